@@ -9,8 +9,8 @@ from measure import SHARED_DATA, best_seconds, print_table
 from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import PricePair, as_pair, load_pair, read_prices
 from optimal_pairs.runners import walk_forward
-from optimal_pairs.runners.engine import trade_in_backtrader
-from optimal_pairs.strategies.ledger import run_ledger
+from optimal_pairs.runners.backtest.engine import trade_in_backtrader
+from optimal_pairs.strategies.accounting.ledger import run_ledger
 
 FILES = [SHARED_DATA / "prices" / name for name in ("GDX.csv", "GLD.csv")]
 MODEL = PairModel(mu1=0.03, mu2=0.03, sigma1=0.25, sigma2=0.25, delta1=-7.5, delta2=7.5, rho=0.8, beta=-1)

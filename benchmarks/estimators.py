@@ -12,7 +12,7 @@ from measure import SHARED_DATA, best_seconds, print_table
 from real_pairs import WELL_KNOWN
 
 from optimal_pairs.estimation import FitError, GMMFit, fit_gmm
-from optimal_pairs.estimation.gmm import Method
+from optimal_pairs.estimation.gmm.estimator import Method
 from optimal_pairs.feeds import PricePair, load_pair
 
 BARS = 252

@@ -11,7 +11,7 @@ from measure import print_table
 from threadpoolctl import threadpool_limits
 
 from optimal_pairs.estimation import PairModel, bootstrap_gmm, fit_gmm
-from optimal_pairs.estimation.parameters import true_values
+from optimal_pairs.estimation.gmm.parameters import true_values
 
 PATHS = 200
 DRAWS = 79

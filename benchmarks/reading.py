@@ -13,7 +13,7 @@ import pandas as pd
 from measure import best_seconds, print_table
 
 from optimal_pairs.feeds import PairsError, read_prices
-from optimal_pairs.feeds.files import MAX_BYTES
+from optimal_pairs.feeds.parsing.files import MAX_BYTES
 
 MILLION = 1_000_000
 # Arrow allocates outside Python's view, so memory is taken from a process of its own. Linux only.

@@ -6,11 +6,11 @@ from measure import SHARED_DATA, print_table
 
 from optimal_pairs.feeds import load_pair
 from optimal_pairs.runners import walk_forward
-from optimal_pairs.runners.presentation import figure, interval
-from optimal_pairs.runners.trust import sharpe_intervals
-from optimal_pairs.runners.workers import run_tasks
+from optimal_pairs.runners.evaluation.significance import sharpe_intervals
+from optimal_pairs.runners.output.tables import figure, interval
+from optimal_pairs.runners.parallel.workers import run_tasks
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.performance import drawdowns, sharpe_ratio
+from optimal_pairs.strategies.accounting.performance import drawdowns, sharpe_ratio
 
 WELL_KNOWN = (
     *("GDX/GLD", "EWA/EWC", "KO/PEP", "XOM/CVX", "V/MA", "HD/LOW", "GS/MS", "GLD/SLV"),

@@ -11,13 +11,13 @@ from measure import print_table
 
 from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import PairsError, as_pair
-from optimal_pairs.runners.planning import plan_windows, schedule_of
-from optimal_pairs.runners.workers import run_tasks
+from optimal_pairs.runners.parallel.workers import run_tasks
+from optimal_pairs.runners.windows.planning import plan_windows, schedule_of
 from optimal_pairs.solvers import AccuracyWarning, solve
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.ledger import Market, run_ledger
-from optimal_pairs.strategies.planner import make_plan, plan_for
-from optimal_pairs.strategies.plans import Plan
+from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.planning.planner import make_plan, plan_for
+from optimal_pairs.strategies.planning.plans import Plan
 
 SETTINGS = Settings(fill="next-close")
 PATHS, TRADED_BARS = 40, 2520

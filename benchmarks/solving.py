@@ -12,16 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import load_pair
-from optimal_pairs.runners.planning import plan_windows
+from optimal_pairs.runners.windows.planning import plan_windows
 from optimal_pairs.solvers import AccuracyWarning, BlowUpError, Policy, SolverError, solve
-from optimal_pairs.solvers.collocation import Mesh, collocate
-from optimal_pairs.solvers.differences import Differences
-from optimal_pairs.solvers.paper_scheme import march
-from optimal_pairs.solvers.probes import gap
+from optimal_pairs.solvers.pde.collocation import Mesh, collocate
+from optimal_pairs.solvers.pde.differences import Differences
+from optimal_pairs.solvers.pde.error_points import gap
+from optimal_pairs.solvers.pde.paper_scheme import march
 from optimal_pairs.solvers.problem import Problem
 from optimal_pairs.solvers.region import Region
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.plans import PolicyPlan
+from optimal_pairs.strategies.planning.plans import PolicyPlan
 
 REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "solvers" / "policy.json"
 REAL_PAIRS = ("GDX/GLD", "EWA/EWC", "KO/PEP", "XOM/CVX", "HD/LOW", "GS/MS", "TLT/IEF", "JPM/BAC")

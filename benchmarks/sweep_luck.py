@@ -5,7 +5,7 @@ from measure import print_table
 
 from optimal_pairs.estimation import PairModel
 from optimal_pairs.runners import sweep
-from optimal_pairs.runners.workers import run_tasks
+from optimal_pairs.runners.parallel.workers import run_tasks
 from optimal_pairs.strategies import Settings
 
 BARS = 504 + 4 * 252

@@ -1,9 +1,9 @@
-from .bootstrap import GMMBootstrap as GMMBootstrap
-from .bootstrap import bootstrap_gmm as bootstrap_gmm
-from .cointegration import CointegrationTests as CointegrationTests
-from .cointegration import adjusted_spread as adjusted_spread
-from .cointegration import cointegration_tests as cointegration_tests
+from .cointegration.suite import CointegrationTests as CointegrationTests
+from .cointegration.suite import adjusted_spread as adjusted_spread
+from .cointegration.suite import cointegration_tests as cointegration_tests
 from .errors import FitError as FitError
-from .gmm import fit_gmm as fit_gmm
-from .gmm_fit import GMMFit as GMMFit
+from .gmm.bootstrap import GMMBootstrap as GMMBootstrap
+from .gmm.bootstrap import bootstrap_gmm as bootstrap_gmm
+from .gmm.estimator import fit_gmm as fit_gmm
+from .gmm.result import GMMFit as GMMFit
 from .model import PairModel as PairModel

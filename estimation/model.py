@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..feeds.errors import PairsError
-from .stored import read_document, write_document
+from ..feeds.common.errors import PairsError
+from ..feeds.common.stored import read_document, write_document
 
 if TYPE_CHECKING:
     import pandas as pd

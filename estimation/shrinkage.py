@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .evidence import hedge_ratio_prior
-from .gmm_fit import GMMFit
+from .cointegration.sizing_posterior import hedge_ratio_prior
+from .gmm.result import GMMFit
 from .model import Floats, PairModel
 
 # A spread that was fitted to look stationary seems to revert by about this many e-folds a window more than it does.

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..feeds.errors import PairsError
-from .checks import generator, require_frequency, require_whole
+from ..feeds.common.checks import generator, require_frequency, require_whole
+from ..feeds.common.errors import PairsError
 
 if TYPE_CHECKING:
     from .model import Floats, PairModel

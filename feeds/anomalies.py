@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .dates import Stamps
 from .frequency import is_intraday, periods_per_year
+from .parsing.dates import Stamps
 from .records import Anomaly, AnomalyKind, day_text
 
 Prices = NDArray[np.float64]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .errors import PairsError
+from .common.errors import PairsError
 from .frequency import DAY, is_intraday, periods_per_year, typical_step
 
 ORDINAL_OF_1970 = 719_163

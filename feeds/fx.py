@@ -8,12 +8,12 @@ from numbers import Real
 import numpy as np
 
 from .anomalies import Leg
-from .catalog import PriceSource, open_catalog
-from .errors import PairsError
-from .history import Fields, History
+from .common.errors import PairsError
 from .pair import PricePair, shared_rows
-from .reading import Reading
 from .records import Anomaly
+from .sources.catalog import PriceSource, open_catalog
+from .sources.history import Fields, History
+from .sources.options import Reading
 
 _INVERSE = "1/"
 _CLEARLY_WORSE = 1.1

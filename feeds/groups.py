@@ -5,10 +5,10 @@ import unicodedata
 import warnings
 from pathlib import Path
 
-from .charsets import as_utf8
-from .errors import PairsError, PairsWarning
-from .preamble import Rows
-from .text import printable
+from .common.errors import PairsError, PairsWarning
+from .common.text import printable
+from .parsing.charsets import as_utf8
+from .parsing.preamble import Rows
 
 _SYMBOL_HEADINGS = ("symbol", "ticker", "name", "series")
 _GROUP_HEADINGS = ("group", "sector", "industry")

@@ -6,13 +6,13 @@ from typing import Literal
 import pandas as pd
 
 from .anomalies import Leg, find_anomalies
-from .catalog import PriceSource, open_catalog
-from .errors import PairsError
+from .common.errors import PairsError
 from .fx import read_exchange
-from .history import History
 from .pair import PricePair, align
-from .reading import Bound, DecimalMark, Reading
 from .records import Anomaly
+from .sources.catalog import PriceSource, open_catalog
+from .sources.history import History
+from .sources.options import Bound, DecimalMark, Reading
 
 
 def read_prices(

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .anomalies import Leg, find_anomalies, find_asynchrony
-from .catalog import distinct_names, open_catalog
-from .errors import PairsError
+from .common.errors import PairsError
+from .common.text import counted, listed
 from .frequency import frequency_name, periods_per_year, typical_step
-from .history import History, date_index
-from .reading import Reading
 from .records import Anomaly, Source, day_text
-from .text import counted, listed
+from .sources.catalog import distinct_names, open_catalog
+from .sources.history import History, date_index
+from .sources.options import Reading
 
 _FEWEST_BARS = 3
 # Single precision, or six decimals of a price above one, cannot tell the legs apart below this.

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .catalog import PriceSource, open_catalog
-from .errors import PairsError
-from .extraction import PERCENT_SIGNS
-from .history import History, date_index
-from .reading import DecimalMark, Reading
-from .text import printable, quoted
+from .common.errors import PairsError
+from .common.text import printable, quoted
+from .sources.catalog import PriceSource, open_catalog
+from .sources.extraction import PERCENT_SIGNS
+from .sources.history import History, date_index
+from .sources.options import DecimalMark, Reading
 
 Unit = Literal["percent", "fraction"]
 

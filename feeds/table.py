@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .catalog import PriceSource, open_catalog
-from .errors import PairsError
-from .history import REPEATS, History, date_index
-from .reading import Bound, DecimalMark, Reading
+from .common.errors import PairsError
+from .common.text import listed
 from .records import Source
-from .text import listed
+from .sources.catalog import PriceSource, open_catalog
+from .sources.history import REPEATS, History, date_index
+from .sources.options import Bound, DecimalMark, Reading
 
 _CLOCKS = {"date": "daily or slower", "utc": "intraday with a time zone", "unzoned": "intraday without a time zone"}
 

@@ -4,13 +4,13 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from ..estimation.bootstrap import GMMBootstrap, bootstrap_gmm
-from ..estimation.cointegration import cointegration_tests
+from ..estimation.cointegration.suite import cointegration_tests
 from ..estimation.errors import FitError
-from ..estimation.gmm_fit import GMMFit
+from ..estimation.gmm.bootstrap import GMMBootstrap, bootstrap_gmm
+from ..estimation.gmm.result import GMMFit
 from ..feeds.pair import PricePair
-from .jsonable import jsonable
-from .presentation import Presentation, Tabled
+from .output.jsonable import jsonable
+from .output.tables import Presentation, Tabled
 
 _FORMAT = 1
 

@@ -1,9 +1,9 @@
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import BlowUpError as BlowUpError
 from .errors import SolverError as SolverError
-from .grid import StrategyGrid as StrategyGrid
-from .horizon_limits import blow_up_horizon as blow_up_horizon
-from .horizon_limits import verification_conditions as verification_conditions
+from .exact.horizon_limits import blow_up_horizon as blow_up_horizon
+from .exact.horizon_limits import verification_conditions as verification_conditions
+from .pde.grid import StrategyGrid as StrategyGrid
 from .policy import Policy as Policy
 from .solving import solve as solve
 from .solving import solve_exponential as solve_exponential

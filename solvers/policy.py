@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation.model import Floats, PairModel
-from ..estimation.presentation import Presentation, Summarised, Table
-from ..feeds.errors import PairsError
+from ..feeds.common.errors import PairsError
+from ..feeds.common.presentation import Presentation, Summarised, Table
 from .problem import Pair, Problem
 
 if TYPE_CHECKING:

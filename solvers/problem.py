@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..estimation.model import Floats, PairModel
-from ..feeds.errors import PairsError
+from ..feeds.common.errors import PairsError
 
 LocalVolatility = tuple[Callable[[Floats, Floats], ArrayLike], Callable[[Floats, Floats], ArrayLike]]
 Pair = tuple[Floats, Floats]

@@ -4,11 +4,11 @@ import warnings
 from typing import Literal
 
 from ..estimation.model import PairModel
-from ..feeds.errors import PairsError
-from .closed_form import ClosedFormPolicy
+from ..feeds.common.errors import PairsError
 from .errors import AccuracyWarning
-from .fast_scheme import TOLERANCE, solve_fast
-from .paper_scheme import LogPriceBox, solve_paper
+from .exact.closed_form import ClosedFormPolicy
+from .pde.paper_scheme import LogPriceBox, solve_paper
+from .pde.refinement import TOLERANCE, solve_fast
 from .policy import ROUGH_GRID_ERROR, MyopicPolicy, Policy
 from .problem import LocalVolatility, Problem, positive_number
 

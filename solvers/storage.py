@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..estimation.model import PairModel
-from ..estimation.stored import read_document, write_document
-from ..feeds.errors import PairsError
-from .closed_form import ClosedFormPolicy
-from .grid import StrategyGrid
-from .paper_scheme import PaperPolicy
+from ..feeds.common.errors import PairsError
+from ..feeds.common.stored import read_document, write_document
+from .exact.closed_form import ClosedFormPolicy
+from .pde.grid import StrategyGrid
+from .pde.paper_scheme import PaperPolicy
 from .policy import MyopicPolicy, Policy
 from .problem import Problem
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.model import Floats
-from ..feeds.errors import PairsError
+from ..feeds.common.errors import PairsError
 from .policy import Policy
 from .problem import Pair, whole_number
 

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from ...feeds.errors import PairsError
+from ...feeds.common.errors import PairsError
 from .backtest import backtest
 from .demo import demo
 from .fit import fit

@@ -18,9 +18,9 @@ def backtest(
     """
     settings = options.load()
 
-    from ..backtest import walk_forward
-    from ..output import check_folder
-    from ..result import FILES
+    from ..backtest.result import FILES
+    from ..backtest.run import walk_forward
+    from ..output.folder import check_folder
 
     if out:
         check_folder(out, FILES)

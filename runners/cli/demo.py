@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..jsonable import to_json
+from ..output.jsonable import to_json
 from .setting_options import JobsFlag, SettingOptions
 from .terminal import JsonFlag, note_written, say, show_summary
 
@@ -31,10 +31,10 @@ def demo(
     """
     settings = options.load()
 
-    from ..backtest import walk_forward
+    from ..backtest.result import FILES
+    from ..backtest.run import walk_forward
     from ..demo_pairs import real_pair, simulated_pair
-    from ..output import check_folder
-    from ..result import FILES
+    from ..output.folder import check_folder
 
     runs = {"real": (real_pair(), out), "simulated": (simulated_pair(), out / "simulated")}
     for _, folder in runs.values():

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...feeds.text import printable
-from ...strategies.settings import Estimator
+from ...feeds.common.text import printable
+from ...strategies.settings.fields import Estimator
 from .data_options import PairOptions
 from .terminal import JsonFlag, show_summary
 
@@ -41,7 +41,7 @@ def fit(
 
     optimal-pairs fit KO PEP --no-trend --save model.json --json
     """
-    from ...estimation.gmm import fit_gmm
+    from ...estimation.gmm.estimator import fit_gmm
     from ..fit_summary import save_model, summarise_fit
 
     prices = pair.load()

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...feeds.errors import PairsError
-from ...feeds.text import counted, printable
-from ..jsonable import to_json
+from ...feeds.common.errors import PairsError
+from ...feeds.common.text import counted, printable
+from ..output.jsonable import to_json
 from .data_options import ReadingOptions
 from .terminal import JsonFlag, say, show_table
 
 if TYPE_CHECKING:
-    from ...feeds.catalog import Catalog
-    from ...feeds.history import History
+    from ...feeds.sources.catalog import Catalog
+    from ...feeds.sources.history import History
 
 _FORMAT = 1
 _CLOCKS = {"date": "local dates", "utc": "times in UTC", "unzoned": "times as written, with no time zone"}
@@ -35,8 +35,8 @@ def prices(
 
         optimal-pairs prices universe.csv --symbol KO --start 2013-01-01 --csv
     """
-    from ...feeds.catalog import open_catalog
-    from ...feeds.reading import Reading
+    from ...feeds.sources.catalog import open_catalog
+    from ...feeds.sources.options import Reading
 
     if csv and json:
         raise PairsError("Choose one of --csv and --json.")

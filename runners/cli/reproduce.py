@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...feeds.text import printable
-from ..jsonable import to_json
+from ...feeds.common.text import printable
+from ..output.jsonable import to_json
 from .terminal import JsonFlag, say, show_summary
 
 
@@ -32,7 +32,7 @@ def reproduce(
 
     optimal-pairs reproduce --gold GDX.csv GLD.csv --offline --out paper
     """
-    from ..output import check_folder, png_bytes, write_folder
+    from ..output.folder import check_folder, png_bytes, write_folder
     from ..paper.reproduction import FILES, FORMAT, run_experiments
 
     check_folder(out, FILES.values())

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...strategies.settings import SETTING_NAMES
+from ...strategies.settings.fields import SETTING_NAMES
 from .setting_options import JobsFlag, SettingOptions
 
 if TYPE_CHECKING:
-    from ..many.universe import Groups
+    from ..screens.universe import Groups
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -36,16 +36,16 @@ def screen(
     """
     settings = options.load()
 
-    from ..many import screening
-    from ..many.screen_result import FILES
-    from ..output import check_folder
+    from ..output.folder import check_folder
+    from ..screens.result import FILES
+    from ..screens.run import screen as run_screen
 
     if out:
         check_folder(out, FILES)
     groups, prices = grouping.load(), table.load()
     if "train" in given_settings(options):
         prices = replace(prices, closes=prices.closes.tail(settings.train).dropna(axis=1, how="all"))
-    result = screening.screen(prices, settings, groups=groups, lags=lags, min_bars=min_bars, jobs=jobs)
+    result = run_screen(prices, settings, groups=groups, lags=lags, min_bars=min_bars, jobs=jobs)
     if out:
         result.save(out, top=top)
     show_summary(result.summary(top), as_json=as_json)

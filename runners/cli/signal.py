@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...strategies.setting_kinds import Number
+from ...strategies.settings.validators import Number
 from .data_options import PairOptions
 from .setting_options import SettingOptions
 from .terminal import JsonFlag, show_summary
@@ -29,7 +29,7 @@ def signal(
 
     optimal-pairs signal KO PEP --start 2020-01-01 --cash 48200 --holding 310 -120 --json
     """
-    from ..advice import signal as advise
+    from ..orders import signal as advise
 
     cash = None if options.cash is None else Number("the cash balance as a number").read("cash", options.cash)
     settings = replace(options, cash=None).load()

@@ -33,14 +33,14 @@ def study(
     """
     settings = options.load()
 
-    from ..many import studying
-    from ..many.study_result import FILES
-    from ..output import check_folder
+    from ..output.folder import check_folder
+    from ..studies.result import FILES
+    from ..studies.run import study as run_study
 
     if out:
         check_folder(out, FILES)
     named, groups = ",".join(pairs) if pairs else None, grouping.load()
-    result = studying.study(table.load(), settings, pairs=named, best=best, groups=groups, **run.keywords())
+    result = run_study(table.load(), settings, pairs=named, best=best, groups=groups, **run.keywords())
     if out:
         result.save(out)
     show_summary(result.summary(), as_json=as_json)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ...feeds.errors import PairsError
-from ...feeds.text import quoted
+from ...feeds.common.errors import PairsError
+from ...feeds.common.text import quoted
 from .data_options import PairOptions
 from .run_options import RunOptions, given_settings
 from .setting_options import OutFlag, SettingOptions
@@ -36,15 +36,15 @@ def sweep(
     """
     settings, varied = options.load(), _read_varied(vary or [])
 
-    from ..many import sweeping
-    from ..many.grids import default_grid, read_grid
-    from ..many.sweep_result import FILES
-    from ..output import check_folder
+    from ..output.folder import check_folder
+    from ..sweeps.grids import default_grid, read_grid
+    from ..sweeps.result import FILES
+    from ..sweeps.run import sweep as run_sweep
 
     grid = read_grid(varied or default_grid(settings, given_settings(options)), settings)
     if out:
         check_folder(out, FILES)
-    result = sweeping.sweep(pair.load(), grid, settings, **run.keywords())
+    result = run_sweep(pair.load(), grid, settings, **run.keywords())
     if out:
         result.save(out)
     show_summary(result.summary(), as_json=as_json)

@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ...feeds.text import printable
-from ..jsonable import to_json
-from ..presentation import Tabled
+from ...feeds.common.text import printable
+from ..output.jsonable import to_json
+from ..output.tables import Tabled
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON for a program in place of tables.")]
 

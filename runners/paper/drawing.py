@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...strategies.account import Account
+from ...strategies.accounting.account import Account
 from ..report.account_charts import ruin_marks, value_chart, weights_chart
 from ..report.charts import BLUE, PINK, Chart, Line
 from ..report.static import stacked

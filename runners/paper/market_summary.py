@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...estimation.gmm_fit import GMMFit
+from ...estimation.gmm.result import GMMFit
 from ...solvers.policy import ROUGH_GRID_ERROR
-from ...strategies.ledger import Market
-from ...strategies.performance import exposure, performance
-from ..jsonable import jsonable
-from ..presentation import Presentation, Table, Tabled, figure
+from ...strategies.accounting.ledger import Market
+from ...strategies.accounting.performance import exposure, performance
+from ..output.jsonable import jsonable
+from ..output.tables import Presentation, Table, Tabled, figure
 from .markets import MarketResult, Outcome, Run
 from .published import STEPS_A_YEAR, MarketTest
 

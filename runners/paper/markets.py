@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimation.cointegration import CointegrationTests, cointegration_tests
+from ...estimation.cointegration.suite import CointegrationTests, cointegration_tests
 from ...estimation.errors import FitError
-from ...estimation.gmm import Method, fit_gmm
-from ...estimation.gmm_fit import GMMFit
+from ...estimation.gmm.estimator import Method, fit_gmm
+from ...estimation.gmm.result import GMMFit
 from ...estimation.model import PairModel
 from ...feeds.pair import PricePair
 from ...solvers.errors import AccuracyWarning, BlowUpError, SolverError
 from ...solvers.solving import solve
-from ...strategies.account import Account
-from ...strategies.planner import plan_for
-from ...strategies.settings import Settings
-from ..engine import trade_in_backtrader
+from ...strategies.accounting.account import Account
+from ...strategies.planning.planner import plan_for
+from ...strategies.settings.fields import Settings
+from ..backtest.engine import trade_in_backtrader
 from .published import RATE, STEPS_A_YEAR, MarketTest, Period
 
 _METHODS: tuple[Method, ...] = ("model", "twelve", "two-step")

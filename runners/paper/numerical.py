@@ -7,8 +7,8 @@ import numpy as np
 from ...estimation.model import Floats, PairModel
 from ...solvers.policy import Policy
 from ...solvers.solving import solve
-from ..jsonable import jsonable
-from ..presentation import Presentation, Table, Tabled
+from ..output.jsonable import jsonable
+from ..output.tables import Presentation, Table, Tabled
 from .published import (
     CEV_MODEL,
     CEV_POINTS,

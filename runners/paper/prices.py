@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...feeds.errors import PairsError
+from ...feeds.common.errors import PairsError
 from ...feeds.loading import load_pair, read_prices
 from ...feeds.pair import PricePair
 from ...feeds.records import day_text
-from ...feeds.yahoo import NetworkError, RateLimitError, UnknownTickerError, is_ticker
+from ...feeds.sources.yahoo import NetworkError, RateLimitError, UnknownTickerError, is_ticker
 from .published import STEPS_A_YEAR, MarketTest, Period
 
 _HOLIDAY = pd.Timedelta(days=7)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from ...feeds.errors import PairsError
-from ..presentation import Tabled
+from ...feeds.common.errors import PairsError
+from ..output.tables import Tabled
 from .drawing import market_figures, surface_figures
 from .market_summary import MarketSummary, Skipped
 from .markets import run_market_test

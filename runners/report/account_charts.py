@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...strategies.account import COST_KINDS, Account
-from ...strategies.performance import drawdowns
+from ...strategies.accounting.account import COST_KINDS, Account
+from ...strategies.accounting.performance import drawdowns
 from .charts import BLUE, GREY, ORANGE, PALETTE, PINK, RED, Band, Chart, Line, Mark, Rules, Style
 
 ACCOUNTS = {"strategy": "Strategy", "buy_and_hold": "Buy and hold", "z_score": "Z-score rule"}

@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
+from ..backtest.pair_charts import equity_chart, spread_chart
+from ..studies.charts import pairs_chart, portfolio_chart
+from ..sweeps.charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
 from .account_charts import drawdown_chart, leverage_chart, weights_chart
 from .charts import Chart
-from .pair_charts import equity_chart, spread_chart
 from .static import stacked
-from .study_charts import pairs_chart, portfolio_chart
-from .sweep_charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
 
 if TYPE_CHECKING:
-    from ..many.study_result import StudyResult
-    from ..many.sweep_result import SweepResult
-    from ..presentation import Tabled
-    from ..result import WalkForwardResult
+    from ..backtest.result import WalkForwardResult
+    from ..output.tables import Tabled
+    from ..studies.result import StudyResult
+    from ..sweeps.result import SweepResult
 
 
 def backtest_figure(result: "WalkForwardResult") -> Figure:

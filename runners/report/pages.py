@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ...estimation.presentation import Table
+from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
-from ..backtest import walk_forward
-from ..many.sweep_summary import setting_text
-from ..presentation import figure, performance_table
+from ..backtest.page import pair_sections
+from ..backtest.run import walk_forward
+from ..output.tables import figure, performance_table
+from ..studies.charts import held_chart, holdings_chart, pairs_chart, portfolio_chart
+from ..sweeps.charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
+from ..sweeps.summary import setting_text
 from .account_charts import ACCOUNTS, drawdown_chart, leverage_chart
 from .document import Block, Code, Grid, Listing, Section, render
-from .pair_sections import pair_sections
 from .sections import NO_POSITION, costs_section, data_section, monthly_section, rerun_section, settings_toml
-from .study_charts import held_chart, holdings_chart, pairs_chart, portfolio_chart
-from .sweep_charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
 
 if TYPE_CHECKING:
-    from ..many.study_result import StudyResult
-    from ..many.sweep_result import SweepResult
-    from ..result import WalkForwardResult
+    from ..backtest.result import WalkForwardResult
+    from ..studies.result import StudyResult
+    from ..sweeps.result import SweepResult
 
 _LEADERS = 5
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...estimation.presentation import Table
-from ...strategies.account import Account
-from ...strategies.performance import costs_by_kind
-from ..presentation import Tabled
+from ...feeds.common.presentation import Table
+from ...strategies.accounting.account import Account
+from ...strategies.accounting.performance import costs_by_kind
+from ..output.tables import Tabled
 from .account_charts import COSTS, costs_chart
 from .document import Calendar, Code, Items, Listing, Section
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from optimal_pairs.estimation import fit_gmm
-from optimal_pairs.estimation.evidence import hedge_ratio_prior
+from optimal_pairs.estimation.cointegration.sizing_posterior import hedge_ratio_prior
 from optimal_pairs.estimation.shrinkage import (
     along_the_spread,
     shrink_drifts,

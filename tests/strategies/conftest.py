@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.strategies import OptimalPairsStrategy, PairAnalyzer, StrategyWarning
-from optimal_pairs.strategies.advisers import Adviser
-from optimal_pairs.strategies.rule import Signal
+from optimal_pairs.strategies.cerebro.signal_sources import Adviser
+from optimal_pairs.strategies.rebalancing.rule import Signal
 
 
 class Steady(Adviser):

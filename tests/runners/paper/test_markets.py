@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.estimation import FitError, PairModel
-from optimal_pairs.feeds.errors import PairsError
+from optimal_pairs.feeds.common.errors import PairsError
 from optimal_pairs.feeds.pair import as_pair
-from optimal_pairs.feeds.yahoo import NetworkError, Quotes
+from optimal_pairs.feeds.sources.yahoo import NetworkError, Quotes
 from optimal_pairs.runners.paper.market_summary import MarketSummary
 from optimal_pairs.runners.paper.markets import run_market_test
 from optimal_pairs.runners.paper.prices import load_periods
@@ -28,7 +28,7 @@ def yahoo(monkeypatch):
             raise NetworkError("Yahoo cannot be reached.")
         return Quotes(pd.DataFrame({"Close": closes[ticker], "Adj Close": closes[ticker] / 2}), "USD", 0.0)
 
-    monkeypatch.setattr("optimal_pairs.feeds.catalog.download", download)
+    monkeypatch.setattr("optimal_pairs.feeds.sources.catalog.download", download)
     return closes
 
 

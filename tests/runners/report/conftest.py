@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.runners import walk_forward
-from optimal_pairs.runners.many.studying import study
-from optimal_pairs.runners.many.sweeping import sweep
 from optimal_pairs.runners.report.pages import backtest_page, study_page, sweep_page
+from optimal_pairs.runners.studies.run import study
+from optimal_pairs.runners.sweeps.run import sweep
 from optimal_pairs.strategies import Settings
 
 QUICK = Settings(train=200, test=60)

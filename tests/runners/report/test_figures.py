@@ -4,7 +4,7 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
-from optimal_pairs.runners.output import png_bytes
+from optimal_pairs.runners.output.folder import png_bytes
 from optimal_pairs.runners.report.static import drawable
 
 

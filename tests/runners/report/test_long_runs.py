@@ -5,13 +5,13 @@ from scipy.signal import lfilter
 
 from optimal_pairs.feeds.pair import PricePair
 from optimal_pairs.runners import WalkForwardResult
-from optimal_pairs.runners.engine import Books
-from optimal_pairs.runners.planning import Window, plan_windows, schedule_of
+from optimal_pairs.runners.backtest.engine import Books
 from optimal_pairs.runners.report.pages import backtest_page
-from optimal_pairs.runners.splits import split_bars
+from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
+from optimal_pairs.runners.windows.splits import split_bars
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.ledger import Market, run_ledger
-from optimal_pairs.strategies.plans import Plan
+from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.planning.plans import Plan
 
 
 def long_run(bars, settings):

@@ -6,11 +6,12 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from optimal_pairs.estimation.presentation import Presentation, Table
+from optimal_pairs.feeds.common.presentation import Presentation, Table
 from optimal_pairs.runners import walk_forward
-from optimal_pairs.runners.report import pair_charts, sweep_charts, window_charts
+from optimal_pairs.runners.backtest import pair_charts, window_charts
 from optimal_pairs.runners.report.document import MOST_ROWS, Listing, Section, render
 from optimal_pairs.runners.report.sections import monthly_returns, settings_toml
+from optimal_pairs.runners.sweeps import charts as sweep_charts
 from optimal_pairs.strategies import Settings
 
 STORY = ["Equity", "Spread", "Positions", "Estimates", "Standing aside", "Policy", "Monthly returns", "Costs"]

@@ -1,0 +1,72 @@
+"""The Engle-Granger test at a fixed lag, quick enough for every window and every bootstrap draw."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import FitError
+from ..model import Floats
+
+
+@dataclass(frozen=True)
+class EngleGranger:
+    """The regression log1 = intercept + slope log2 + residual, and the ADF statistic of its residual."""
+
+    statistic: float
+    intercept: float
+    slope: float
+    residual_sd: float
+
+    @property
+    def pvalue(self) -> float:
+        """MacKinnon's, for a residual estimated from two series. Small values speak for cointegration."""
+        from statsmodels.tsa.adfvalues import mackinnonp
+
+        return float(mackinnonp(self.statistic, regression="c", N=2))
+
+
+def quick_engle_granger(log1: Floats, log2: Floats, *, lags: int = 1) -> EngleGranger:
+    """Test two series of log prices for cointegration, with a constant and `lags` lagged differences."""
+    if len(log1) < 2 * lags + 10:
+        raise FitError(f"Only {len(log1)} bars; a cointegration test with {lags} lags needs {2 * lags + 10}.")
+    if np.ptp(log1) == 0 or np.ptp(log2) == 0:
+        raise FitError("A price is constant in this window.")
+    slope, residual = regression(log1, log2)
+    if residual.std() <= 1e-8 * log1.std():
+        raise FitError("One price is an exact function of the other in this window.")
+    return EngleGranger(
+        statistic=float(dickey_fuller(residual, lags)),
+        intercept=float(log1.mean() - slope * log2.mean()),
+        slope=float(slope),
+        residual_sd=float(residual.std()),
+    )
+
+
+def regression(log1: Floats, log2: Floats) -> tuple[Floats, Floats]:
+    """The slope and residual of `log1` on a constant and `log2`. Bars run along the last axis."""
+    x, y = log1 - log1.mean(axis=-1, keepdims=True), log2 - log2.mean(axis=-1, keepdims=True)
+    slope = (x * y).sum(axis=-1) / (y * y).sum(axis=-1)
+    return slope, x - slope[..., None] * y
+
+
+def dickey_fuller(series: Floats, lags: int) -> Floats:
+    """The t-statistic of the level in a regression of each change on `lags` earlier changes and the level."""
+    terms = np.stack(dickey_fuller_terms(series, lags), axis=-2)
+    root = gram_root(terms)
+    return root[..., -1, -2] / root[..., -1, -1] * math.sqrt(terms.shape[-1] - lags - 1)
+
+
+def dickey_fuller_terms(series: Floats, lags: int) -> list[Floats]:
+    """The `lags` earlier changes, the level and the next change, aligned along the last axis."""
+    changes = np.diff(series)
+    count = changes.shape[-1] - lags
+    return [*(changes[..., lag : lag + count] for lag in range(lags)), series[..., lags:-1], changes[..., lags:]]
+
+
+def gram_root(terms: Floats) -> Floats:
+    """The Cholesky factor of the rows' cross-products, which holds the regression of each row on those before it."""
+    try:
+        return np.asarray(np.linalg.cholesky(terms @ terms.swapaxes(-1, -2)), float)
+    except np.linalg.LinAlgError:
+        raise FitError("The prices change too seldom, or too regularly, in this window to test.") from None

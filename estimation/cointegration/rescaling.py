@@ -1,0 +1,40 @@
+"""Weighing each bar by its forecast volatility, so that a few wild bars do not decide a regression."""
+
+import math
+
+import numpy as np
+
+from ..model import Floats
+from .engle_granger import dickey_fuller_terms, gram_root
+
+_DECAY = 0.94
+_FIRST_BARS = 20
+_FLOOR = 0.1
+_JUMP = 5.0  # times the mean size, which is four standard deviations of a normal change
+
+
+def forecast_deviations(changes: Floats) -> Floats:
+    """The size expected of each change: a moving average of earlier squares, with a floor for stale spells."""
+    from scipy.signal import lfilter
+
+    squares = changes**2
+    first = squares[..., :_FIRST_BARS].mean(axis=-1, keepdims=True)
+    recent = lfilter([0, 1 - _DECAY], [1, -_DECAY], squares, zi=first)[0]
+    return np.sqrt((1 - _FLOOR) * recent + _FLOOR * squares.mean(axis=-1, keepdims=True))
+
+
+def deviations_with_jumps(changes: Floats) -> Floats:
+    """The forecasts, with each jump given a deviation of its own, so that one bad tick cannot outweigh a whole year."""
+    forecasts = forecast_deviations(changes)
+    sizes = np.abs(changes) / forecasts
+    return forecasts * np.maximum(1, sizes / (_JUMP * sizes.mean(axis=-1, keepdims=True)))
+
+
+def choose_lags(series: Floats) -> int:
+    """The lags of the Dickey-Fuller regression by BIC. Unweighed, BIC takes a crash for a long memory."""
+    most = min(math.ceil(12 * (len(series) / 100) ** 0.25), len(series) // 10)
+    *earlier, level, change = dickey_fuller_terms(series, most)
+    terms = np.array([level, *earlier[::-1], change]) / forecast_deviations(np.diff(series))[most:]
+    parts = gram_root(terms)[-1, 1:] ** 2
+    unexplained = parts[::-1].cumsum()[::-1]
+    return int(np.argmin(len(change) * np.log(unexplained) + math.log(len(change)) * np.arange(most + 1)))

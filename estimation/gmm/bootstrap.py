@@ -1,0 +1,162 @@
+"""Bootstrap intervals for a GMM fit, and a bootstrap p-value for J."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...feeds.common.checks import generator, require_whole
+from ...feeds.common.errors import PairsError
+from ...feeds.common.frozen import FrozenMapping
+from ...feeds.common.presentation import Presentation, Summarised, Table
+from ...feeds.pair import PricePair, as_pair
+from ..draws import FEWEST_DRAWS, quantile, share_as_large
+from ..errors import FitError
+from ..model import Floats, PairModel
+from ..simulation import euler_path, standard_shocks
+from .estimator import Estimator, fit_gmm, log_prices, require_fitted_to
+from .moments import orthonormal
+from .parameters import true_values
+from .result import GMMFit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Interval = tuple[float, float]
+Draw = tuple[GMMFit, Mapping[str, float]]  # a fit to a simulated path, and the truth on that path
+
+_MOST_LEFT_OUT = 0.1
+
+# Bounds cut off the draws of theta, and through it of sigma, so the volatility's parameters get symmetric bootstrap-t
+# intervals. Each is formed on a scale that has no ends: here are the map to that scale, its inverse and its slope.
+_STUDENTISED: dict[str, tuple[Callable[..., Floats], ...]] = {
+    "theta": (np.positive, np.positive, np.ones_like),
+    "sigma": (np.log, np.exp, np.reciprocal),
+    "volatility": (np.log, np.exp, np.reciprocal),
+    "rho": (np.arctanh, np.tanh, lambda rho: 1 / (1 - rho**2)),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class GMMBootstrap(Summarised):
+    """What `bootstrap_gmm` found.
+
+    intervals: (low, high) for each of `fit.estimates`, and for "half_life" in years, which ends at infinity when
+        alpha may be 0. They allow for bias, so they need not be centred on the estimate or even hold it.
+    draws, failed_draws: the refits used, and those left out because they failed or did not converge.
+    """
+
+    fit: GMMFit
+    intervals: Mapping[str, Interval]
+    j_pvalue: float
+    level: float
+    draws: int
+    failed_draws: int
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the fit that only the bootstrap shows."""
+        found = []
+        if self.intervals["alpha"][0] <= 0:
+            found.append("The interval for alpha reaches 0: the spread may not revert, and then beta means little.")
+        if self.failed_draws > _MOST_LEFT_OUT * (self.draws + self.failed_draws):
+            found.append(
+                f"{self.failed_draws} bootstrap draws could not be fitted, so the intervals may be too narrow."
+            )
+        return tuple(found)
+
+    def presentation(self) -> Presentation:
+        """The fit's own, with the intervals beside the estimates."""
+        title, verdict, [(header, rows)], [j_test, *facts], warnings = self.fit.presentation()
+        half_life = [years * self.fit.periods_per_year for years in self.intervals["half_life"]]
+        ends = [*(self.intervals[name] for name in self.fit.estimates), half_life]
+        level = f"{100 * self.level:g}%"
+        table = Table(
+            [*header, f"{level} low", f"{level} high"],
+            [[*row, f"{low:.4g}", f"{high:.4g}"] for row, (low, high) in zip(rows, ends, strict=True)],
+        )
+        drawn = ("Bootstrap", f"{self.draws:,} refits give the intervals, and J a truer p of {self.j_pvalue:.3f}")
+        return Presentation(title, verdict, [table], [j_test, drawn, *facts], [*warnings, *self.warnings])
+
+
+def bootstrap_gmm(
+    prices: PricePair | pd.DataFrame,
+    fit: GMMFit | None = None,
+    *,
+    draws: int = 199,
+    level: float = 0.95,
+    seed: int | None = 0,
+) -> GMMBootstrap:
+    """Refit `draws` paths of the fitted model, driven by the sample's own shocks, to see how far estimates stray.
+
+    `fit` is a fit to these prices, whose options every refit takes; by default, `fit_gmm(prices)`. The shocks are drawn
+    in blocks, which keeps spells of high volatility, and with random signs, which makes the model hold in every draw.
+    """
+    require_whole("draws", draws, FEWEST_DRAWS)
+    if not 0 < level < 1:
+        raise PairsError(f"level is {level!r}; give a fraction between 0 and 1, such as 0.95.")
+    if draws < (needed := math.ceil(2 / (1 - level) - 1 - 1e-9)):
+        raise PairsError(f"{draws} draws cannot place the ends of a {100 * level:g}% interval; give at least {needed}.")
+    pair = as_pair(prices)
+    fit = fit_gmm(pair) if fit is None else fit
+    require_fitted_to(fit, pair)
+    refits = list(_refits(fit, log_prices(pair), draws, generator(seed)))
+    if len(refits) < draws / 2:
+        raise FitError(f"Only {len(refits)} of {draws} bootstrap draws could be fitted; the fitted model is unstable.")
+    intervals = {name: _interval(name, fit, refits, level) for name in fit.estimates}
+    slowest, fastest = (math.log(2) / alpha if alpha > 0 else math.inf for alpha in intervals["alpha"])
+    return GMMBootstrap(
+        fit=fit,
+        intervals=FrozenMapping({**intervals, "half_life": (fastest, slowest)}),
+        j_pvalue=share_as_large(fit.j_statistic, np.array([refit.j_statistic for refit, _ in refits])),
+        level=level,
+        draws=len(refits),
+        failed_draws=draws - len(refits),
+    )
+
+
+def _refits(fit: GMMFit, logs: Floats, draws: int, rng: np.random.Generator) -> Iterator[Draw]:
+    from arch.bootstrap import CircularBlockBootstrap, optimal_block_length
+
+    estimator = Estimator(fit.trend, fit.periods_per_year, fit.method, fit.theta_bounds, fit.hac_lags)
+    dt = 1 / fit.periods_per_year
+    shocks = _shocks_of(fit.model, logs, dt)
+    block = max(1, round(optimal_block_length(shocks**2)["circular"].max()))
+    for (drawn,), _ in CircularBlockBootstrap(block, shocks, seed=rng).bootstrap(draws):
+        path = euler_path(fit.model, logs[0], drawn * rng.choice([-1, 1], (len(drawn), 1)), dt)
+        if len(path) < len(logs):
+            continue
+        try:
+            refit = estimator.fit(path)
+        except FitError:
+            continue
+        if refit.converged:
+            yield refit, true_values(fit.model, path, dt)
+
+
+def _shocks_of(model: PairModel, logs: Floats, dt: float) -> Floats:
+    """The sample's shocks, adjusted to have exactly the model's variances and correlation."""
+    first, second = orthonormal(standard_shocks(model, logs, dt).T)[0]
+    return np.column_stack([first, model.rho * first + math.sqrt(1 - model.rho**2) * second])
+
+
+def _interval(name: str, fit: GMMFit, refits: list[Draw], level: float) -> Interval:
+    estimate, error = fit.estimates[name], fit.std_errors[name]
+    if error == 0:
+        return estimate, estimate
+    drawn, errors, truths = np.array([(f.estimates[name], f.std_errors[name], truth[name]) for f, truth in refits]).T
+    kind = name.rstrip("12")
+    if kind not in _STUDENTISED:
+        # The drifts and the spread are biased, alpha most of all. Taking off the draws' own errors undoes that.
+        low, high = (estimate - quantile(drawn - truths, (1 + side * level) / 2) for side in (1, -1))
+        return float(low), float(high)
+    forward, back, slope = _STUDENTISED[kind]
+    reach = quantile(np.abs(forward(drawn) - forward(truths)) / (errors * slope(drawn)), level) * error
+    with np.errstate(over="ignore"):
+        ends = back(forward(estimate) + np.array([-reach, reach]) * slope(estimate))
+    low, high = ends.clip(*fit.theta_bounds) if kind == "theta" else ends
+    return float(low), float(high)

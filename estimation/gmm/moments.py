@@ -1,0 +1,184 @@
+"""The twenty moment conditions (B.3) of one window, with their first and second derivatives.
+
+With e_i the surprise in a bar's log return and d_i its standard deviation under the model, the moments are
+
+    (e1, e2, e1^2 - d1^2, e2^2 - d2^2, e1 e2 - rho d1 d2)  times  (1, t, x, y).
+
+The five residuals and the four instruments are each held in a basis where they are uncorrelated and of unit size.
+That changes no estimate, and keeps twins with rho = 0.9999 as well conditioned as any other pair.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import FitError
+from ..model import Floats
+
+# The optimiser's coordinates, each of order one whatever the unit of price and the length of a bar:
+DRIFT = slice(0, 2)  # mean return a bar, in standard deviations
+PULL = slice(2, 4)  # its response to the spread
+LEVEL = slice(4, 6)  # log of d_i at the window's mean log price
+THETA = slice(6, 8)
+RHO = 8  # atanh(rho)
+TURN = slice(9, None)  # angles from the starting spread: they stand for beta and b, and can pass beta = infinity
+
+FEWEST_BARS = 40
+_LEGS = np.arange(2)
+_COLLINEAR = 1e-6
+
+
+class Point(NamedTuple):
+    """The model's account of each bar at one set of coordinates. Arrays have a column a bar."""
+
+    coordinates: Floats
+    spread: Floats
+    spread_slopes: Floats
+    surprises: Floats
+    deviations: Floats
+    rho: float
+    residuals: Floats
+    means: Floats
+
+
+class Moments:
+    """The moments of log prices `logs` (a row a bar, `dt` years apart) as a function of the coordinates."""
+
+    def __init__(self, logs: Floats, dt: float, *, trend: bool) -> None:
+        if len(logs) < FEWEST_BARS:
+            raise FitError(f"Only {len(logs)} bars; a fit needs at least {FEWEST_BARS}.")
+        self.dt = dt
+        self.count = len(logs) - 1
+        states = np.vstack([logs.T, np.arange(len(logs)) * dt])
+        self.centre = states.mean(axis=1)
+        self._states = states[:, :-1] - self.centre[:, None]
+        self._returns = np.diff(states[:2])
+        self.scale = self._returns.std(axis=1)
+        if np.ptp(self._states[:2], axis=1).min() == 0 or self.scale.min() < 1e-12:
+            raise FitError("A price is constant, or grows at a constant rate, in this window.")
+        self.instruments, self._to_centred = orthonormal(np.vstack([np.ones(self.count), self._states[[2, 0, 1]]]))
+        self.start = self._reduced_rank_start(3 if trend else 2)
+        d1, d2 = np.exp(self.start[LEVEL])
+        self._from_white = gaussian_root(d1, d2, math.tanh(self.start[RHO]))
+        self._whitener = np.linalg.inv(self._from_white)
+        self._log_deviation_slopes = np.zeros((2, len(self.start), self.count))
+        self._log_deviation_slopes[_LEGS, LEVEL.start + _LEGS] = 1
+        self._log_deviation_slopes[_LEGS, THETA.start + _LEGS] = self._states[:2]
+
+    def _reduced_rank_start(self, terms: int) -> Floats:
+        """Constant-volatility estimates by reduced-rank regression, whose spread anchors the TURN coordinates."""
+        levels = self._states[:terms]
+        level_basis, to_levels = orthonormal(levels - levels.mean(axis=1, keepdims=True))
+        returns = self._returns + self.scale[:, None] ** 2 / 2
+        demeaned = returns - returns.mean(axis=1, keepdims=True)
+        directions = np.linalg.svd(orthonormal(demeaned)[0] @ level_basis.T)[2]
+        # Each row weighs (x, y, t): the starting spread, then the ways in which it can turn.
+        self.directions = np.linalg.solve(to_levels.T, directions.T).T
+        self._spreads = self.directions @ levels
+        spread = self._spreads[0] - self._spreads[0].mean()
+        pull = demeaned @ spread / self.count
+        drift = returns.mean(axis=1) - pull * self._spreads[0].mean()
+        root = orthonormal(demeaned - np.outer(pull, spread))[1]
+        deviations = np.linalg.norm(root, axis=1)
+        shape = [*np.log(deviations), 0, 0, math.asinh(root[1, 0] / root[1, 1])]
+        return np.concatenate([drift / self.scale, pull / self.scale, shape, np.zeros(terms - 1)])
+
+    def to_paper_basis(self) -> Floats:
+        """The matrix that turns these moments into those of (B.3) on centred instruments, in Kronecker order."""
+        return np.asarray(np.kron(self._from_white, self._to_centred), float)
+
+    def at(self, coordinates: Floats) -> Point:
+        column = coordinates[:, None]
+        direction, turns, _ = on_sphere(coordinates[TURN])
+        spread = direction @ self._spreads
+        deviations = np.exp(column[LEVEL] + column[THETA] * self._states[:2])
+        variances = deviations**2
+        surprises = self._returns + variances / 2 - self.scale[:, None] * (column[DRIFT] + column[PULL] * spread)
+        rho = math.tanh(coordinates[RHO])
+        raw = np.empty((5, self.count))
+        raw[:2] = surprises
+        raw[2:4] = surprises**2 - variances
+        raw[4] = surprises[0] * surprises[1] - rho * deviations[0] * deviations[1]
+        residuals = self._whitener @ raw
+        means = (residuals @ self.instruments.T).ravel() / self.count
+        return Point(coordinates, spread, turns @ self._spreads, surprises, deviations, rho, residuals, means)
+
+    def by_bar(self, point: Point) -> Floats:
+        """Each bar's twenty moments, a column a bar."""
+        return (point.residuals[:, None] * self.instruments).reshape(20, -1)
+
+    def jacobian(self, point: Point) -> Floats:
+        """The derivatives of the twenty means, a column a coordinate."""
+        slopes, log_slopes = self._surprise_slopes(point), self._log_deviation_slopes
+        (e1, e2), (d1, d2), basis = point.surprises, point.deviations, self.instruments
+        raw = np.empty((5, len(point.coordinates), 4))
+        raw[:2] = slopes @ basis.T
+        for leg, (surprise, deviation) in enumerate([(e1, d1), (e2, d2)]):
+            raw[2 + leg] = 2 * (slopes[leg] @ (surprise * basis).T - log_slopes[leg] @ (deviation**2 * basis).T)
+        both = (d1 * d2 * basis).T
+        raw[4] = slopes[0] @ (e2 * basis).T + slopes[1] @ (e1 * basis).T - point.rho * (log_slopes @ both).sum(axis=0)
+        raw[4, RHO] = -(1 - point.rho**2) * both.sum(axis=0)
+        return (self._whitener @ raw.transpose(0, 2, 1).reshape(5, -1)).reshape(20, -1) / self.count
+
+    def curvature(self, point: Point, multipliers: Floats) -> Floats:
+        """The second derivatives of `multipliers @ means`."""
+        weights = self._whitener.T @ multipliers.reshape(5, 4) @ self.instruments / self.count
+        slopes, log_slopes = self._surprise_slopes(point), self._log_deviation_slopes
+        on_surprise = weights[:2] + 2 * weights[2:4] * point.surprises + weights[4] * point.surprises[::-1]
+        on_product = weights[4] * point.deviations[0] * point.deviations[1]
+        on_log = (on_surprise - 2 * weights[2:4]) * point.deviations**2 - point.rho * on_product / 2
+        # Half of the answer: adding its transpose completes it.
+        half = (slopes[0] * weights[4]) @ slopes[1].T - (log_slopes[0] * (point.rho * on_product)) @ log_slopes[1].T
+        for leg in _LEGS:
+            own, own_log = slopes[leg], log_slopes[leg]
+            half += (own * weights[2 + leg]) @ own.T + (own_log * on_log[leg]) @ own_log.T
+        half[PULL, TURN] -= self.scale[:, None] * (on_surprise @ point.spread_slopes.T)
+        on_direction = self._spreads @ ((self.scale * point.coordinates[PULL]) @ on_surprise)
+        half[TURN, TURN] -= on_sphere(point.coordinates[TURN])[2] @ on_direction / 2
+        half[RHO] -= (1 - point.rho**2) * (log_slopes @ on_product).sum(axis=0)
+        half[RHO, RHO] += point.rho * (1 - point.rho**2) * on_product.sum()
+        return half + half.T
+
+    def _surprise_slopes(self, point: Point) -> Floats:
+        """Derivatives of the surprises, indexed by leg, coordinate and bar."""
+        slopes = self._log_deviation_slopes * (point.deviations**2)[:, None]
+        for leg, scale in enumerate(self.scale):
+            slopes[leg, DRIFT.start + leg] = -scale
+            slopes[leg, PULL.start + leg] = -scale * point.spread
+            slopes[leg, TURN] = -scale * point.coordinates[PULL.start + leg] * point.spread_slopes
+        return slopes
+
+
+def on_sphere(angles: Floats) -> tuple[Floats, Floats, Floats]:
+    """The unit vector at a longitude, or at a longitude and latitude, with its first and second derivatives."""
+    size = len(angles)
+    longitude, latitude = angles[0], angles[1] if size == 2 else 0.0
+    c, s, up_c, up_s = math.cos(longitude), math.sin(longitude), math.cos(latitude), math.sin(latitude)
+    vector = np.array([c * up_c, s * up_c, up_s])
+    first = np.array([[-s * up_c, c * up_c, 0], [-c * up_s, -s * up_s, up_c]])
+    mixed = [s * up_s, -c * up_s, 0]
+    second = np.array([[[-c * up_c, -s * up_c, 0], mixed], [mixed, -vector]])
+    return vector[: size + 1], first[:size, : size + 1], second[:size, :size, : size + 1]
+
+
+def orthonormal(series: Floats) -> tuple[Floats, Floats]:
+    """Uncorrelated rows of mean square one, and the lower triangle that turns them back into the rows of `series`."""
+    q, r = np.linalg.qr(series.T)
+    if (np.abs(r.diagonal()) <= _COLLINEAR * np.linalg.norm(r, axis=0)).any():
+        raise FitError("One price is an exact function of the other, or of time, in this window.")
+    factors = np.sign(r.diagonal())[:, None] * math.sqrt(len(q))
+    return np.ascontiguousarray(q.T * factors), (r / factors).T
+
+
+def gaussian_root(d1: float, d2: float, rho: float) -> Floats:
+    """A square root of the five residuals' covariance under Gaussian shocks of deviations `d1` and `d2`."""
+    rest, root2 = math.sqrt(1 - rho**2), math.sqrt(2)
+    unit = [
+        [1, 0, 0, 0, 0],
+        [rho, rest, 0, 0, 0],
+        [0, 0, root2, 0, 0],
+        [0, 0, root2 * rho**2, root2 * rest**2, 2 * rho * rest],
+        [0, 0, root2 * rho, 0, rest],
+    ]
+    return np.diag([d1, d2, d1 * d1, d2 * d2, d1 * d2]) @ np.array(unit)

@@ -1,0 +1,82 @@
+"""Newton's method within bounds for the GMM objective. SciPy's optimisers cost more a call than this does a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model import Floats
+from .moments import Moments, Point
+
+_MOST_STEPS = 200
+_MOST_HALVINGS = 30
+_SETTLED = 1e-7  # Newton's error after a step this small is its square
+_ROUNDING = 1e-10  # relative noise in the objective
+_LONGEST_STEP = 2.0
+
+
+class Box(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+
+def minimise(moments: Moments, weights: Floats, point: Point, box: Box) -> tuple[Point, bool]:
+    """The minimum of |weights @ means|^2 reached from `point`, and whether the search settled there."""
+    value = _objective(weights, point)
+    falling_fast = True
+    for _ in range(_MOST_STEPS):
+        errors, slopes = weights @ point.means, weights @ moments.jacobian(point)
+        hessian = slopes.T @ slopes
+        scale = 1 / np.sqrt(hessian.diagonal())
+        # Gauss-Newton is the safer far from the minimum, but crawls near it, as real prices leave large errors.
+        if not falling_fast:
+            hessian += moments.curvature(point, errors @ weights)
+        step = _bounded_step(errors @ slopes, hessian, scale, point.coordinates, box)
+        size = np.abs(step).max()
+        if size < _SETTLED:
+            return moments.at(_within(point.coordinates + step, box)), True
+        step *= min(1, _LONGEST_STEP / size)
+        for _ in range(_MOST_HALVINGS):
+            trial = moments.at(_within(point.coordinates + step, box))
+            if (trial_value := _objective(weights, trial)) <= value * (1 + _ROUNDING):
+                break
+            step /= 2
+        else:
+            break
+        falling_fast = trial_value < 0.8 * value
+        point, value = trial, trial_value
+    return point, False
+
+
+def _objective(weights: Floats, point: Point) -> float:
+    errors = weights @ point.means
+    return float(errors @ errors)
+
+
+def _within(coordinates: Floats, box: Box) -> Floats:
+    """Coordinates that have passed a bound, or come within rounding of it, are put exactly on it."""
+    above = np.where(coordinates < box.lower + 1e-14, box.lower, coordinates)
+    return np.where(above > box.upper - 1e-14, box.upper, above)
+
+
+def _bounded_step(gradient: Floats, hessian: Floats, scale: Floats, origin: Floats, box: Box) -> Floats:
+    """Go down the quadratic model; a coordinate that meets its bound stays there while the others go on."""
+    down, up = box.lower - origin, box.upper - origin
+    free = np.flatnonzero(np.where(gradient > 0, down, up) != 0)
+    curvatures, axes = np.linalg.eigh((hessian * scale * scale[:, None])[free][:, free])
+    # Where the surface curves downward, the mirror image of the curvature still leads downhill.
+    axes *= scale[free, None]
+    inverse = (axes / np.maximum(np.abs(curvatures), 1e-14)) @ axes.T
+    step = np.zeros_like(origin)
+    direction = -inverse @ gradient[free]
+    while True:
+        room = np.where(direction < 0, down[free], up[free]) - step[free]
+        shares = np.divide(room, direction, out=np.ones_like(room), where=direction != 0)
+        first = shares.argmin()
+        if shares[first] >= 1:
+            step[free] += direction
+            return step
+        step[free] += shares[first] * direction
+        coupling = inverse[first] / inverse[first, first]
+        direction = (1 - shares[first]) * (direction - coupling * direction[first])
+        inverse = inverse - np.outer(coupling, inverse[first])
+        inverse[first] = inverse[:, first] = 0

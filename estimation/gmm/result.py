@@ -1,0 +1,91 @@
+"""The result of a GMM fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from ...feeds.common.presentation import Presentation, Summarised, Table
+from ...feeds.common.text import counted
+from ..model import PairModel
+
+Method = Literal["model", "twelve", "two-step", "iterated"]
+
+_METHODS = {
+    "model": "20 moments weighed under the model",
+    "twelve": "12 moments with identity weights",
+    "two-step": "20 moments with two-step Newey-West weights",
+    "iterated": "20 moments with iterated Newey-West weights",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class GMMFit(Summarised):
+    """What `fit_gmm` found. Rates are yearly, and t = 0 at the window's first bar.
+
+    estimates, std_errors: by name, the twelve parameters, `alpha`, and `volatility1` and `volatility2`. These two are
+        the volatilities at the window's geometric mean prices. `sigma` is the volatility at a price of 1, so its error
+        is mostly theta's. The errors are asymptotic (sandwich, Newey-West); a fixed parameter's is 0.
+    objective: g' W g at the estimate, the paper's J_T. Its size depends on the weights, so it is no test.
+    j_statistic, j_degrees: the test of the moments that the parameters cannot match.
+    binding_bounds: the parameters that ended on a bound.
+    """
+
+    model: PairModel
+    estimates: Mapping[str, float]
+    std_errors: Mapping[str, float]
+    objective: float
+    j_statistic: float
+    j_degrees: int
+    converged: bool
+    binding_bounds: tuple[str, ...]
+    bars: int
+    periods_per_year: float
+    method: Method
+    trend: bool
+    theta_bounds: tuple[float, float]
+    hac_lags: int
+
+    @property
+    def j_pvalue(self) -> float:
+        """From the chi-squared table. Prices have a unit root, so it is too small; `bootstrap_gmm` has a better one."""
+        from scipy.special import chdtrc
+
+        return float(chdtrc(self.j_degrees, self.j_statistic))
+
+    @property
+    def half_life_bars(self) -> float:
+        """The spread's half-life in bars; infinite without mean reversion."""
+        return self.model.half_life * self.periods_per_year
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust this fit."""
+        found = [] if self.converged else ["The search did not converge: do not rely on these estimates."]
+        if self.model.alpha <= 0:
+            found.append(f"No mean reversion: alpha is {self.model.alpha:.3g}, and the spread reverts only above 0.")
+        elif self.model.alpha >= 2 * self.periods_per_year:
+            found.append("No mean reversion: alpha is 2 or more a bar, so the spread overshoots further each bar.")
+        found += [f"{name} is on its bound of {self.estimates[name]:g}." for name in self.binding_bounds]
+        if self.method == "twelve":
+            found.append("The twelve moments barely identify delta, beta and b: use them only to study the paper.")
+        return tuple(found)
+
+    def presentation(self) -> Presentation:
+        rows = [
+            [name, f"{value:.4g}", f"{self.std_errors[name]:.3g}" if self.std_errors[name] else "fixed"]
+            for name, value in self.estimates.items()
+        ]
+        rows.append(["half-life (bars)", f"{self.half_life_bars:.4g}", ""])
+        state = "converged" if self.converged else "NOT converged"
+        facts = [
+            ("J", f"{self.j_statistic:.4g} on {counted(self.j_degrees, 'degree')} of freedom, p = {self.j_pvalue:.3f}"),
+            ("Spread", "a + b t + log S1 + beta log S2, with t in years from the first bar; rates are yearly"),
+            ("Not identified", "a, which is set so that the spread has mean zero in the window"),
+        ]
+        return Presentation(
+            f"GMM on {self.bars:,} bars ({self.periods_per_year:g} a year)",
+            f"{_METHODS[self.method]}: {state}.",
+            [Table(["", "estimate", "std. error"], rows)],
+            facts,
+            self.warnings,
+        )

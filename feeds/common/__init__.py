@@ -1,0 +1,1 @@
+"""What every other folder shares: errors, checks, text, stored files and the display of results."""

@@ -1,0 +1,94 @@
+"""Where released names live now. A pickle names each class by its module, so the old places must still import."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_NAMESPACE = "optimal_pairs."
+
+# A whole module, or "module:name" where a name was changed or its old module is still in use.
+MOVED = {
+    "estimation.bootstrap": "estimation.gmm.bootstrap",
+    "estimation.cointegration:CointegrationTests": "estimation.cointegration.suite:CointegrationTests",
+    "estimation.cointegration:Verdict": "estimation.cointegration.suite:Verdict",
+    "estimation.cointegration:adjusted_spread": "estimation.cointegration.suite:adjusted_spread",
+    "estimation.cointegration:cointegration_tests": "estimation.cointegration.suite:cointegration_tests",
+    "estimation.frozen": "feeds.common.frozen",
+    "estimation.gmm:fit_gmm": "estimation.gmm.estimator:fit_gmm",
+    "estimation.gmm_fit": "estimation.gmm.result",
+    "estimation.unit_root": "estimation.cointegration.engle_granger",
+    "feeds.errors": "feeds.common.errors",
+    "runners.advice": "runners.orders",
+    "runners.backtest:walk_forward": "runners.backtest.run:walk_forward",
+    "runners.engine": "runners.backtest.engine",
+    "runners.many.marks": "runners.screens.price_calendar",
+    "runners.many.overfitting": "runners.evaluation.overfitting",
+    "runners.many.portfolio": "runners.studies.portfolio",
+    "runners.many.screen_result": "runners.screens.result",
+    "runners.many.screen_summary": "runners.screens.summary",
+    "runners.many.screening": "runners.screens.run",
+    "runners.many.study_result": "runners.studies.result",
+    "runners.many.study_summary": "runners.studies.summary",
+    "runners.many.studying": "runners.studies.run",
+    "runners.many.sweep_result": "runners.sweeps.result",
+    "runners.many.sweep_summary": "runners.sweeps.summary",
+    "runners.many.sweeping": "runners.sweeps.run",
+    "runners.planning": "runners.windows.planning",
+    "runners.result": "runners.backtest.result",
+    "runners.splits": "runners.windows.splits",
+    "runners.summary": "runners.backtest.summary",
+    "solvers.closed_form": "solvers.exact.closed_form",
+    "solvers.grid": "solvers.pde.grid",
+    "solvers.horizon_limits": "solvers.exact.horizon_limits",
+    "solvers.paper_scheme": "solvers.pde.paper_scheme",
+    "strategies.account": "strategies.accounting.account",
+    "strategies.analyzers": "strategies.cerebro.analyzers",
+    "strategies.broker": "strategies.cerebro.broker",
+    "strategies.estimate": "strategies.planning.estimate",
+    "strategies.events": "strategies.cerebro.events",
+    "strategies.fills": "strategies.accounting.fills",
+    "strategies.ledger": "strategies.accounting.ledger",
+    "strategies.observers": "strategies.cerebro.observers",
+    "strategies.plans": "strategies.planning.plans",
+    "strategies.rates": "strategies.settings.rates",
+    "strategies.recorder": "strategies.cerebro.recorder",
+    "strategies.rule": "strategies.rebalancing.rule",
+    "strategies.schedule": "strategies.planning.schedule",
+    "strategies.settings:Settings": "strategies.settings.fields:Settings",
+    "strategies.strategy": "strategies.cerebro.strategy",
+}
+_OLD_MODULES = {_NAMESPACE + old.partition(":")[0] for old in MOVED} | {_NAMESPACE + "runners.many"}
+
+
+def forward_moved_names(module: str) -> None:
+    """Let `module` answer for the names that left it, and let the modules that are gone be imported."""
+    if _GoneModules not in sys.meta_path:
+        sys.meta_path.append(_GoneModules)
+    if module in _OLD_MODULES:
+        _GoneModules.exec_module(sys.modules[module])
+
+
+class _GoneModules:
+    """A finder and loader that is asked last, and so only for modules that have no file."""
+
+    @classmethod
+    def find_spec(cls, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, cls, is_package=True) if name in _OLD_MODULES else None  # type: ignore[arg-type]
+
+    @staticmethod
+    def create_module(spec: ModuleSpec) -> None:
+        return None
+
+    @staticmethod
+    def exec_module(module: ModuleType) -> None:
+        old = module.__name__.removeprefix(_NAMESPACE)
+
+        def find(name: str) -> Any:
+            if name.startswith("__") or not (new := MOVED.get(f"{old}:{name}", MOVED.get(old))):
+                raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            place, _, new_name = new.partition(":")
+            return getattr(importlib.import_module(_NAMESPACE + place), new_name or name)
+
+        vars(module)["__getattr__"] = find

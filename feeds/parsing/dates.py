@@ -1,0 +1,241 @@
+"""A column of dates. The order of day and month, and the unit of a timestamp, are decided from all of it."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..common.errors import PairsError
+from ..common.text import listed, quoted
+from ..frequency import DAY
+from .date_formats import DAY_AND_CLOCK, Order, day_readings, read_clock
+from .sheet import Cells, cast_all, distinct, sample, text_column, trimmed
+
+Stamps = NDArray[np.datetime64]
+
+# A timestamp that a spreadsheet has shortened to 1.67521E+12 has lost its date, so it does not match.
+_NUMBER = r"^-?\d+(?:[.,]\d*)?$|^\d\.\d{9,}[eE]\+?\d+$"
+_SERIAL_OF_1970, _SERIAL_OF_2050 = 25_569, 54_789
+_LARGEST_PACKED_DAY = 31_129_999
+_EPOCH_UNITS = (
+    (1e17, "nanoseconds", 1e-3),
+    (1e14, "microseconds", 1),
+    (1e11, "milliseconds", 1e3),
+    (0, "seconds", 1e6),
+)
+_ZONE_NAME = re.compile(r"\b([A-Za-z]+(/[A-Za-z_]+)+|[A-Z]{1,4}T)\b")
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each row's time as written (NaT where there is none), with its offset from UTC or its zone if the file says."""
+
+    written: Stamps
+    offsets: NDArray[np.timedelta64] | None = None
+    notes: tuple[str, ...] = ()
+    zone: str | None = None
+
+
+def is_numeric_date(text: str) -> bool:
+    """Whether `text` could be a spreadsheet's day number, digits like 20200131, or time since 1970."""
+    if len(text) > 30 or not re.match(_NUMBER, text):
+        return False
+    size = abs(float(text.replace(",", ".")))
+    return 1e4 <= size < 8e4 or 1e8 <= size < 1e19 or (1e4 <= size < 1e8 and size.is_integer())
+
+
+def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None) -> Moments:
+    """Read a date column, with the column of times that some files put beside it."""
+    moments = _read_days(days, day_first)
+    if clocks is None:
+        return moments
+    timed = _with_clocks(moments.written.astype("datetime64[D]"), _clock_texts(clocks), moments.notes)
+    return replace(timed, offsets=moments.offsets) if timed.offsets is None else timed
+
+
+def _read_days(cells: Cells, day_first: bool | None) -> Moments:
+    if isinstance(cells, pd.DatetimeIndex):
+        written = cells.tz_localize(None).values.astype("datetime64[us]")
+        return Moments(
+            written, None if cells.tz is None else written - cells.tz_convert(None).values.astype(written.dtype)
+        )
+    if isinstance(cells, np.ndarray):
+        return _from_numbers(cells, day_first)
+    first = sample(cells)
+    if 2 * sum(bool(re.match(_NUMBER, text)) for text in first) > len(first):
+        return _from_numbers(_numbers(cells), day_first)
+    return _from_iso(cells) or _from_spellings(trimmed(cells), day_first)
+
+
+def _from_iso(texts: pa.ChunkedArray) -> Moments | None:
+    """The quick way, for 2020-01-31, with or without a time and an offset."""
+    if (written := cast_all(texts, pa.timestamp("us"))) is not None:
+        return Moments(written)
+    instants = cast_all(texts, pa.timestamp("us", "UTC"))
+    zone = None if instants is None else re.search(r"Z$|[+-]\d\d:?\d\d$", sample(texts)[0])
+    if instants is None or zone is None:
+        return None
+    without_zone = pc.binary_slice(texts.cast(pa.binary()), 0, -len(zone[0]))
+    written = cast_all(without_zone.cast(options=pc.CastOptions.unsafe(pa.string())), pa.timestamp("us"))
+    same_width = pc.min(widths := pc.binary_length(texts)) == pc.max(widths)
+    return Moments(written, written - instants) if written is not None and same_width else None
+
+
+def _numbers(texts: pa.ChunkedArray) -> NDArray[np.float64]:
+    if (whole := cast_all(texts, pa.int64())) is not None:
+        return whole.astype(float)
+    texts = trimmed(texts)
+    numerals = pc.if_else(pc.match_substring_regex(texts, _NUMBER), texts, None)
+    return pc.cast(pc.replace_substring(numerals, ",", "."), pa.float64()).to_numpy()
+
+
+def _from_numbers(values: NDArray[np.float64], day_first: bool | None) -> Moments:
+    known = values[np.isfinite(values)]
+    middle = np.median(np.abs(known[:: len(known) // 1000 + 1])) if len(known) else 0
+    if middle < _SERIAL_OF_2050:
+        return _from_serials(np.where((values >= 1) & (values < 8e4), values, np.nan))
+    for digits in (6, 8, 12, 14):
+        if 1900 <= middle // 10 ** (digits - 4) <= 2100:
+            packed = _from_digits(values * 1e8 + 1e6 if digits == 6 else values * 10.0 ** (14 - digits))
+            # One mistyped date does not change what the others are.
+            if np.count_nonzero(~np.isnat(packed)) >= len(known) * (0.9 if digits == 8 else 1):
+                return Moments(packed)
+    if middle < _LARGEST_PACKED_DAY and known.min() > 0:
+        return _from_spellings(_with_slashes(values, 6 if middle < 1e6 else 8), day_first)
+    return _from_epoch(values, np.abs(known))
+
+
+def _from_serials(days: NDArray[np.float64]) -> Moments:
+    if (days < _SERIAL_OF_1970).any() and not (days >= _SERIAL_OF_1970).any():
+        raise PairsError(
+            f"the dates are ambiguous: day {np.nanmax(days):.0f} could be counted from 1900, 1960 or 1970. "
+            "Save them as dates, like 2020-01-31."
+        )
+    seconds = np.round((days - _SERIAL_OF_1970) * DAY)
+    return Moments(_stamps(seconds * 1e6), notes=("dates are a spreadsheet's day numbers, counted from 1900",))
+
+
+def _with_slashes(values: NDArray[np.float64], digits: int) -> pa.ChunkedArray:
+    """310120 as 31/01/20, and 31012020 as 31/01/2020."""
+    texts = (f"{value:0{digits}.0f}" for value in values.tolist())
+    return text_column(f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in texts)
+
+
+def _from_digits(values: NDArray[np.float64]) -> Stamps:
+    """Numbers that spell YYYYMMDDhhmmss."""
+    whole = np.where((values > 1e13) & (values < 3e13), values, 0).astype(np.int64)
+    month, day, hour, minute, second = (whole // 10**power % 100 for power in (8, 6, 4, 2, 0))
+    months = ((whole // 10**10 - 1970) * 12 + month - 1).astype("datetime64[M]")
+    stamps = months.astype("datetime64[us]") + (((day - 1) * 24 + hour) * 3600 + minute * 60 + second) * 10**6
+    valid = (month >= 1) & (month <= 12) & (hour < 24) & (minute < 60) & (second < 60)
+    return np.where(valid & (stamps.astype("datetime64[M]") == months), stamps, np.datetime64("NaT", "us"))
+
+
+def _from_epoch(values: NDArray[np.float64], sizes: NDArray[np.float64]) -> Moments:
+    # Binance changed its unit in mid-history, so a value that lands in 2001 to 2100 in some unit has that unit.
+    # Near 1970 a value's size says nothing, and the largest decides for all.
+    unit_changes = sizes.max() > 100 * sizes.min() and np.all(np.log10(np.maximum(sizes, 2e4)) % 3 < 0.62)
+    judged = np.abs(values) if unit_changes else sizes.max()
+    scale = np.select([judged >= least for least, _, _ in _EPOCH_UNITS], [scale for _, _, scale in _EPOCH_UNITS])
+    units = " and ".join(name for _, name, size in _EPOCH_UNITS if np.any(scale == size))
+    offsets = np.zeros(len(values), "timedelta64[us]")
+    return Moments(_stamps(values * scale), offsets, (f"dates are {units} since 1970, in UTC",))
+
+
+def _stamps(microseconds: NDArray[np.float64]) -> Stamps:
+    valid = (microseconds > -9e15) & (microseconds < 9e15)
+    stamps = np.full(len(valid), np.datetime64("NaT", "us"))
+    np.rint(microseconds, out=stamps.view(np.int64), where=valid, casting="unsafe")
+    return stamps
+
+
+def _from_spellings(texts: pa.ChunkedArray, day_first: bool | None) -> Moments:
+    """A million minute bars have a few thousand distinct days and times, and only those are parsed."""
+    day_texts, clock_texts = _split(texts)
+    spellings, rows = distinct(day_texts)
+    days, notes = _decide_order(spellings, day_first)
+    return _with_clocks(days[rows], clock_texts, notes)
+
+
+def _split(texts: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    # Slicing is many times quicker than a pattern, and serves when every time starts at the eleventh place.
+    if pc.all(pc.match_substring_regex(texts, r"^[0-9./-]{10}[ T]\d\d?:")).as_py():
+        return pc.utf8_slice_codeunits(texts, 0, 10), pc.utf8_slice_codeunits(texts, 11)
+    parts = pc.extract_regex(texts, DAY_AND_CLOCK)
+    return pc.struct_field(parts, "day"), pc.struct_field(parts, "clock")
+
+
+def _decide_order(spellings: list[str], day_first: bool | None) -> tuple[Stamps, tuple[str, ...]]:
+    readings = [day_readings(text) for text in spellings]
+    orders: tuple[Order, ...] = ("dmy", "mdy", "ymd")
+    days = {order: np.array([each.get(order) for each in readings], "datetime64[D]") for order in orders}
+    doubtful = np.flatnonzero([0 < len(each) < 3 or len(set(each.values())) > 1 for each in readings])
+    if not len(doubtful):
+        return days["dmy"], ()
+    example = spellings[doubtful[0]]
+    order = _likeliest(days, example, day_first)
+    if any(re.match(r"\d{4}\D", text) for text in spellings) and _reversals(days[order]):
+        raise PairsError(
+            f"the dates mix two spellings, such as {quoted(example)} and year first, and are out of order. "
+            "A spreadsheet has probably swapped day and month in some. Export the prices again."
+        )
+    return days[order], (f"dates are {_ORDER_NAMES[order]}, as in {quoted(example)}",)
+
+
+def _likeliest(days: dict[Order, Stamps], example: str, day_first: bool | None) -> Order:
+    """The order that reads the most dates; then the user's; then one in sequence; then one without long gaps."""
+    unread = {order: np.isnat(dates).sum() for order, dates in days.items()}
+    orders = [order for order in days if unread[order] == min(unread.values())]
+    if day_first is not None and {"dmy", "mdy"} <= set(orders):
+        orders.remove("mdy" if day_first else "dmy")
+    orders = [order for order in orders if not _reversals(days[order])] or orders
+    gaps = {order: _gaps(days[order]) for order in orders}
+    if "ymd" in orders and len(orders) > 1:
+        # Taking the day for a two-digit year spreads the rows over decades.
+        if np.abs(gaps["ymd"]).sum() < min(np.abs(gaps[order]).sum() for order in orders if order != "ymd"):
+            return "ymd"
+        orders.remove("ymd")
+    monthly = [order for order in orders if len(gaps[order]) >= 12 and np.abs(gaps[order]).max() <= 92]
+    orders = monthly or orders
+    if len(orders) > 1 and not np.array_equal(days["dmy"], days["mdy"], equal_nan=True):
+        raise PairsError(
+            f"the dates are ambiguous: nothing shows whether {quoted(example)} has the day or the month first. "
+            "Pass --day-first or --month-first (day_first= in Python)."
+        )
+    return orders[0]
+
+
+def _gaps(dates: Stamps) -> NDArray[np.int64]:
+    return np.diff(dates[~np.isnat(dates)]).astype(np.int64)
+
+
+def _reversals(dates: Stamps) -> int:
+    gaps = _gaps(dates)
+    return int(min((gaps > 0).sum(), (gaps < 0).sum()))
+
+
+def _clock_texts(cells: Cells) -> pa.ChunkedArray:
+    texts = trimmed(cells)
+    # Once 093000 has lost its zero to a spreadsheet, only the longest time shows that 500 is 00:05:00.
+    if not pc.all(pc.utf8_is_decimal(texts)).as_py():
+        return texts
+    digits = pc.max(pc.utf8_length(texts)).as_py()
+    return pc.utf8_rpad(pc.utf8_lpad(texts, digits + digits % 2, "0"), 6, "0")
+
+
+def _with_clocks(days: Stamps, texts: pa.ChunkedArray, notes: tuple[str, ...]) -> Moments:
+    spellings, rows = distinct(texts)
+    clocks = np.array([read_clock(text) or (None, None) for text in spellings], "timedelta64[us]").reshape(-1, 2)
+    times, offsets = clocks.T
+    if not np.isnat(offsets).all():
+        return Moments(days + times[rows], offsets[rows], notes)
+    zones = {zone[0] for text in spellings if (zone := _ZONE_NAME.search(text))}
+    if len(zones) == 1 and "/" in min(zones):
+        return Moments(days + times[rows], None, notes, zones.pop())
+    unknown = (f"the time zone after its times ({listed(sorted(zones))}) is not clear, and was ignored",) * bool(zones)
+    return Moments(days + times[rows], None, notes + unknown)

@@ -1,0 +1,139 @@
+"""Which columns of a sheet hold the dates, and which the prices of each series."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..common.errors import PairsError
+from .column_names import Role, looks_like_ticker, names_dates, role
+from .date_formats import is_spelled_date, read_clock
+from .dates import is_numeric_date
+from .numbers import looks_numeric
+from .price_columns import Series, is_word, plain_columns, series_with_fields
+from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Where one series is in a sheet: its columns by position, and its rows if it shares them with others."""
+
+    symbol: str
+    date: int
+    clock: int | None
+    fields: dict[str, int]
+    rows: NDArray[np.intp] | None = None
+
+
+def find_listings(sheet: Sheet) -> list[Listing]:
+    """Every series in the sheet. The symbol is empty where the sheet does not name it."""
+    date = _date_column(sheet)
+    series = series_with_fields(sheet, date)
+    by_symbol = _symbol_column(sheet, date, has_fields=bool(series))
+    clock = _clock_column(sheet, date)
+    series = series or plain_columns(sheet, skip={date, clock, by_symbol})
+    if len(series) > 1:
+        return _with_own_dates(sheet, series, date)
+    ((symbol, fields),) = series
+    listing = Listing(symbol, date, clock, fields)
+    return [listing] if by_symbol is None else _split_by_symbol(listing, sheet.columns[by_symbol])
+
+
+def heading(sheet: Sheet, column: int) -> str:
+    """What the file calls a column: the heading that says most, or else its position."""
+    texts = [row[column] for row in reversed(sheet.header) if row[column]]
+    return next((text for text in texts if role(text).field), texts[0] if texts else f"column {column + 1}")
+
+
+def _has_spelled_dates(cells: Cells) -> bool:
+    return isinstance(cells, pd.DatetimeIndex) or (not isinstance(cells, np.ndarray) and mostly(is_spelled_date, cells))
+
+
+def _role_of(sheet: Sheet, column: int) -> Role:
+    return role(heading(sheet, column))
+
+
+def _date_column(sheet: Sheet) -> int:
+    columns = sheet.columns
+    positions = range(len(columns))
+    named = [k for k in positions if names_dates(heading(sheet, k))]
+    named.sort(key=lambda k: _role_of(sheet, k).rank)
+    # A frame's index of dates outranks a column such as "Ex-dividend date".
+    indexed = [k for k in positions[:1] if isinstance(columns[k], pd.DatetimeIndex)]
+    found = next((k for k in (*indexed, *named) if _has_spelled_dates(columns[k])), None)
+    if found is None:
+        found = next((k for k in named if mostly(is_numeric_date, columns[k])), None)
+    if found is None:
+        found = next((k for k in positions if _has_spelled_dates(columns[k]) or _counts_time(sheet, k)), None)
+    if found is None:
+        raise PairsError("no dates were found. Give it an index or a column of dates, such as 2020-01-31.")
+    return found
+
+
+def _counts_time(sheet: Sheet, column: int) -> bool:
+    """Numbers without a telling heading are dates only at the left edge, and only if they run one way."""
+    texts = sample(sheet.columns[column]) if column < 2 else []
+    numbers = np.array([float(text.replace(",", ".")) for text in texts if is_numeric_date(text)])
+    if not texts or 2 * len(numbers) < len(texts):
+        return False
+    steps = np.diff(numbers)
+    unnamed = not any(row[column] for row in sheet.header[-1:])
+    is_code = len(steps) > 0 and not steps.any() and numbers.min() < 1e7
+    return bool((unnamed or numbers.min() > 1e8) and not is_code and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _clock_column(sheet: Sheet, date: int) -> int | None:
+    if any(re.search(r"[1-9]\d?:\d\d|:\d?[1-9]", text[:19]) for text in sample(sheet.columns[date][:24])):
+        return None
+    for k, cells in enumerate(sheet.columns[:50]):
+        named = _role_of(sheet, k).field == "time"
+        if k != date and (named or k == date + 1) and mostly(_is_clock if named else _is_spelled_clock, cells):
+            return k
+    return None
+
+
+def _is_clock(text: str) -> bool:
+    return read_clock(text) is not None
+
+
+def _is_spelled_clock(text: str) -> bool:
+    return ":" in text and _is_clock(text)
+
+
+def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
+    found = sorted(
+        (_role_of(sheet, k).rank, k) for k in range(len(sheet.columns)) if _role_of(sheet, k).field == "symbol"
+    )
+    for _, k in found:
+        is_price = not has_fields and looks_like_ticker(heading(sheet, k)) and mostly(looks_numeric, sheet.columns[k])
+        if k != date and not is_price and sample(sheet.columns[k]):
+            return k
+    # Without a heading to go by, words beside dates that repeat are symbols.
+    first_dates = sample(sheet.columns[date][:24])
+    for k, cells in enumerate(sheet.columns[:3]):
+        unnamed = not any(row[k] for row in sheet.header)
+        if k != date and (unnamed or len(set(first_dates)) < len(first_dates)) and mostly(is_word, cells):
+            return k
+    return None
+
+
+def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[Listing]:
+    """Series pasted side by side each keep their own dates: those in the nearest date column on their left."""
+    closes = [min(fields.values()) for _, fields in series]
+    taken = {k for _, fields in series for k in fields.values()}
+    later = range(min(closes), len(sheet.columns))
+    dates = [date, *(k for k in later if k not in taken and k != date and _has_spelled_dates(sheet.columns[k]))]
+    clocks = {k: _clock_column(sheet, k) for k in dates}
+    owners = [max((k for k in dates if k < close), default=date) for close in closes]
+    return [Listing(symbol, k, clocks[k], fields) for (symbol, fields), k in zip(series, owners, strict=True)]
+
+
+def _split_by_symbol(listing: Listing, cells: Cells) -> list[Listing]:
+    symbols, codes = distinct(trimmed(cells))
+    if "" in symbols[1:] and np.count_nonzero(codes != symbols.index("")) == len(symbols) - 1:
+        # Each symbol stands once, at the top of its rows, as in a merged cell.
+        codes = np.maximum.accumulate(np.where(codes == symbols.index(""), 0, codes))
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=len(symbols)))[:-1])
+    return [replace(listing, symbol=name, rows=rows) for name, rows in zip(symbols, groups, strict=True) if len(rows)]

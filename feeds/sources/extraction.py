@@ -1,0 +1,236 @@
+"""From a sheet's cells to the history of each series in it."""
+
+import hashlib
+import re
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ..common.errors import PairsError
+from ..common.text import counted, quoted
+from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates
+from ..parsing.dates import Moments, read_moments
+from ..parsing.headerless import infer_fields
+from ..parsing.layout import Listing, find_listings, heading
+from ..parsing.numbers import Mark, decide_mark, read_numbers
+from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
+from ..records import Source, day_text
+from .history import Fields, History, bar_dates, tidy
+from .options import Reading
+
+PERCENT_SIGNS = "numbers have percent signs"
+
+# A slice stands for every row, and spares a copy of each column.
+Rows: TypeAlias = NDArray[np.intp] | slice
+
+_MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
+_SAYS_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])")
+_BAR = ("open", "high", "low", "close", "volume")
+
+
+class Extractor:
+    """Decides once what holds for a whole sheet, then reads any of its `listings`."""
+
+    def __init__(self, sheet: Sheet, reading: Reading) -> None:
+        self.sheet = sheet = replace(sheet, header=list(map(as_written, sheet.header)))
+        self.reading = reading
+        self.listings = find_listings(sheet)
+        self._moments = {
+            date: read_moments(
+                sheet.columns[date], None if clock is None else sheet.columns[clock], day_first=reading.day_first
+            )
+            for date, clock in {(listing.date, listing.clock) for listing in self.listings}
+        }
+        self._mark = self._decide_mark()
+        self._parsed: dict[int, NDArray[np.float64]] = {}
+        self.notes = sheet.notes + (("numbers have a decimal comma",) if self._mark == "," else ())
+        self._drop_footer_symbols()
+        if len(self.listings) > 1 and not any(listing.symbol for listing in self.listings):
+            self._infer_fields()
+
+    def history(self, listing: Listing, source: Source) -> History:
+        used, choice = self._choose_columns(listing)
+        rows, dropped = self._priced_rows(listing, used["close"])
+        moments = self._moments[listing.date]
+        offsets = None if moments.offsets is None else moments.offsets[rows]
+        zone = moments.zone or ("UTC" if _SAYS_UTC.search(heading(self.sheet, listing.date)) else None)
+        dates, clock, clock_notes = bar_dates(Moments(moments.written[rows], offsets, zone=zone), self.reading.timezone)
+        self._check_closes(used["close"], rows, dates)
+        dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
+        if self.reading.rates and text_at(self.sheet.columns[used["close"]], self._positions(rows)[0]).endswith("%"):
+            choice += (PERCENT_SIGNS,)
+        dated_by = {"date": listing.date} | ({} if listing.clock is None else {"time": listing.clock})
+        if self.reading.hashed and not source.sha256:
+            values = b"".join(a.tobytes() for a in (dates, *fields.values()))
+            source = replace(source, sha256=hashlib.sha256(values).hexdigest())
+        return History(
+            source,
+            dates,
+            fields,
+            clock,
+            columns={name: heading(self.sheet, k) for name, k in (dated_by | used).items()},
+            dropped={reason: count for reason, count in (dropped | merged).items() if count},
+            notes=(*self.notes, *moments.notes, *clock_notes, *choice, *_missing_opens(dates, fields)),
+        )
+
+    def _decide_mark(self) -> Mark:
+        columns = self.sheet.columns
+        if not any(isinstance(cells, pa.ChunkedArray) for cells in columns):
+            return "."
+        fields = sorted({(name != "close", name, k) for each in self.listings for name, k in each.fields.items()})
+        prices = [k for _, name, k in fields if name != "volume"]
+        others = set(range(len(columns))) - {*prices, *self._moments}
+        dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d", text) for k in self._moments for text in sample(columns[k]))
+        # A row of totals may have been typed in another style.
+        dated = np.any([~np.isnat(moments.written) for moments in self._moments.values()], axis=0)
+        texts = {k: cells for k, cells in enumerate(columns) if isinstance(cells, pa.ChunkedArray)}
+        texts = texts if dated.all() else {k: cells.filter(dated) for k, cells in texts.items()}
+        # In text, a column comes as numbers only when it shows a decimal point.
+        with_point = set(range(len(columns))) - texts.keys() if self.sheet.separator else set()
+        stated = None if with_point.intersection(prices) else _MARKS.get(self.reading.decimal)
+        return decide_mark(
+            [texts[k] for k in prices if k in texts],
+            [texts[k] for k in sorted(others) if k in texts],
+            stated=stated or ("." if with_point else None),
+            comma_likely=self.sheet.separator == ";" or dotted_dates,
+        )
+
+    def _numbers(self, column: int) -> NDArray[np.float64]:
+        if column not in self._parsed:
+            self._parsed[column] = read_numbers(self.sheet.columns[column], self._mark, percent=self.reading.rates)
+        return self._parsed[column]
+
+    def _drop_footer_symbols(self) -> None:
+        """In a column of symbols, a footer or a blank row looks like one more series."""
+        if self.listings[0].rows is None:
+            return
+        undated = np.isnat(self._moments[self.listings[0].date].written)
+        priced = np.isfinite(self._numbers(min(self.listings[0].fields.values())))
+        real = [each for each in self.listings if not undated[each.rows].all() or priced[each.rows].sum() > 1]
+        real = real or self.listings
+        self.listings = [replace(real[0], rows=None)] if len(real) == 1 else real
+
+    def _infer_fields(self) -> None:
+        first = self.listings[0]
+        positions = [listing.fields["close"] for listing in self.listings]
+        order = np.argsort(self._moments[first.date].written, kind="stable")
+        if fields := infer_fields([self._numbers(k)[order] for k in positions[:6]]):
+            self.listings = [replace(first, fields={name: positions[k] for name, k in fields.items()})]
+            self.notes += (f"there are no headings; the prices behave as {', '.join(fields)}, in that order",)
+        else:
+            self.listings = [replace(each, symbol=f"column {each.fields['close'] + 1}") for each in self.listings]
+
+    def _choose_columns(self, listing: Listing) -> tuple[dict[str, int], tuple[str, ...]]:
+        """The column of each field of a bar, and a note if there was a choice of closes."""
+        fields = listing.fields
+        plain = {name: fields[name] for name in _BAR if name in fields}
+        if "adjusted" not in fields:
+            return plain, self._unused_adjustments(listing)
+        name = quoted(heading(self.sheet, fields["adjusted"]))
+        if "close" not in fields:
+            if self.reading.raw:
+                raise PairsError(f"it has only adjusted closes, in {name}. Leave out --raw.")
+            # Raw opens cannot be scaled without the raw close.
+            kept = {"open": "adjusted_open", "close": "adjusted", "volume": "volume"}
+            return {name: fields[field] for name, field in kept.items() if field in fields}, ()
+        if self.reading.raw:
+            return plain, (f"closes are raw, as asked, not those of {name}",)
+        if np.isnan(self._numbers(fields["adjusted"])[slice(None) if listing.rows is None else listing.rows]).all():
+            return plain, (f"{name} is empty, so the plain closes were used",)
+        scaled = ", and opens are scaled to match" if "open" in fields else ""
+        return plain | {"close": fields["adjusted"]}, (f"closes are adjusted, from {name}{scaled}",)
+
+    def _unused_adjustments(self, listing: Listing) -> tuple[str, ...]:
+        if self.reading.raw or (listing.rows is None and len(self.listings) > 1):
+            return ()
+        unused = (heading(self.sheet, k) for k in range(len(self.sheet.columns)) if k not in listing.fields.values())
+        hints = [quoted(text) for text in unused if hints_at_adjustment(text)]
+        return tuple(f"{text} was not applied; to use adjusted closes, head them 'Adj Close'" for text in hints[:1])
+
+    def _positions(self, rows: Rows) -> NDArray[np.intp]:
+        return np.arange(len(self.sheet.columns[0])) if isinstance(rows, slice) else rows
+
+    def _priced_rows(self, listing: Listing, close: int) -> tuple[Rows, dict[str, int]]:
+        rows: Rows = slice(None) if listing.rows is None else listing.rows
+        dated = ~np.isnat(self._moments[listing.date].written[rows])
+        closes = self._numbers(close)[rows]
+        priced = dated & ~np.isnan(closes)
+        if priced.all() and len(priced):
+            return rows, {}
+        rows = self._positions(rows)
+        last_dated = rows[dated][-1] if dated.any() else rows[-1]
+        for row in rows[~dated & np.isfinite(closes)]:
+            text = text_at(self.sheet.columns[listing.date], row)
+            # Below the last date, "Total" or "Average" is a footer. Anything else is a price that would be lost.
+            if row <= last_dated or text[:1].isdigit():
+                when = text if listing.clock is None else f"{text} {text_at(self.sheet.columns[listing.clock], row)}"
+                raise PairsError(
+                    f"the date of the price {quoted(text_at(self.sheet.columns[close], row))} is "
+                    f"{quoted(when) if text else 'missing'}{', which cannot be read like the others' * bool(text)}. "
+                    "Correct or delete that row."
+                )
+        self._check_one_table(listing.date, close, rows[~dated & (rows < last_dated)])
+        if not priced.any():
+            raise PairsError(f"there are no prices in {quoted(heading(self.sheet, close))}. Export them again.")
+        return rows[priced], {"no date": int((~dated).sum()), "no price": int((dated & ~priced).sum())}
+
+    def _check_one_table(self, date: int, close: int, undated: NDArray[np.intp]) -> None:
+        """Files joined end to end repeat their headings. Other headings start a table of something else."""
+        if not len(undated):
+            return
+        labels, codes = distinct(trimmed(self.sheet.columns[date].take(undated)))
+        expected = {folded(row[close]) for row in self.sheet.header}
+        for row in undated[np.array([names_dates(label) for label in labels])[codes]]:
+            text = text_at(self.sheet.columns[close], row)
+            if expected and text and folded(text) not in expected:
+                raise PairsError(
+                    f"a second table starts part of the way down, with {quoted(text)} in place of "
+                    f"{quoted(heading(self.sheet, close))}. Save each table in a file of its own."
+                )
+
+    def _check_closes(self, column: int, rows: Rows, dates: NDArray[np.datetime64]) -> None:
+        closes, wanted = self._numbers(column)[rows], self.reading.covers(dates)
+        if (unreadable := np.flatnonzero(np.isinf(closes) & wanted)).size:
+            at = unreadable[0]
+            text = text_at(self.sheet.columns[column], self._positions(rows)[at])
+            raise PairsError(
+                f"the close of {day_text(dates[at])} is {quoted(text)}, "
+                f"which is not a finite number with a decimal {'point' if self._mark == '.' else 'comma'}. "
+                "Correct it or leave it empty."
+            )
+        if not self.reading.rates and (bad := np.flatnonzero((closes <= 0) & wanted)).size:
+            at = bad[np.argmin(dates[bad])]
+            others = f", and {counted(len(bad) - 1, 'more close')} up to {day_text(dates[bad].max())}" * (len(bad) > 1)
+            cure = (
+                "Adjusting by subtraction makes old prices negative: export them adjusted by ratio, or use --start."
+                if closes[at] < 0
+                else "If zero marks a day without trading, leave those cells empty."
+            )
+            raise PairsError(
+                f"prices must be positive, but the close of {day_text(dates[at])} is "
+                f"{'negative' if closes[at] < 0 else 'zero'} ({closes[at]:.10g}){others}. {cure}"
+            )
+
+    def _fields(self, listing: Listing, used: dict[str, int], rows: Rows) -> Fields:
+        fields = {name: self._numbers(used[name])[rows] for name in _BAR if name in used}
+        if self.reading.rates:
+            return {"close": fields["close"]}
+        raw_close = listing.fields.get("close", used["close"])
+        if raw_close != used["close"]:
+            with np.errstate(all="ignore"):
+                scale = fields["close"] / self._numbers(raw_close)[rows]
+                fields |= {name: fields[name] * scale for name in {"open", "high", "low"} & fields.keys()}
+        for name in fields.keys() - {"close"}:
+            usable = np.isfinite(fields[name]) & ((fields[name] > 0) | (name == "volume"))
+            fields[name] = fields[name] if usable.all() else np.where(usable, fields[name], np.nan)
+        return {name: values for name, values in fields.items() if name == "close" or not np.isnan(values).all()}
+
+
+def _missing_opens(dates: NDArray[np.datetime64], fields: Fields) -> tuple[str, ...]:
+    missing = dates[np.isnan(fields["open"])] if "open" in fields else dates[:0]
+    if not len(missing):
+        return ()
+    return (f"{counted(len(missing), 'bar')} without a usable open, the first on {day_text(missing[0])}",)

@@ -1,0 +1,93 @@
+"""How the user asked for prices to be read."""
+
+import datetime
+import re
+import shlex
+import zoneinfo
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..common.errors import PairsError
+from ..common.text import quoted
+
+Bound: TypeAlias = str | datetime.date | np.datetime64 | None
+DecimalMark: TypeAlias = Literal["point", "comma"]
+
+_PERIOD = re.compile(r"\d{4}(-\d\d?){0,2}|\d{8}")
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d?:\d\d.*")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The options that all loaders share.
+
+    With `rates`, zero, negative numbers and percent signs are allowed. Without `hashed`, sources get no SHA-256.
+    """
+
+    start: Bound = None
+    end: Bound = None
+    raw: bool = False
+    day_first: bool | None = None
+    decimal: DecimalMark | None = None
+    timezone: str | None = None
+    rates: bool = False
+    hashed: bool = True
+
+    def __post_init__(self) -> None:
+        if self.first > self.last:
+            raise PairsError(f"The start, {self.start}, is after the end, {self.end}. Swap them.")
+        if self.decimal not in (None, "point", "comma"):
+            raise PairsError(f"decimal must be 'point' or 'comma', not {quoted(self.decimal)}.")
+        try:
+            zoneinfo.ZoneInfo(self.timezone or "UTC")
+        except (KeyError, ValueError, OSError) as failure:
+            raise PairsError(
+                f"There is no time zone {quoted(self.timezone)}. Use a name like America/New_York or UTC."
+            ) from failure
+
+    @property
+    def flags(self) -> str:
+        """The options that were given, as a command line has them."""
+        values = {"--start": self.start, "--end": self.end, "--decimal": self.decimal, "--timezone": self.timezone}
+        switches = {"--raw": self.raw, "--day-first": self.day_first, "--month-first": self.day_first is False}
+        words = [word for flag, value in values.items() if value is not None for word in (flag, str(value))]
+        return shlex.join([*words, *(flag for flag, given in switches.items() if given)])
+
+    @cached_property
+    def first(self) -> np.datetime64:
+        return _span(self.start)[0] if self.start is not None else np.datetime64("0001-01-01", "us")
+
+    @cached_property
+    def last(self) -> np.datetime64:
+        return _span(self.end)[1] if self.end is not None else np.datetime64("9999-12-31", "us")
+
+    def covers(self, dates: NDArray[np.datetime64]) -> NDArray[np.bool_]:
+        if self.start is None and self.end is None:
+            return np.ones(len(dates), bool)
+        return (dates >= self.first) & (dates <= self.last)
+
+
+def _span(bound: Bound) -> tuple[np.datetime64, np.datetime64]:
+    """The first and last instant of a year, month or day. A time of day stands for itself."""
+    text = str(bound).strip()
+    try:
+        if _PERIOD.fullmatch(text):
+            period = pd.Period(text)
+            return _instant(period.start_time), _instant((period + 1).start_time) - np.timedelta64(1, "us")
+        if _INSTANT.fullmatch(text):
+            moment = pd.Timestamp(text)
+            if not isinstance(bound, str) and moment == moment.normalize():
+                return _span(moment.date())
+            return _instant(moment), _instant(moment)
+    except ValueError:
+        pass
+    raise PairsError(f"{quoted(text)} is not a date. Write it as year-month-day, like 2020-01-31.")
+
+
+def _instant(moment: pd.Timestamp) -> np.datetime64:
+    return moment.to_datetime64().astype("datetime64[us]")

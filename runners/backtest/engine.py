@@ -1,0 +1,44 @@
+"""Trade a pair's signals in backtrader, in one margin account."""
+
+import warnings
+from typing import NamedTuple
+
+import backtrader as bt
+import pandas as pd
+
+from ...estimation.model import Floats
+from ...feeds.array_feed import ArrayFeed
+from ...feeds.pair import PricePair
+from ...strategies.accounting.account import Account
+from ...strategies.accounting.ledger import Market
+from ...strategies.cerebro.broker import MarginBroker
+from ...strategies.cerebro.events import Event, StrategyWarning
+from ...strategies.cerebro.recorder import Recorder
+from ...strategies.cerebro.signal_sources import Replay
+from ...strategies.cerebro.strategy import OptimalPairsStrategy
+from ...strategies.settings.fields import Settings
+
+
+class Books(NamedTuple):
+    account: Account
+    trades: pd.DataFrame
+    events: tuple[Event, ...]
+
+
+def trade_in_backtrader(pair: PricePair, signals: Floats, settings: Settings) -> Books:
+    """`signals` has a row for each bar of `pair`."""
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = MarginBroker(settings=settings.replace(fill=Market.of(pair).resolve(settings.fill)))
+    for leg, name in enumerate(pair.names):
+        bars = pair.closes.iloc[:, leg].to_frame("close")
+        if pair.opens is not None:
+            bars["open"] = pair.opens.iloc[:, leg]
+        # The bars are aligned already. As ticks they pair up by their exact stamps, whatever their spacing.
+        feed = ArrayFeed(dataname=bars, timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
+        cerebro.adddata(feed, name=name)
+    cerebro.addstrategy(OptimalPairsStrategy, grid=Replay(signals))
+    cerebro.addanalyzer(Recorder)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StrategyWarning)  # every event is in the result
+        record = cerebro.run()[0].analyzers[0]
+    return Books(record.account, record.trades, record.events)

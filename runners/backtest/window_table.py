@@ -1,0 +1,85 @@
+"""A row for each window: its dates, estimates, tests, and what was done."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.gmm.parameters import MODEL_NAMES
+from ...estimation.model import Floats
+from ...feeds.pair import PricePair
+from ...strategies.planning.plans import Plan, PolicyPlan
+from ...strategies.rebalancing.rule import STATE
+from ..windows.planning import Window
+
+_ESTIMATES = (*MODEL_NAMES, "alpha")
+_USED = ("alpha", "beta", "theta1", "theta2")
+_COLUMNS = (
+    *("train_start", "train_end", "test_start", "test_end", "traded", "confidence", "reason"),
+    *("adf_statistic", "adf_pvalue", "probability", "converged", "binding_bounds", "j_statistic", "j_pvalue"),
+    *(column for name in _ESTIMATES for column in (name, f"{name}_se")),
+    "half_life_bars",
+    *(f"used_{name}" for name in _USED),
+    *("grid_error", "off_grid_bars", "exit_date"),
+)
+
+
+def window_table(
+    pair: PricePair, windows: Sequence[Window], signals: Floats, ruined_on: pd.Timestamp | None
+) -> pd.DataFrame:
+    first, dates = windows[0].split.test.start, pair.closes.index
+    if ruined_on:
+        closed = Plan(reason=f"account closed: it was ruined on {ruined_on:%Y-%m-%d}")
+        windows = [w._replace(plan=closed) if dates[w.split.test.start] >= ruined_on else w for w in windows]
+    rows = [
+        _tested(pair, window)
+        | _fitted(window)
+        | _done(pair, window, signals[window.split.test.start - first : window.split.test.stop - first])
+        for window in windows
+    ]
+    return pd.DataFrame(rows, columns=_COLUMNS).rename_axis("window")
+
+
+def _tested(pair: PricePair, window: Window) -> dict[str, Any]:
+    (train, test), estimate, plan = window
+    dates = pair.closes.index
+    row = {
+        "train_start": dates[train.start],
+        "train_end": dates[train.stop - 1],
+        "test_start": dates[test.start],
+        "test_end": dates[test.stop - 1],
+        "traded": plan.confidence > 0,
+        "confidence": plan.confidence,
+        "reason": plan.reason,
+    }
+    return row | ({"adf_statistic": estimate.test.statistic, "adf_pvalue": estimate.pvalue} if estimate.test else {})
+
+
+def _fitted(window: Window) -> dict[str, Any]:
+    if (fit := window.estimate.fit) is None:
+        return {"converged": False, "binding_bounds": ""}
+    return {
+        "probability": window.estimate.probability,
+        "converged": fit.converged,
+        "binding_bounds": " ".join(fit.binding_bounds),
+        "j_statistic": fit.j_statistic,
+        "j_pvalue": fit.j_pvalue,
+        "half_life_bars": fit.half_life_bars if fit.model.alpha > 0 else np.nan,
+        **{name: fit.estimates[name] for name in _ESTIMATES},
+        **{f"{name}_se": fit.std_errors[name] for name in _ESTIMATES},
+    }
+
+
+def _done(pair: PricePair, window: Window, signals: Floats) -> dict[str, Any]:
+    if not isinstance(plan := window.plan, PolicyPlan):
+        return {"off_grid_bars": 0}
+    closes = pair.closes.iloc[window.split.test]
+    outside = plan.policy.outside(np.arange(len(closes)) / plan.periods_per_year, *closes.to_numpy().T)
+    broken = closes.index[signals[:, STATE] > 0]
+    return {
+        **{f"used_{name}": getattr(plan.policy.model, name) for name in _USED},
+        "grid_error": plan.policy.error_estimate,
+        "off_grid_bars": int(outside.sum()),
+        "exit_date": broken[0] if len(broken) else None,
+    }

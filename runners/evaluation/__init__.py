@@ -1,0 +1,1 @@
+"""How well an account did, and how much of that may be luck."""

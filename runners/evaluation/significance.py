@@ -1,0 +1,70 @@
+"""Figures that say how far to trust a backtest. docs/results.md defines them."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...estimation.model import Floats
+from ...strategies.accounting.performance import sharpe_ratio
+
+Interval = tuple[float, float] | None
+
+_DRAWS = 1000
+_SEED = 0
+_FEWEST_RETURNS = 30
+# Longer series are resampled as sums over runs of bars, which keeps the cost bounded and the moments exact.
+_MOST_RUNS = 5000
+_HIGHEST_COST_BPS = 1000.0
+
+
+def sharpe_intervals(excess: Floats, benchmark: Floats, periods_per_year: float) -> tuple[Interval, Interval]:
+    """95% stationary-bootstrap intervals for the Sharpe ratio, and for its lead over the benchmark's."""
+    from arch.bootstrap import StationaryBootstrap
+
+    if len(excess) < _FEWEST_RETURNS or math.isnan(sharpe_ratio(excess, periods_per_year)):
+        return None, None
+    returns = np.column_stack([excess, benchmark[: len(excess)]])
+    starts = np.arange(0, len(returns), math.ceil(len(returns) / _MOST_RUNS))
+    sums = np.add.reduceat(np.column_stack([np.ones(len(returns)), returns, returns**2]), starts)
+
+    def sharpes(sample: Floats) -> Floats:
+        total = sample.sum(axis=0)
+        mean = total[1:3] / total[0]
+        variance = (total[3:] - total[0] * mean**2) / (total[0] - 1)
+        # A draw of bars that were all in cash has no risk and no reward.
+        return mean * np.sqrt(periods_per_year / np.where(variance > 1e-24, variance, np.inf))
+
+    draws = StationaryBootstrap(round(len(sums) ** (1 / 3)), sums, seed=_SEED).apply(sharpes, _DRAWS)
+    return _middle(draws[:, 0]), _middle(draws[:, 0] - draws[:, 1])
+
+
+def alpha_and_beta(excess: Floats, benchmark: Floats, periods_per_year: float) -> tuple[float | None, float | None]:
+    """The yearly intercept and the slope of a least-squares line through both series of excess returns."""
+    benchmark = benchmark[: len(excess)]
+    if len(excess) < 3 or not np.ptp(benchmark):
+        return None, None
+    beta = np.cov(excess, benchmark)[0, 1] / benchmark.var(ddof=1)
+    return float((excess.mean() - beta * benchmark.mean()) * periods_per_year), float(beta)
+
+
+def break_even_cost(growth_at: Callable[[float], float]) -> float | None:
+    """The commission in basis points at which `growth_at` is 1: 0 if there is never a profit, None if always."""
+    from scipy.optimize import brentq
+
+    @functools.cache
+    def profit_at(bps: float) -> float:
+        # The logarithm is nearly linear in the cost, so a few replays find its root.
+        return math.log(max(growth_at(bps), 1e-300))
+
+    if profit_at(0.0) <= 0:
+        return 0.0
+    if profit_at(_HIGHEST_COST_BPS) > 0:
+        return None
+    return float(brentq(profit_at, 0.0, _HIGHEST_COST_BPS, xtol=1e-3))
+
+
+def _middle(draws: Floats) -> tuple[float, float]:
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return float(low), float(high)

@@ -1,1 +1,0 @@
-"""Screens, studies and sweeps: many pairs, or many settings."""

@@ -1,0 +1,1 @@
+"""Results as JSON, as tables and as a folder of files."""

@@ -1,0 +1,20 @@
+"""What identifies the code that produced a result."""
+
+import functools
+import hashlib
+from importlib.metadata import version
+from pathlib import Path
+
+from ... import estimation, feeds, runners, solvers, strategies
+
+_NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels")
+
+
+@functools.cache
+def code_version() -> str:
+    """A digest of this package's source and of the numerical libraries' versions. A release number misses edits."""
+    digest = hashlib.sha256(" ".join(map(version, ("optimal-pairs", *_NUMERICAL_LIBRARIES))).encode())
+    for package in (feeds, estimation, solvers, strategies, runners):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()

@@ -1,0 +1,117 @@
+"""Keep each finished task on disk, so that a run which was stopped can go on where it was."""
+
+import hashlib
+import os
+import re
+import shutil
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...feeds.common.atomic import write_atomically
+from ...feeds.common.errors import PairsWarning
+from ...feeds.sources.yahoo import CACHE_VARIABLE
+from .code_version import code_version
+from .workers import Task, check_jobs, finish_tasks, with_progress
+
+_FORMAT = 1
+_RUN_FOLDER = re.compile(r"run-v\d+-[0-9a-f]{40}")
+_KEPT_SECONDS = 14 * 86_400
+_KEPT_BYTES = 2**30
+_DIGEST_BYTES = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runner:
+    """Where tasks run, and whether their outcomes are kept. None of it changes a result."""
+
+    jobs: int
+    scheduler: str | None
+    resume: bool
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_jobs(self.jobs)
+
+    def run(self, work: Callable[..., bytes], tasks: Sequence[Task], title: str) -> list[bytes]:
+        """`work(*task)` for each task, in order. `work` must depend on its arguments alone."""
+        store = _Store(_run_name(work, tasks)) if self.resume else None
+        outcomes = store.read(len(tasks)) if store else {}
+        if outcomes:
+            self._tell(f"{title}: resuming, with {len(outcomes):,} of {len(tasks):,} parts kept from an earlier run.")
+        left = {number: task for number, task in enumerate(tasks) if number not in outcomes}
+        try:
+            with closing(finish_tasks(work, left, jobs=self.jobs, scheduler=self.scheduler)) as finished:
+                for number, outcome in with_progress(finished, len(left), title if self.progress else None):
+                    outcomes[number] = outcome
+                    if store:
+                        store.write(number, outcome)
+        except KeyboardInterrupt:
+            if store and store.writable:
+                self._tell("Stopped. Finished work is kept: run the same command to go on.")
+            raise
+        return [outcomes[number] for number in range(len(tasks))]
+
+    def _tell(self, message: str) -> None:
+        if self.progress:
+            print(message, file=sys.stderr)
+
+
+def work_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("optimal-pairs")) / "work"
+
+
+def _run_name(work: Callable[..., bytes], tasks: Sequence[Task]) -> str:
+    """The tasks hold every price and setting that matters, so other data or settings give another name."""
+    import joblib
+
+    return f"run-v{_FORMAT}-{joblib.hash((code_version(), work.__qualname__, tasks), hash_name='sha1')}"
+
+
+class _Store:
+    """A folder for one run, with a file for each outcome. A file that fails its checksum is worked out again."""
+
+    def __init__(self, name: str) -> None:
+        self._folder = work_folder() / name
+        self.writable = True
+        with suppress(OSError):
+            os.utime(self._folder)
+        with suppress(OSError):  # another run may be clearing up too
+            self._clear_old_runs()
+
+    def read(self, count: int) -> dict[int, bytes]:
+        outcomes = {}
+        for number in range(count):
+            with suppress(OSError):
+                content = (self._folder / str(number)).read_bytes()
+                if content[:_DIGEST_BYTES] == self._digest(number, outcome := content[_DIGEST_BYTES:]):
+                    outcomes[number] = outcome
+        return outcomes
+
+    def write(self, number: int, outcome: bytes) -> None:
+        if not self.writable:
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._folder / str(number), self._digest(number, outcome) + outcome)
+        except OSError as fault:
+            self.writable = False
+            message = f"Cannot keep work in {self._folder.parent} ({fault.strerror}), so this run cannot be resumed."
+            warnings.warn(f"{message} Set {CACHE_VARIABLE} to another folder.", PairsWarning, stacklevel=2)
+
+    def _digest(self, number: int, outcome: bytes) -> bytes:
+        return hashlib.sha256(f"{self._folder.name}/{number}:".encode() + outcome).digest()
+
+    def _clear_old_runs(self) -> None:
+        runs = [path for path in self._folder.parent.iterdir() if _RUN_FOLDER.fullmatch(path.name)]
+        size = 0
+        for used, run in sorted(((run.stat().st_mtime, run) for run in runs), reverse=True):
+            size += sum(part.stat().st_size for part in os.scandir(run))
+            if run != self._folder and (size > _KEPT_BYTES or time.time() - used > _KEPT_SECONDS):
+                shutil.rmtree(run)

@@ -1,0 +1,111 @@
+"""Run independent tasks in this process, on this machine's cores, or on a Dask cluster."""
+
+import functools
+import numbers
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing
+from typing import Any, TypeVar
+
+from ...feeds.common.errors import PairsError
+
+Outcome = TypeVar("Outcome")
+Task = tuple[Any, ...]
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+def run_tasks(
+    work: Callable[..., Outcome], tasks: Sequence[Task], *, jobs: int = 1, progress: str | None = None
+) -> list[Outcome]:
+    """`work(*task)` for each task, in order, on `jobs` processes (-1 for every core), under a bar titled `progress`."""
+    with closing(finish_tasks(work, dict(enumerate(tasks)), jobs=jobs)) as finished:
+        outcomes = dict(with_progress(finished, len(tasks), progress))
+    return [outcomes[number] for number in range(len(tasks))]
+
+
+def finish_tasks(
+    work: Callable[..., Outcome], tasks: dict[int, Task], *, jobs: int = 1, scheduler: str | None = None
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Each task's number and outcome, as it ends. BLAS has one thread everywhere, so that sums round alike."""
+    check_jobs(jobs)
+    if not tasks:
+        return
+    if scheduler is not None:
+        from .cluster import on_cluster
+
+        yield from on_cluster(work, tasks, scheduler)
+    elif jobs == 1:
+        with one_blas_thread():
+            yield from ((number, work(*task)) for number, task in tasks.items())
+    else:
+        yield from _on_cores(work, tasks, jobs)
+
+
+def check_jobs(jobs: int) -> None:
+    if not isinstance(jobs, numbers.Integral) or jobs == 0 or jobs < -1:
+        raise PairsError(f"jobs is {jobs}; give a number of processes, or -1 for every core.")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+def with_progress(items: Iterable[Outcome], total: int, title: str | None) -> Iterable[Outcome]:
+    """If there is a title, show progress on standard error: a bar in a terminal, or a line now and then in a log."""
+    if title is None:
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    if console.is_terminal or console.is_jupyter:
+        return track(items, title, total, console=console, transient=True)
+    return _logged(items, total, title)
+
+
+def _logged(items: Iterable[Outcome], total: int, title: str) -> Iterator[Outcome]:
+    last_line = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            print(f"{title}: {done / total:.0%}", file=sys.stderr, flush=True)
+
+
+def _on_cores(work: Callable[..., Outcome], tasks: dict[int, Task], jobs: int) -> Iterator[tuple[int, Outcome]]:
+    from concurrent.futures import BrokenExecutor
+
+    from joblib import Parallel, delayed, parallel_config
+
+    calls = (delayed(_numbered)(os.getpid(), number, work, task) for number, task in tasks.items())
+    try:
+        with parallel_config("loky", inner_max_num_threads=1):
+            yield from Parallel(jobs, return_as="generator_unordered", max_nbytes=None)(calls)
+    except BrokenExecutor:
+        raise PairsError("A worker process died, perhaps for want of memory. Run again with fewer jobs.") from None
+
+
+def _numbered(owner: int, number: int, work: Callable[..., Outcome], task: Task) -> tuple[int, Outcome]:
+    if os.getpid() != owner:
+        _end_with_parent()
+    return number, work(*task)
+
+
+@functools.cache
+def _end_with_parent() -> None:
+    """Or the workers of a run that was killed would live on, and hold its pipes open."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

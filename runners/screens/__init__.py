@@ -1,0 +1,1 @@
+"""`screen`: every pair of a table, ranked by the evidence of cointegration."""

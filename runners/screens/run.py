@@ -1,0 +1,120 @@
+"""Rank every pair of a table by the evidence that it is cointegrated."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.cointegration.pairwise import PairTests, engle_granger_pairs, engle_granger_pvalues
+from ...estimation.model import Floats
+from ...feeds.common.checks import require_whole
+from ...feeds.common.errors import PairsError
+from ...feeds.frequency import periods_per_year
+from ...strategies.settings.fields import Settings, as_settings
+from ..parallel.workers import check_jobs, one_blas_thread
+from .expected_return import expected_gain
+from .result import ScreenResult
+from .universe import Groups, Prices, as_table, group_columns, pairs_within
+
+# On fewer bars the tables of the test are not to be trusted.
+_FEWEST_BARS = 30
+_AMPLE_BARS = 252
+_GAINS_AT_ONCE = 100_000
+
+
+def screen(
+    prices: Prices,
+    settings: Settings | None = None,
+    *,
+    groups: Groups | None = None,
+    lags: int = 1,
+    min_bars: int | None = None,
+    jobs: int = 1,
+) -> ScreenResult:
+    """Test every pair of a table, a frame, a file or a folder, each on all the bars that both its legs have.
+
+    settings: the risk aversion, cap, costs and fill that the expected gain assumes.
+    groups: pair only within these, as in {"oil": ["XOM", "CVX", "COP"], "gold": ["GDX", "GLD"]}.
+    lags: lagged changes in the Dickey-Fuller regression.
+    min_bars: the fewest shared bars to test a pair on; by default 252, or half of a table shorter than 504.
+    """
+    from joblib import effective_n_jobs
+
+    check_jobs(jobs)
+    require_whole("lags", lags, 0)
+    table, settings = as_table(prices), as_settings(settings)
+    closes = table.closes
+    if min_bars is None:
+        min_bars = max(min(_AMPLE_BARS, len(closes) // 2), _FEWEST_BARS)
+    require_whole("min_bars", min_bars, _FEWEST_BARS)
+    if lags > min_bars // 10:
+        raise PairsError(
+            f"lags is {lags}; on as few as {min_bars} bars give at most {min_bars // 10}, or raise min_bars."
+        )
+    members, notes = group_columns(table, groups)
+    first, second = pairs_within(members, np.ones(len(closes.columns), bool))
+    with one_blas_thread():
+        logs, threads = np.log(closes.to_numpy()), effective_n_jobs(jobs)
+        tests = engle_granger_pairs(logs, first, second, lags=lags, fewest_bars=min_bars, threads=threads)
+    if tests.bars.max() < min_bars:
+        raise PairsError(
+            f"Too few bars: no two series share more than {tests.bars.max()}, and a test takes {min_bars}. "
+            "Give a longer history or a smaller min_bars."
+        )
+    order, pvalues, qvalues = rank(tests)
+    if not len(order):
+        raise PairsError("No pair can be tested: in each, one series is constant or a copy of the other.")
+    untested = np.flatnonzero(np.isnan(tests.statistic))
+    skipped = pd.DataFrame(
+        {
+            **_legs(closes, first[untested], second[untested]),
+            "bars": tests.bars[untested],
+            "reason": pd.Categorical.from_codes(
+                (tests.bars[untested] >= min_bars).astype(np.int8), ["too few shared bars", "constant or duplicate"]
+            ),
+        }
+    )
+    tests, first, second = PairTests(*(column[order] for column in tests)), first[order], second[order]
+    columns = {
+        **_legs(closes, first, second),
+        "bars": tests.bars,
+        "statistic": tests.statistic,
+        "pvalue": pvalues,
+        "qvalue": qvalues,
+        "half_life_bars": _half_lives(tests.persistence),
+        "hedge_ratio": tests.slope,
+        "spread_sd": tests.residual_sd,
+        "expected_gain": _gains(closes, first, second, tests, settings),
+    }
+    pairs = pd.DataFrame(columns, pd.RangeIndex(1, len(order) + 1, name="rank"), copy=False)
+    return ScreenResult(table, settings, lags, min_bars, pairs, skipped, tuple(notes))
+
+
+def rank(tests: PairTests) -> tuple[np.ndarray, Floats, Floats]:
+    """The tested pairs' positions, best first, with their p-values and Benjamini and Hochberg's q-values."""
+    order = np.argsort(tests.statistic, kind="stable")[: np.isfinite(tests.statistic).sum()]
+    pvalues = engle_granger_pvalues(tests.statistic[order])
+    # The order is known, so the q-values are one running minimum from the worst pair up.
+    qvalues = np.minimum.accumulate((pvalues * len(order) / np.arange(1, len(order) + 1))[::-1])[::-1]
+    return order, pvalues, qvalues
+
+
+def _legs(closes: pd.DataFrame, first: np.ndarray, second: np.ndarray) -> dict[str, pd.Categorical]:
+    legs = {"first": first, "second": second}
+    return {leg: pd.Categorical.from_codes(columns, closes.columns) for leg, columns in legs.items()}
+
+
+def _half_lives(persistence: Floats) -> Floats:
+    """0 for a spread that is back within the bar, and NaN for one that does not revert."""
+    with np.errstate(divide="ignore"):
+        return np.where(persistence < 1, math.log(0.5) / np.log(np.maximum(persistence, 0)), np.nan)
+
+
+def _gains(closes: pd.DataFrame, first: np.ndarray, second: np.ndarray, tests: PairTests, settings: Settings) -> Floats:
+    last, periods = closes.ffill().to_numpy()[-1], settings.periods_per_year or periods_per_year(closes.index)
+    gains = np.empty(len(first))
+    for start in range(0, len(first), _GAINS_AT_ONCE):
+        part = slice(start, start + _GAINS_AT_ONCE)
+        spreads = PairTests(*(column[part] for column in tests))
+        gains[part] = expected_gain(spreads, (last[first[part]], last[second[part]]), settings, periods)
+    return gains

@@ -1,0 +1,117 @@
+"""A table of prices, and the pairs and groups that a user names in it."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ...feeds.anomalies import Leg, find_anomalies
+from ...feeds.common.errors import PairsError
+from ...feeds.common.text import listed, quoted
+from ...feeds.pair import as_pair
+from ...feeds.records import Anomaly
+from ...feeds.sources.catalog import Catalog
+from ...feeds.table import PriceTable, load_table
+from .price_calendar import Pair
+
+Prices: TypeAlias = PriceTable | pd.DataFrame | str | PathLike[str]
+Groups = Mapping[str, Iterable[str]]
+
+_CHECKED_CLOSELY = 20
+
+
+def as_table(prices: Prices) -> PriceTable:
+    table = prices if isinstance(prices, PriceTable) else load_table(prices)
+    if len(table.closes.columns) < 2:
+        why = "".join(f" {note}" for note in table.notes[:3])
+        raise PairsError(f"Pairs need two series or more, and only {listed(table.closes)} can be used.{why}")
+    return table
+
+
+def find_symbol(table: PriceTable, symbol: str) -> str:
+    """The series that `symbol` means, as `--prices` would find it."""
+    if symbol in table.closes.columns:
+        return symbol
+    for note in table.notes:
+        if note.casefold().startswith(f"{symbol} is left out".casefold()):
+            raise PairsError(note)
+    names: dict[str, Any] = dict.fromkeys(table.closes.columns)
+    return Catalog("The table", names).find(str(symbol))
+
+
+def readings(pair: str | Sequence[str]) -> list[Pair]:
+    """The ways to take `pair` as two symbols. A symbol may have a slash of its own, as in BRK/A/BRK/B."""
+    if isinstance(pair, str):
+        splits = [(pair[: slash.start()].strip(), pair[slash.end() :].strip()) for slash in re.finditer("/", pair)]
+    else:
+        splits = [(str(pair[0]), str(pair[1]))] if isinstance(pair, Sequence) and len(pair) == 2 else []
+    if not any(all(split) for split in splits):
+        raise PairsError(f"{quoted(pair)} is not a pair. Write two symbols with a slash, as in KO/PEP.")
+    return splits
+
+
+def find_pair(table: PriceTable, splits: Sequence[Pair]) -> Pair:
+    faults = []
+    for first, second in splits:
+        try:
+            return find_symbol(table, first), find_symbol(table, second)
+        except PairsError as fault:
+            faults.append(fault)
+    raise faults[0]
+
+
+def group_columns(table: PriceTable, groups: Groups | None) -> tuple[list[list[int]], list[str]]:
+    """The columns in each group, and notes on what was left out. Without groups, the table is one."""
+    names = table.closes.columns
+    if groups is None:
+        return [list(range(len(names)))], []
+    if not isinstance(groups, Mapping) or any(isinstance(symbols, str) for symbols in groups.values()):
+        raise PairsError("groups must map each group's name to its symbols, as in {'oil': ['XOM', 'CVX']}.")
+    members, unknown = [], []
+    for symbols in groups.values():
+        columns = set()
+        for symbol in symbols:
+            try:
+                columns.add(names.get_loc(find_symbol(table, symbol)))
+            except PairsError:
+                unknown.append(symbol)
+        if len(columns) > 1:
+            members.append(sorted(columns))
+    notes = [f"In a group but not in the table: {listed(unknown)}"] if unknown else []
+    if not members:
+        raise PairsError(" ".join([f"No group has two series of the table, which holds {listed(names)}.", *notes]))
+    if len(alone := names.delete(np.concatenate(members))):
+        notes.append(f"In no group with another series, and so not tested: {listed(alone)}")
+    return members, notes
+
+
+def pairs_within(members: Sequence[Sequence[int]], usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns of each pair of `usable` series that share a group, the earlier first. No pair comes twice."""
+    allowed = np.zeros((len(usable), len(usable)), bool)
+    for columns in members:
+        allowed[np.ix_(np.array(columns), np.array(columns))] = True
+    first, second = np.triu(allowed & usable & usable[:, None], 1).nonzero()
+    return first.astype(np.int32), second.astype(np.int32)
+
+
+def anomalies_in(table: PriceTable, pairs: Sequence[Pair]) -> tuple[Anomaly, ...]:
+    """What a backtest would warn of in the first pairs, and then splits, spikes and stale runs in the other series."""
+    found: list[Anomaly] = []
+    unchecked = dict.fromkeys(symbol for pair in pairs for symbol in pair)
+    for pair in pairs[:_CHECKED_CLOSELY]:
+        with suppress(PairsError):  # a pair that a backtest would refuse is left to the second check
+            found += as_pair(table.closes[list(pair)]).warnings
+            unchecked = {symbol: None for symbol in unchecked if symbol not in pair}
+    for symbol in unchecked:
+        closes = table.closes[symbol].dropna()
+        found += find_anomalies(Leg(symbol, closes.index.to_numpy(), closes.to_numpy()))
+    return each_once(found)
+
+
+def each_once(anomalies: Iterable[Anomaly]) -> tuple[Anomaly, ...]:
+    """A series in several pairs is warned of by each."""
+    return tuple({(anomaly.symbol, anomaly.kind, anomaly.date): anomaly for anomaly in anomalies}.values())

@@ -1,0 +1,1 @@
+"""`study`: many pairs in one account, out of sample."""

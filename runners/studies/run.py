@@ -1,0 +1,163 @@
+"""Many pairs walked forward together."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...feeds.common.checks import require_whole
+from ...feeds.common.errors import PairsError
+from ...feeds.common.text import counted
+from ...strategies.accounting.ledger import Market
+from ...strategies.accounting.performance import performance
+from ...strategies.rebalancing.rule import FLAT, Signal
+from ...strategies.settings.fields import Settings, as_settings
+from ..parallel.resume_cache import Runner
+from ..screens.price_calendar import Marks, Pair, label
+from ..screens.universe import Groups, Prices, as_table
+from ..windows.batches import FAILED, Job, Planned, plan_jobs
+from .portfolio import RULES, Portfolio, Spell
+from .result import StudyResult
+from .selection import Pick, best_pairs, named_pairs
+
+_USUAL_BEST = 20
+# Over this many windows in all, the compiled ledger repays the time that it takes to load.
+_WORTH_COMPILING = 400
+
+
+class _Window(NamedTuple):
+    pick: Pick
+    job: Job
+    planned: Planned
+
+
+def study(
+    prices: Prices,
+    settings: Settings | None = None,
+    *,
+    pairs: str | Iterable[str | Sequence[str]] | None = None,
+    best: int | None = None,
+    groups: Groups | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    resume: bool = True,
+    progress: bool = False,
+) -> StudyResult:
+    """Walk many pairs forward in one account, in which each has an equal part of the equity and of the cap.
+
+    pairs: trade these, given as "KO/PEP" or ("KO", "PEP"). Otherwise:
+    best, groups: choose this many pairs (20 by default) in each window from its training bars, within `groups`.
+    jobs, scheduler: processes on this machine (-1 for every core), or the address of a Dask scheduler.
+    resume: keep finished work on disk, and use what an identical run has left there.
+    """
+    runner, settings = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress), as_settings(settings)
+    if pairs is not None and (best is not None or groups is not None):
+        raise PairsError("Either name the pairs, or let the study choose the best within groups; not both.")
+    table = as_table(prices)
+    marks = Marks.of(table.closes)
+    Market(marks.dates, marks.latest).resolve(settings.fill)  # refuse an impossible fill before the slow part
+    if pairs is None:
+        require_whole("best", best := _USUAL_BEST if best is None else best, 1)
+        selection = best_pairs(table, marks, best, groups, settings, runner)
+    else:
+        selection = named_pairs(table, marks, pairs.split(",") if isinstance(pairs, str) else pairs, settings)
+    since = settings.train if best else None
+    settings.rate_on(marks.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
+
+    variants = (settings, settings.replace(policy="z-score"))
+    work = [_job(marks, pick, variants) for pick in selection.picks]
+    windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner)))
+    spells = _spells(windows)
+    window_table = pd.DataFrame([_window_row(marks, window) for window in windows]).set_index("pair")
+    return StudyResult(
+        prices=dataclasses.replace(table, notes=(*table.notes, *selection.notes)),
+        settings=settings,
+        best=best,
+        portfolio=Portfolio.of(
+            marks, [spell for own in spells.values() for spell in own], selection.places, since=since
+        ),
+        pairs=_pair_table(marks, spells, window_table, settings),
+        windows=window_table,
+        failures=(*selection.failures, *_failures(windows)),
+        warnings=selection.warnings,
+    )
+
+
+def _job(marks: Marks, pick: Pick, variants: tuple[Settings, ...]) -> Job:
+    train, test = (marks.shared(pick.pair, part.start, part.stop) for part in pick.split)
+    first_day = marks.dates[pick.split.test.start].date()
+    closes, ahead = marks.closes(pick.pair, train), marks.closes(pick.pair, test)
+    return Job(pick.pair, marks.dates.values[train], closes, first_day, ahead, variants)
+
+
+def _spells(windows: Sequence[_Window]) -> dict[Pair, list[Spell]]:
+    """A pair that is chosen again for the next window keeps its position, and does not pay to close and reopen."""
+    runs: dict[Pair, list[list[_Window]]] = defaultdict(list)
+    for window in windows:
+        own = runs[window.pick.pair]
+        if not own or own[-1][-1].pick.split.test.stop != window.pick.split.test.start:
+            own.append([])
+        own[-1].append(window)
+    return {pair: list(map(_spell, own)) for pair, own in runs.items()}
+
+
+def _spell(run: Sequence[_Window]) -> Spell:
+    signals = {}
+    for variant, rule in enumerate(RULES):
+        parts, before = [np.empty((0, len(FLAT)))], FLAT
+        for _, job, planned in run:
+            if bars := len(job.ahead):
+                plan, settings, (s1, s2) = planned.plans[variant], job.variants[variant], job.ahead.T
+                parts.append(plan.signals(np.arange(bars, dtype=float), s1, s2, settings, before))
+                before = Signal(*parts[-1][-1])
+        signals[rule] = np.concatenate(parts)
+    return Spell(run[0].pick.pair, run[0].pick.split.test.start, run[-1].pick.split.test.stop, signals)
+
+
+def _window_row(marks: Marks, window: _Window) -> dict[str, Any]:
+    (pair, (_, test), standing), job, planned = window
+    plan = planned.plans[0]
+    return {
+        "pair": label(pair),
+        "train_start": job.stamps[0],
+        "train_end": job.stamps[-1],
+        "test_start": marks.dates[test.start],
+        "test_end": marks.dates[marks.shared(pair, test.start, test.stop).max(initial=test.start)],
+        **standing,
+        "traded": plan.confidence > 0,
+        "confidence": plan.confidence,
+        "reason": plan.reason,
+        **planned.figures,
+    }
+
+
+def _pair_table(
+    marks: Marks, spells: dict[Pair, list[Spell]], windows: pd.DataFrame, settings: Settings
+) -> pd.DataFrame:
+    """Each pair alone with all of the cash, from when it is first chosen until it is last closed."""
+    rows = {}
+    for pair, own in spells.items():
+        alone = Portfolio.of(marks, own, 1)
+        accounts = alone.accounts(settings, compiled=len(windows) >= _WORTH_COMPILING)
+        rows[label(pair)] = {
+            **performance(accounts["strategy"], alone.periods_per_year(settings), alone.market.cash_returns(settings)),
+            **{f"{name}_return": accounts[name].values[-1] / settings.cash - 1 for name in ("z_score", "buy_and_hold")},
+            "ruined": accounts["strategy"].ruined_on is not None,
+        }
+    counts = windows["traded"].groupby("pair", sort=False).agg(windows="size", traded="sum")
+    figures = pd.DataFrame.from_dict(rows, orient="index", dtype=float).astype({"ruined": bool})
+    return counts.join(figures).sort_values("total_return", ascending=False, kind="stable")
+
+
+def _failures(windows: Sequence[_Window]) -> Iterator[str]:
+    """One message for each pair with windows that raised an error or could not be fitted at all."""
+    failed: dict[Pair, list[_Window]] = defaultdict(list)
+    for window in windows:
+        if window.planned.plans[0].reason.startswith(FAILED) or not window.planned.figures:
+            failed[window.pick.pair].append(window)
+    for pair, own in failed.items():
+        since, reason = own[0].job.first_day, own[0].planned.plans[0].reason
+        yield f"{label(pair)} stood aside in {counted(len(own), 'window')}, first on {since}: {reason}"

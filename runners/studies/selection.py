@@ -1,0 +1,101 @@
+"""Which pairs a study trades in which windows: those that the user named, or the best of each training window."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimation.cointegration.pairwise import engle_granger_pairs
+from ...estimation.model import Floats
+from ...feeds.common.errors import PairsError
+from ...feeds.pair import as_pair
+from ...feeds.records import Anomaly
+from ...feeds.table import PriceTable
+from ...strategies.settings.fields import Settings
+from ..parallel.resume_cache import Runner
+from ..screens.price_calendar import LONGEST_PAUSE, Marks, Pair, label
+from ..screens.run import rank
+from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within, readings
+from ..windows.splits import Split, split_bars
+
+
+class Pick(NamedTuple):
+    """A pair for one window. `split` counts the table's bars, of which the pair may lack some."""
+
+    pair: Pair
+    split: Split
+    standing: dict[str, float]  # its place in the screen that chose it
+
+
+class Selection(NamedTuple):
+    picks: list[Pick]
+    places: int | None  # the parts into which the account is split; None for as many as there are pairs at the time
+    failures: list[str]
+    warnings: tuple[Anomaly, ...]
+    notes: list[str]
+
+
+def named_pairs(table: PriceTable, marks: Marks, pairs: Iterable[str | Sequence[str]], settings: Settings) -> Selection:
+    """Each pair has the windows of its own backtest, counted in the bars that its legs share."""
+    picks, failures, places = [], [], set()
+    warnings: list[Anomaly] = []
+    for splits in [readings(pair) for pair in pairs]:
+        try:
+            if (pair := find_pair(table, splits)) in places:
+                continue
+            # A pair keeps its place if its history is too short, or later prices would change earlier results.
+            places.add(pair)
+            checked = as_pair(table.closes[list(pair)])  # refuses a series paired with itself or with a copy
+            shared = marks.shared(pair)
+            own = split_bars(len(shared), settings)
+        except PairsError as fault:
+            failures.append(f"{label(splits[0])} was not traded. {fault}")
+            continue
+        edges = [*shared.tolist(), len(marks.dates)]
+        for split in own:
+            picks.append(Pick(pair, Split(*(slice(edges[part.start], edges[part.stop]) for part in split)), {}))
+        warnings += checked.warnings
+    if not picks:
+        raise PairsError(" ".join(failures[:3]) or "No pair is named. Give some, as in KO/PEP,XOM/CVX.")
+    return Selection(picks, len(places), failures, each_once(warnings), [])
+
+
+def best_pairs(
+    table: PriceTable, marks: Marks, count: int, groups: Groups | None, settings: Settings, runner: Runner
+) -> Selection:
+    """The `count` pairs with the lowest Engle-Granger p-value on each window's training bars."""
+    members, notes = group_columns(table, groups)
+    logs, names = np.log(np.ascontiguousarray(table.closes)), list(marks.column_of)
+    splits = split_bars(len(logs), settings)
+    # A task is handed its training bars and nothing later.
+    tasks = [
+        (logs[train], members, _alive(marks, train.stop, settings), count, settings.train // 2) for train, _ in splits
+    ]
+    picks = [
+        Pick((names[first], names[second]), split, {"rank": place, "qvalue": qvalue})
+        for split, outcome in zip(splits, runner.run(_choose, tasks, "Choosing pairs"), strict=True)
+        for place, (first, second, qvalue) in enumerate(json.loads(outcome), 1)
+    ]
+    if not picks:
+        raise PairsError(
+            f"No two series both trade through a training window of {settings.train} bars. "
+            "Give longer histories, a later start or a smaller train."
+        )
+    favourites = [pair for pair, _ in Counter(pick.pair for pick in picks).most_common()]
+    return Selection(picks, None, [], anomalies_in(table, favourites), notes)
+
+
+def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: int, fewest_bars: int) -> bytes:
+    first, second = pairs_within(members, alive)
+    order, _, qvalues = rank(engle_granger_pairs(logs, first, second, fewest_bars=fewest_bars))
+    best = zip(first[order[:count]].tolist(), second[order[:count]].tolist(), qvalues[:count].tolist(), strict=True)
+    return json.dumps(list(best)).encode()
+
+
+def _alive(marks: Marks, stop: int, settings: Settings) -> np.ndarray:
+    """The series that were trading by the start of the last `train` bars, give or take a holiday, and still are."""
+    start = stop - settings.train
+    by = min(marks.dates.searchsorted(marks.dates[start] + LONGEST_PAUSE), start + settings.train // 2)
+    return ~np.isnan(marks.latest[by]) & ~marks.stopped[stop - 1]

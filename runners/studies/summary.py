@@ -1,0 +1,94 @@
+"""A study's figures, as `summary.json` holds them, and what they mean."""
+
+import dataclasses
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from ...feeds.common.text import counted, listed
+from ...strategies.accounting.performance import excess_returns
+from ..backtest.summary import SUMMARY_FORMAT, judge, provenance
+from ..evaluation.significance import sharpe_intervals
+from ..evaluation.verdict import period, trust_facts, verdict
+from ..output.jsonable import jsonable
+from ..output.tables import Presentation, Table, Tabled, figure, interval, performance_table
+
+if TYPE_CHECKING:
+    from .result import StudyResult
+
+_LABELS = {
+    "strategy": "Strategy",
+    "strategy_before_costs": "Strategy before costs",
+    "z_score": "Z-score rule",
+    "z_score_before_costs": "Z-score before costs",
+    "buy_and_hold": "Buy and hold",
+}
+_SHOWN_AT_EACH_END = 10
+_SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
+
+
+class StudySummary(Tabled):
+    def presentation(self) -> Presentation:
+        subject = f"The best {self['best']} of each window" if self["best"] else counted(len(self["pairs"]), "pair")
+        intervals = [[label, interval(self["sharpe_intervals"][key])] for key, label in _LABELS.items()]
+        return Presentation(
+            f"{subject}, {period(self)}",
+            verdict(self),
+            [
+                performance_table({label: self[key] for key, label in _LABELS.items()}, "Portfolio"),
+                Table(["Portfolio", "Sharpe, 95% interval"], intervals),
+                self._pair_table(),
+            ],
+            [*trust_facts(self), *self._facts()],
+            [*self["failures"], *(warning["message"] for warning in self["warnings"])],
+        )
+
+    def _pair_table(self) -> Table:
+        rows = [
+            [
+                row["pair"],
+                f"{row['traded']} of {row['windows']}",
+                "ruined" if row["ruined"] else f"{row['total_return']:+,.1%}",
+                figure(row["sharpe"], ".2f"),
+                f"{row['z_score_return']:+,.1%}",
+                f"{row['buy_and_hold_return']:+,.1%}",
+            ]
+            for row in self["pairs"]
+        ]
+        if (hidden := len(rows) - 2 * _SHOWN_AT_EACH_END) > 1:
+            rows[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [[f"({hidden:,} more)", *[""] * 5]]
+        return Table(["Pair alone", "Windows traded", "Return", "Sharpe", "Z-score rule", "Buy and hold"], rows)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        windows, pairs = self["windows"], counted(len(self["pairs"]), "pair")
+        aside = "".join(f"; {reason} in {count}" for reason, count in windows["stood_aside"].items())
+        facts = [("Windows", f"traded {windows['traded']:,} of {windows['count']:,}, in {pairs}{aside}")]
+        if self["stopped"]:
+            facts.append(("Stopped trading", f"{listed(self['stopped'])}; closed out at the last price"))
+        if self["survivors_only"]:
+            facts.append(("Survivorship", _SURVIVORS))
+        return [*facts, *(("Data", note) for note in self["notes"])]
+
+
+def summarise_study(result: "StudyResult") -> StudySummary:
+    portfolio, settings, windows = result.portfolio, result.settings, result.windows
+    periods, cash_returns = portfolio.periods_per_year(settings), portfolio.market.cash_returns(settings)
+    excess = {name: excess_returns(account, cash_returns) for name, account in result.accounts.items()}
+    summary = {
+        "format": SUMMARY_FORMAT,
+        "best": result.best,
+        **judge(result.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods),
+        "sharpe_intervals": {name: sharpe_intervals(each, each, periods)[0] for name, each in excess.items()},
+        "pairs": result.pairs.reset_index().to_dict("records"),
+        "windows": {
+            "count": len(windows),
+            "traded": windows["traded"].sum(),
+            "stood_aside": Counter(reason.partition(":")[0] for reason in windows["reason"] if reason),
+        },
+        "stopped": portfolio.stopped,
+        "survivors_only": not portfolio.marks.stopped[-1].any(),
+        "failures": result.failures,
+        "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
+        "notes": result.prices.notes,
+        **provenance(settings, result.prices.sources),
+    }
+    return StudySummary(jsonable(summary))

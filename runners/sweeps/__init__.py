@@ -1,0 +1,1 @@
+"""`sweep`: one pair under a grid of settings."""

@@ -1,0 +1,62 @@
+"""The combinations of settings that a sweep tries."""
+
+import itertools
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from ...feeds.common.errors import PairsError
+from ...strategies.settings.fields import Settings
+from ...strategies.settings.rates import RateSeries
+
+Grid = dict[str, tuple[Any, ...]]
+
+_DEFAULT_GRID: Grid = {
+    "train": (252, 504),
+    "gamma": (-1.0, -4.0, -9.0),
+    "max_leverage": (1.0, 2.0),
+    "evidence": ("graded", "ignore"),
+    "exit_z": (None, 4.0),
+}
+_MOST_TRIALS = 10_000
+
+
+def default_grid(settings: Settings, fixed: Collection[str] = ()) -> Grid:
+    """The usual grid, less the settings that the user chose: those in `fixed`, and those not at their default."""
+    usual = Settings()
+    grid = {
+        name: values
+        for name, values in _DEFAULT_GRID.items()
+        if name not in fixed and getattr(settings, name) == getattr(usual, name)
+    }
+    if not grid:
+        raise PairsError("Every setting of the default grid is fixed. Say what to vary, as in --vary gamma=-1,-4.")
+    return grid
+
+
+def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Grid:
+    """`grid` with each value checked, in its standard form, and there once."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise PairsError("The grid must map at least one setting to its values, as in {'gamma': [-1, -4]}.")
+    checked: Grid = {}
+    for given, values in grid.items():
+        name = str(given).replace("-", "_")
+        values = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+        if not values:
+            raise PairsError(f"The grid has no values for {name}. Give at least one.")
+        read = (getattr(settings.replace(**{name: value}), name) for value in values)
+        checked[name] = tuple(dict.fromkeys([*checked.get(name, ()), *read]))
+    return checked
+
+
+def combinations(grid: Grid, settings: Settings) -> tuple[Settings, ...]:
+    if (trials := math.prod(map(len, grid.values()))) > _MOST_TRIALS:
+        raise PairsError(f"The grid has {trials:,} combinations, and a sweep takes {_MOST_TRIALS:,}. Vary less.")
+    return tuple(
+        settings.replace(**dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())
+    )
+
+
+def plain_setting(value: Any) -> Any:
+    """A value as a table or JSON can hold it."""
+    return value.origin or "series" if isinstance(value, RateSeries) else value

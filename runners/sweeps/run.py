@@ -1,0 +1,138 @@
+"""One pair under a grid of settings."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.model import Floats
+from ...feeds.common.text import counted
+from ...feeds.pair import PricePair, as_pair
+from ...strategies.accounting.account import buy_and_hold
+from ...strategies.accounting.ledger import Market, run_ledger
+from ...strategies.accounting.performance import excess_returns, performance, sharpe_ratio
+from ...strategies.planning.plans import Plan
+from ...strategies.planning.schedule import Schedule
+from ...strategies.settings.fields import Settings, as_settings
+from ..evaluation.overfitting import measure_overfitting
+from ..parallel.resume_cache import Runner
+from ..parallel.workers import one_blas_thread
+from ..windows.batches import FAILED, Job, plan_jobs
+from ..windows.splits import split_bars
+from .grids import Grid, combinations, default_grid, plain_setting, read_grid
+from .result import SweepResult
+
+# Over this many bars in all, the compiled ledger repays the time that it takes to load.
+_WORTH_COMPILING = 150_000
+
+
+class _Trial(NamedTuple):
+    figures: dict[str, Any]
+    values: Floats  # for each bar from the earliest start
+    excess: Floats  # for each bar after the latest start
+
+
+def sweep(
+    prices: PricePair | pd.DataFrame,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    settings: Settings | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    resume: bool = True,
+    progress: bool = False,
+) -> SweepResult:
+    """Walk a pair forward under every combination in `grid`, and judge the best against luck.
+
+    grid: values for some settings, as in {"gamma": [-1, -4], "train": [252, 504]}. The rest come from `settings`.
+    jobs, scheduler: processes on this machine (-1 for every core), or the address of a Dask scheduler.
+    resume: keep finished work on disk, and use what an identical run has left there.
+    """
+    runner = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
+    pair, settings = as_pair(prices), as_settings(settings)
+    checked = read_grid(default_grid(settings) if grid is None else grid, settings)
+    candidates = combinations(checked, settings)
+    plans, work = _plan_trials(pair, candidates, runner)
+
+    starts = range(min(each.train for each in candidates), max(each.train for each in candidates) + 1)
+    compiled = len(candidates) * len(pair) >= _WORTH_COMPILING
+    trials = [_trade(pair, *each, starts, compiled) for each in zip(candidates, plans, strict=True)]
+    table = _ranked(trials, candidates, checked)
+    number = int(table.index[0])
+    best, dates = candidates[number], pair.closes.index
+    held = buy_and_hold(dates[best.train :], pair.closes.to_numpy()[best.train :], best.cash)
+    # A ruined account can have a fine mean return, but it is no find.
+    excess = np.column_stack([trial.excess for trial in trials])[: 0 if table["ruined"].iloc[0] else None]
+    with one_blas_thread():
+        overfitting = measure_overfitting(excess, number, best.periods_per_year or pair.periods_per_year)
+    failed = Counter(plan.reason for own in plans for plan in own if plan.reason.startswith(FAILED))
+    return SweepResult(
+        prices=pair,
+        settings=settings,
+        grid=checked,
+        candidates=candidates,
+        trials=table,
+        equity=pd.DataFrame(np.column_stack([trial.values for trial in trials]), dates[starts[0] :]),
+        buy_and_hold=pd.Series(held.values, held.dates, name="buy_and_hold"),
+        overfitting=overfitting,
+        work=work,
+        failures=tuple(f"{counted(count, 'window')} stood aside, having {reason}" for reason, count in failed.items()),
+    )
+
+
+def _plan_trials(
+    pair: PricePair, candidates: Sequence[Settings], runner: Runner
+) -> tuple[list[list[Plan]], dict[str, int]]:
+    """Each trial's plans, in order. Trials that train on the same bars meet in one job, and share what they can."""
+    dates, closes, market = pair.closes.index, pair.closes.to_numpy(), Market.of(pair)
+    users: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for number, settings in enumerate(candidates):
+        for split in split_bars(len(pair), settings):
+            users[split.train.stop, split.train.start].append(number)
+        # Refuse an impossible fill, or rates that start too late, before the slow part.
+        market.resolve(settings.fill)
+        settings.rate_on(dates[settings.train].date())
+    windows, jobs = sorted(users), []
+    for stop, start in windows:
+        variants = tuple(candidates[number] for number in users[stop, start])
+        ahead = closes[stop : stop + max(settings.test for settings in variants)]
+        jobs.append(Job(pair.names, dates.values[start:stop], closes[start:stop], dates[stop].date(), ahead, variants))
+    done = plan_jobs(jobs, runner)
+    plans: list[list[Plan]] = [[] for _ in candidates]
+    for window, planned in zip(windows, done, strict=True):
+        for number, plan in zip(users[window], planned.plans, strict=True):
+            plans[number].append(plan)
+    fits, solved = sum(each.fits_made for each in done), sum(each.plans_made for each in done)
+    return plans, {"fits": fits, "plans": solved, "windows": sum(map(len, plans))}
+
+
+def _trade(pair: PricePair, settings: Settings, plans: list[Plan], starts: range, compiled: bool) -> _Trial:
+    market, periods = Market.of(pair[settings.train :]), settings.periods_per_year or pair.periods_per_year
+    signals = Schedule(market.dates, settings.test, tuple(plans)).signals(market.closes[:, 0], settings)
+    account, cash_returns = (
+        run_ledger(market, signals[:, None], settings, compiled=compiled),
+        market.cash_returns(settings),
+    )
+    until_ruin = excess_returns(account, cash_returns)
+    excess = np.pad(until_ruin, (0, len(cash_returns) - len(until_ruin)))[starts[-1] - settings.train :]
+    figures = performance(account, periods, cash_returns) | {
+        "ruined": account.ruined_on is not None,
+        "common_sharpe": sharpe_ratio(excess, periods),
+    }
+    return _Trial(figures, np.pad(account.values, (settings.train - starts[0], 0), constant_values=math.nan), excess)
+
+
+def _ranked(trials: Sequence[_Trial], candidates: Sequence[Settings], grid: Grid) -> pd.DataFrame:
+    figures = pd.DataFrame([trial.figures for trial in trials], dtype=float).astype({"ruined": bool})
+    varied = pd.DataFrame({name: _column([getattr(each, name) for each in candidates]) for name in grid})
+    table = varied.join(figures).rename_axis("trial")
+    return table.sort_values(["ruined", "common_sharpe", "trial"], ascending=[True, False, True])
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """A setting that is switched off stays None, and does not become NaN."""
+    plain = [plain_setting(value) for value in values]
+    return pd.Series(plain, dtype=object if None in plain else None)

@@ -1,0 +1,118 @@
+"""The slow part of sweeps and studies: fit a training window once, and plan it for each of several settings."""
+
+import dataclasses
+import datetime
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.model import Floats
+from ...feeds.pair import PricePair
+from ...strategies.planning.estimate import ESTIMATE_SETTINGS, Estimate, estimate_window
+from ...strategies.planning.planner import PLAN_SETTINGS, make_plan
+from ...strategies.planning.plans import Plan, ZScorePlan
+from ...strategies.rebalancing.rule import FLAT, Signal
+from ...strategies.settings.fields import Settings
+from ..parallel.resume_cache import Runner
+
+FAILED = "failed"
+# A task should outlast the sending and the storing of it, and still be little to lose.
+_PLANS_A_TASK = 32
+
+
+class Job(NamedTuple):
+    """One window. Each of `variants` trades its own `test` bars of `ahead`, which the fit and the plans never see."""
+
+    names: tuple[str, str]
+    stamps: np.ndarray
+    train: Floats
+    first_day: datetime.date
+    ahead: Floats
+    variants: tuple[Settings, ...]
+
+
+class Planned(NamedTuple):
+    """What a job gives: figures of its first variant's fit, a plan for each variant, and the work that it took."""
+
+    figures: dict[str, float]
+    plans: list[Plan]
+    fits_made: int
+    plans_made: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RecordedPlan(Plan):
+    """A policy's signals, read where it was solved. They are smaller than its grid."""
+
+    rows: Floats
+
+    def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
+        return self.rows
+
+
+def plan_jobs(jobs: Sequence[Job], runner: Runner) -> list[Planned]:
+    size = max(1, _PLANS_A_TASK // max(len(job.variants) for job in jobs))
+    tasks = [(jobs[start : start + size],) for start in range(0, len(jobs), size)]
+    return [planned for outcome in runner.run(_work, tasks, "Fitting windows") for planned in _decode(outcome)]
+
+
+def _work(jobs: Sequence[Job]) -> bytes:
+    """A line of JSON, and then the signals as little-endian doubles."""
+    signals: list[Floats] = []
+    records = [_plan_job(job, signals) for job in jobs]
+    return json.dumps(records).encode() + b"\n" + b"".join(rows.astype("<f8").tobytes() for rows in signals)
+
+
+def _plan_job(job: Job, signals: list[Floats]) -> dict[str, Any]:
+    train = PricePair(pd.DataFrame(job.train, pd.DatetimeIndex(job.stamps), job.names), None, job.names)
+    estimates: dict[tuple[Any, ...], Estimate] = {}
+    plans: dict[tuple[Any, ...], Plan] = {}
+    records = []
+    for settings in job.variants:
+        fit_key = tuple(getattr(settings, name) for name in ESTIMATE_SETTINGS)
+        plan_key = (*fit_key, *(getattr(settings, name) for name in PLAN_SETTINGS))
+        try:
+            if fit_key not in estimates:
+                estimates[fit_key] = estimate_window(train, settings)
+            if plan_key not in plans:
+                plans[plan_key] = make_plan(estimates[fit_key], settings, job.first_day)
+            records.append(_record(plans[plan_key], job.ahead[: settings.test], settings, signals))
+        except (ValueError, ArithmeticError, RuntimeError, RuntimeWarning) as fault:
+            records.append({"reason": f"{FAILED}: {type(fault).__name__}: {fault}"})
+    figures = _figures(next(iter(estimates.values()))) if estimates else {}
+    return {"figures": figures, "plans": records, "fits_made": len(estimates), "plans_made": len(plans)}
+
+
+def _record(plan: Plan, closes: Floats, settings: Settings, signals: list[Floats]) -> dict[str, Any]:
+    # The z-score rule remembers its side from the window before, so it is followed later, with the windows in order.
+    if isinstance(plan, ZScorePlan) or not plan.confidence:
+        return dataclasses.asdict(plan)
+    rows = plan.signals(np.arange(len(closes), dtype=float), closes[:, 0], closes[:, 1], settings)
+    signals.append(rows)
+    return {"confidence": plan.confidence, "bars": len(rows)}
+
+
+def _figures(estimate: Estimate) -> dict[str, float]:
+    figures = {"adf_pvalue": estimate.pvalue} if estimate.test else {}
+    if (fit := estimate.fit) is None:
+        return figures
+    half_life = fit.half_life_bars if fit.model.alpha > 0 else np.nan
+    return figures | {"probability": estimate.probability, "beta": fit.model.beta, "half_life_bars": half_life}
+
+
+def _decode(outcome: bytes) -> Iterator[Planned]:
+    text, _, doubles = outcome.partition(b"\n")
+    rows = np.frombuffer(doubles, "<f8").reshape(-1, len(FLAT))
+    for record in json.loads(text):
+        plans: list[Plan] = []
+        for plan in record["plans"]:
+            if "bars" in plan:
+                own, rows = np.split(rows, [plan["bars"]])
+                plans.append(_RecordedPlan(confidence=plan["confidence"], rows=own))
+            else:
+                plans.append(ZScorePlan(**plan) if "slope" in plan else Plan(**plan))
+        yield Planned(**record | {"plans": plans})

@@ -1,0 +1,1 @@
+"""Numerical schemes for the value function's partial differential equation."""

@@ -1,0 +1,1 @@
+"""Accounts, their fills and their performance, apart from backtrader."""

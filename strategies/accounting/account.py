@@ -1,0 +1,60 @@
+"""An account's history, bar by bar, whether backtrader or the array ledger kept it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...estimation.model import Floats
+
+COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest")
+
+
+@dataclass(frozen=True)
+class Account:
+    """The state after each bar's close. Costs are money paid, so interest earned on cash is negative."""
+
+    dates: pd.DatetimeIndex
+    starting_value: float
+    values: Floats
+    shares: Floats  # (bars, pairs, 2)
+    positions: Floats  # the market value of `shares`
+    traded: Floats  # money that changed hands
+    costs: Floats  # (bars, COST_KINDS)
+
+    @property
+    def ruined_on(self) -> pd.Timestamp | None:
+        broke = self.values <= 0
+        return self.dates[broke.argmax()] if broke.any() else None
+
+    @property
+    def weights(self) -> Floats:
+        """Positions over equity; 0 once there is no equity."""
+        equity = self.values[:, None, None]
+        return np.divide(self.positions, equity, out=np.zeros_like(self.positions), where=equity > 0)
+
+    @property
+    def turnover(self) -> Floats:
+        """Each bar's trading over the equity at the close before."""
+        before = np.append(self.starting_value, self.values[:-1])
+        return np.divide(self.traded, before, out=np.zeros(len(before)), where=before > 0)
+
+    @property
+    def returns(self) -> Floats:
+        """One return for each bar after the first, up to ruin. They compound from the starting value."""
+        values = np.append(self.starting_value, self.values[1:])
+        broke = np.flatnonzero(values <= 0)
+        if len(broke):
+            values = values[: broke[0] + 1]
+        return values[1:] / values[:-1] - 1
+
+
+def buy_and_hold(dates: pd.DatetimeIndex, closes: Floats, cash: float, weights: ArrayLike = (0.5, 0.5)) -> Account:
+    """Buy at the first of `closes`, of shape (bars, 2), free of cost, and never trade again."""
+    shares = np.broadcast_to(cash * np.asarray(weights) / closes[0], closes.shape)[:, None]
+    positions = shares * closes[:, None]
+    bars = len(dates)
+    return Account(
+        dates, cash, positions.sum(axis=(1, 2)), shares, positions, np.zeros(bars), np.zeros((bars, len(COST_KINDS)))
+    )

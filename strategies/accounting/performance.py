@@ -1,0 +1,66 @@
+"""The figures by which every account here is judged. docs/results.md defines them."""
+
+import math
+
+import numpy as np
+
+from ...estimation.model import Floats
+from .account import COST_KINDS, Account
+
+# Returns that vary less than this are rounding errors of an account that holds only cash.
+_NO_RISK = 1e-12
+
+
+def sharpe_ratio(excess: Floats, periods_per_year: float) -> float:
+    """Yearly, from per-bar returns over cash; NaN where nothing was at risk."""
+    if len(excess) < 2 or (deviation := excess.std(ddof=1)) < _NO_RISK:
+        return math.nan
+    return float(excess.mean() / deviation * math.sqrt(periods_per_year))
+
+
+def excess_returns(account: Account, cash_returns: Floats | None) -> Floats:
+    """The account's returns less those of cash, which has one for each bar after the first."""
+    returns = account.returns
+    return returns if cash_returns is None else returns - cash_returns[: len(returns)]
+
+
+def drawdowns(values: Floats, starting_value: float) -> Floats:
+    """How far each value is below the highest so far, as a positive fraction."""
+    return 1 - values / np.maximum(np.maximum.accumulate(values), starting_value)
+
+
+def performance(
+    account: Account, periods_per_year: float, cash_returns: Floats | None = None
+) -> dict[str, float | None]:
+    """Plain fractions, None where a figure is undefined."""
+    returns = account.returns
+    years = (len(account.values) - 1) / periods_per_year
+    growth = float(account.values[-1] / account.starting_value)
+    # The mean return on the way to ruin is often large and positive, and would read as success.
+    sharpe = math.nan if account.ruined_on else sharpe_ratio(excess_returns(account, cash_returns), periods_per_year)
+    with np.errstate(over="ignore"):
+        figures = {
+            "total_return": growth - 1,
+            "cagr": np.power(growth, 1 / years) - 1 if years and not account.ruined_on else math.nan,
+            "volatility": returns.std(ddof=1) * math.sqrt(periods_per_year) if len(returns) > 1 else math.nan,
+            "sharpe": sharpe,
+            "max_drawdown": drawdowns(account.values, account.starting_value).max(),
+            "turnover": account.turnover.sum() / years if years else math.nan,
+        }
+    return {name: float(value) if math.isfinite(value) else None for name, value in figures.items()}
+
+
+def exposure(account: Account) -> dict[str, float]:
+    """Gross leverage is long plus short over equity, and net is long less short."""
+    weights = account.weights
+    gross, net = np.abs(weights).sum(axis=(1, 2)), weights.sum(axis=(1, 2))
+    return {
+        "time_invested": float(np.mean(gross > 0)),
+        "mean_gross_leverage": float(gross.mean()),
+        "max_gross_leverage": float(gross.max()),
+        "mean_net_leverage": float(net.mean()),
+    }
+
+
+def costs_by_kind(account: Account) -> dict[str, float]:
+    return dict(zip(COST_KINDS, (account.costs.sum(axis=0) + 0.0).tolist(), strict=True))

@@ -1,0 +1,51 @@
+"""What one training window says about a pair."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimation.cointegration.engle_granger import EngleGranger, quick_engle_granger
+from ...estimation.cointegration.sizing_posterior import cointegration_probability
+from ...estimation.gmm.estimator import fit_gmm
+from ...estimation.gmm.result import GMMFit
+from ...estimation.model import Floats, PairModel
+from ...feeds.common.errors import PairsError
+from ...feeds.pair import PricePair
+from ..settings.fields import Settings
+
+# Besides the window itself, an estimate depends on these settings alone.
+ESTIMATE_SETTINGS = ("periods_per_year", "estimator", "trend")
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The fit and the cointegration test. Either is None if it could not be had, and `problem` then says why."""
+
+    periods_per_year: float
+    logs: Floats
+    fit: GMMFit | None = None
+    test: EngleGranger | None = None
+    pvalue: float = 1.0
+    probability: float = 0.0
+    problem: str = ""
+
+    @property
+    def last_prices(self) -> tuple[float, float]:
+        return tuple(np.exp(self.logs[-1]).tolist())
+
+    def spread(self, model: PairModel) -> Floats:
+        """The model's spread over the window."""
+        return model.spread(np.arange(len(self.logs)) / self.periods_per_year, *np.exp(self.logs.T))
+
+
+def estimate_window(train: PricePair, settings: Settings) -> Estimate:
+    periods = settings.periods_per_year or train.periods_per_year
+    logs = np.log(train.closes.to_numpy())
+    test = None
+    try:
+        test = quick_engle_granger(logs[:, 0], logs[:, 1])
+        fit = fit_gmm(train, trend=settings.trend, periods_per_year=periods, method=settings.estimator)
+    except PairsError as failure:
+        return Estimate(periods, logs, None, test, test.pvalue if test else 1.0, problem=f"no fit: {failure}")
+    problem = "" if fit.converged else "no fit: GMM did not converge"
+    return Estimate(periods, logs, fit, test, test.pvalue, cointegration_probability(logs), problem)

@@ -1,0 +1,114 @@
+"""From a window's estimate to a plan: weigh the evidence, shrink the model, solve the control problem."""
+
+import datetime
+import math
+import warnings
+from typing import Any
+
+from ...estimation.cointegration.sizing_posterior import confidence
+from ...estimation.gmm.result import GMMFit
+from ...estimation.model import PairModel
+from ...estimation.shrinkage import along_the_spread, shrink_drifts, shrink_exponents, shrink_hedge_ratio, usable_speed
+from ...solvers.errors import AccuracyWarning, BlowUpError, SolverError
+from ...solvers.policy import Policy
+from ...solvers.solving import solve, solve_exponential
+from ..settings.fields import Settings
+from .estimate import Estimate
+from .plans import Plan, PolicyPlan, ZScorePlan
+
+_GATE = 0.05
+
+# Besides its estimate and first day, a plan depends on these settings alone.
+PLAN_SETTINGS = (
+    "test",
+    "gamma",
+    "risk_aversion",
+    "policy",
+    "solver",
+    "rate",
+    "drift_prior",
+    "theta_prior",
+    "shrink_hedge",
+    "shrink_speeds",
+    "evidence",
+)
+
+
+def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
+    """The plan for the `settings.test` bars that follow the training window."""
+    if settings.policy == "z-score":
+        return _z_score_plan(estimate, settings)
+    if (fit := estimate.fit) is None or estimate.problem:
+        return Plan(reason=estimate.problem)
+    if not 0 < fit.model.alpha < 2 * fit.periods_per_year:
+        return Plan(reason=f"no mean reversion: alpha is {fit.model.alpha:.3g}")
+    if settings.evidence == "graded" and not confidence(estimate.probability):
+        return Plan(reason=f"no evidence of cointegration: its probability is {estimate.probability:.0%}")
+    if settings.evidence == "gate" and estimate.pvalue >= _GATE:
+        return _shut_gate(estimate)
+
+    rate = settings.rate_on(first_day)
+    model = _cautious_model(fit, estimate, settings, rate)
+    if model.alpha <= 0:
+        return Plan(reason=f"no mean reversion: alpha of {fit.model.alpha:.3g} is all bias and one-bar noise")
+    try:
+        policy = _solve(model.starting_at(fit.bars / fit.periods_per_year), estimate, settings, rate)
+    except BlowUpError as failure:
+        return Plan(reason=f"blow-up: {failure}")
+    except SolverError as failure:
+        return Plan(reason=f"no solution: {failure}")
+    return PolicyPlan(
+        confidence=confidence(estimate.probability) if settings.evidence == "graded" else 1.0,
+        policy=policy,
+        periods_per_year=fit.periods_per_year,
+        spread_deviation=float(estimate.spread(model).std()),
+    )
+
+
+def plan_for(policy: Policy, periods_per_year: float) -> PolicyPlan:
+    """Follow a policy that the user solved, in full. Its spread is measured against the model's own range."""
+    model = policy.model
+    vol1, vol2 = policy.volatilities(0.0, *policy.prices)
+    variance = vol1**2 + 2 * model.beta * model.rho * vol1 * vol2 + (model.beta * vol2) ** 2
+    deviation = math.sqrt(variance / (2 * model.alpha) if model.alpha > 0 else variance * policy.horizon)
+    return PolicyPlan(confidence=1.0, policy=policy, periods_per_year=periods_per_year, spread_deviation=deviation)
+
+
+def _z_score_plan(estimate: Estimate, settings: Settings) -> Plan:
+    if (test := estimate.test) is None:
+        return Plan(reason=estimate.problem)
+    if settings.evidence != "ignore" and estimate.pvalue >= _GATE:
+        return _shut_gate(estimate)
+    return ZScorePlan(confidence=1.0, intercept=test.intercept, slope=test.slope, spread_deviation=test.residual_sd)
+
+
+def _shut_gate(estimate: Estimate) -> Plan:
+    return Plan(reason=f"no evidence of cointegration: Engle-Granger p is {estimate.pvalue:.2f}")
+
+
+def _cautious_model(fit: GMMFit, estimate: Estimate, settings: Settings, rate: float) -> PairModel:
+    model = fit.model
+    constant = settings.policy == "constant-volatility" or settings.solver == "closed-form"
+    if (theta_prior := 0.0 if constant else settings.theta_prior) is not None:
+        model = shrink_exponents(model, fit, estimate.logs, prior=theta_prior)
+    if settings.drift_prior is not None:
+        model = shrink_drifts(model, fit, prior=settings.drift_prior, rate=rate)
+    if settings.shrink_hedge:
+        model = shrink_hedge_ratio(model, fit, estimate.logs)
+    if settings.shrink_speeds:
+        model = along_the_spread(model, usable_speed(fit, estimate.spread(model)), estimate.last_prices)
+    return model
+
+
+def _solve(model: PairModel, estimate: Estimate, settings: Settings, rate: float) -> Policy:
+    problem: dict[str, Any] = {
+        "rate": rate,
+        "horizon": settings.test / estimate.periods_per_year,
+        "prices": estimate.last_prices,
+        "method": {"myopic": "myopic", "constant-volatility": "closed-form"}.get(settings.policy, settings.solver),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the plan says so, once it is traded
+        if settings.risk_aversion is None:
+            return solve(model, gamma=settings.gamma, **problem)
+        return solve_exponential(model, risk_aversion=settings.risk_aversion, **problem)

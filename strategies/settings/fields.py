@@ -1,0 +1,163 @@
+"""Every choice that a backtest depends on, in one checked, immutable object."""
+
+import dataclasses
+import datetime
+import difflib
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
+
+from ...feeds.common.errors import PairsError
+from .rates import RateSeries
+from .validators import Bars, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
+
+Fill = Literal["auto", "close", "next-open", "next-close"]
+PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score"]
+Solver = Literal["fast", "closed-form", "paper"]
+Estimator = Literal["model", "twelve", "two-step", "iterated"]
+Evidence = Literal["graded", "gate", "ignore"]
+NoShort = Literal["neither", "first", "second"]
+ByLeg = float | tuple[float, float]
+
+_POSITIVE = Number("a number above 0", above=0)
+_NOT_NEGATIVE = Number("a number that is not negative", at_least=0)
+_BPS = PerLeg(Number("basis points that are not negative, and below 10000", at_least=0, below=10_000))
+
+_PAPER = {
+    "train": 252,
+    "gamma": 0.1,
+    "max_leverage": None,
+    "cost_bps": 0,
+    "borrow_bps": 0,
+    "rate": 0.01,
+    "fill": "close",
+    "trend": True,
+    "drift_prior": None,
+    "theta_prior": None,
+    "shrink_hedge": False,
+    "shrink_speeds": False,
+    "evidence": "ignore",
+    "band": False,
+}
+
+
+def _setting(default: Any, kind: Kind, meaning: str) -> Any:
+    return dataclasses.field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+def _one_of(default: str, choices: Any, meaning: str) -> Any:
+    names = get_args(choices)
+    return _setting(default, Choice(*names), f"{meaning}: {', '.join(names)}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`Settings()` are cautious defaults; `Settings.paper()` trusts the fit and ignores costs, as the paper does."""
+
+    train: int = _setting(504, Bars(60), "Bars that each fit sees.")
+    test: int = _setting(63, Bars(1), "Bars traded between fits.")
+    expanding: bool = _setting(False, Switch(), "Fit on all earlier bars, not only the latest.")
+    periods_per_year: float | None = _setting(None, OrNone(_POSITIVE), "Bars a year; none reads it from the dates.")
+
+    gamma: float = _setting(
+        -4.0, Number("a number below 1, such as -4; lower is more cautious", below=1), "Power utility; 0 is log."
+    )
+    risk_aversion: float | None = _setting(
+        None, OrNone(_POSITIVE), "Use exponential utility, with this aversion per unit of money."
+    )
+    max_leverage: float | None = _setting(2.0, OrNone(_POSITIVE), "Cap on long plus short value over equity, or none.")
+    policy: PolicyName = _one_of("optimal", PolicyName, "What to trade")
+    solver: Solver = _one_of("fast", Solver, "How to solve for the optimal policy")
+    band: bool = _setting(True, Switch(), "Trade only when the gain outweighs the cost.")
+
+    estimator: Estimator = _one_of("model", Estimator, "GMM weighting")
+    trend: bool = _setting(False, Switch(), "Fit a time trend in the spread.")
+    drift_prior: float | None = _setting(
+        0.0, OrNone(_NOT_NEGATIVE), "Prior deviation of the yearly drifts; 0 bets on none, none keeps the fit."
+    )
+    theta_prior: float | None = _setting(
+        0.5, OrNone(_NOT_NEGATIVE), "Prior deviation of the CEV exponents; none keeps the fit."
+    )
+    shrink_hedge: bool = _setting(True, Switch(), "Pull the hedge ratio toward the ratio of the volatilities.")
+    shrink_speeds: bool = _setting(True, Switch(), "Trade only the spread, at the speed that the data support.")
+    evidence: Evidence = _one_of("graded", Evidence, "How evidence of cointegration sizes the position")
+    exit_z: float | None = _setting(
+        None, OrNone(_POSITIVE), "Close until the next fit if the spread passes this many deviations."
+    )
+
+    cash: float = _setting(100_000.0, _POSITIVE, "Starting value of the account.")
+    fill: Fill = _one_of("auto", Fill, "When orders fill (auto is the next open, or the next close without opens)")
+    cost_bps: ByLeg = _setting(5.0, _BPS, "Commission, in basis points of the value traded.")
+    cost_per_share: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Commission, in money a share.")
+    slippage_bps: ByLeg = _setting(0.0, _BPS, "How much worse than the bar's price a fill is, in basis points.")
+    borrow_bps: ByLeg = _setting(50.0, PerLeg(_NOT_NEGATIVE), "Yearly fee on short market value, in basis points.")
+    rate: float | RateSeries = _setting(0.0, Rate(), "Yearly interest on cash and loans: a fraction, or a file.")
+    lot: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Trade multiples of this many shares; 0 allows fractions.")
+    no_short: NoShort = _one_of("neither", NoShort, "A leg that cannot be sold short")
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, field.metadata["kind"].read(field.name, getattr(self, field.name)))
+        if self.risk_aversion is not None and self.solver == "paper":
+            raise PairsError("The paper's scheme solves power utility only; drop risk_aversion or use solver fast.")
+
+    @classmethod
+    def paper(cls, **changes: Any) -> Self:
+        """The paper's settings. They lose the whole account on many real pairs."""
+        return cls().replace(**_PAPER | changes)
+
+    @staticmethod
+    def from_toml(path: str | Path, *, base: "Settings | None" = None) -> "Settings":
+        """Read `name = value` lines. They change `base`, or else the file's `preset`, or else the defaults."""
+        path = Path(path)
+        values = _read_toml(path)
+        preset = preset_named(values.pop("preset", "default"))
+        if isinstance(rate := values.get("rate"), str) and (path.parent / rate).is_file():
+            values["rate"] = path.parent / rate
+        try:
+            return (base or preset).replace(**values)
+        except PairsError as mistake:
+            raise PairsError(f"{path}: {mistake}") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        changes = {name.replace("-", "_"): value for name, value in changes.items()}
+        for name in changes.keys() - set(SETTING_NAMES):
+            nearest = difflib.get_close_matches(name, SETTING_NAMES, n=1, cutoff=0)[0]
+            raise PairsError(f"There is no setting {name!r}. Did you mean {nearest!r}?")
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, such that `Settings(**settings.to_dict())` gives these settings again."""
+        values = {name: getattr(self, name) for name in SETTING_NAMES}
+        return values | {"rate": self.rate.to_plain() if isinstance(self.rate, RateSeries) else self.rate}
+
+    def rate_on(self, day: datetime.date) -> float:
+        return self.rate.on(day) if isinstance(self.rate, RateSeries) else self.rate
+
+
+SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
+_TOML_FORMAT = 1
+
+
+def as_settings(settings: Settings | None) -> Settings:
+    if settings is not None and not isinstance(settings, Settings):
+        raise PairsError(f"settings is a {type(settings).__name__}; give a Settings, as in Settings(gamma=-2).")
+    return settings or Settings()
+
+
+def preset_named(name: str) -> Settings:
+    return Settings.paper() if Choice("default", "paper").read("preset", name) == "paper" else Settings()
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise PairsError(f"{path}: no such file. Check the name of the settings file.") from None
+    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as fault:
+        raise PairsError(f"{path} cannot be read as TOML ({fault}). Save `name = value` lines as UTF-8.") from None
+    if (version := values.pop("format", _TOML_FORMAT)) != _TOML_FORMAT:
+        raise PairsError(f"{path} has format {version}, and this release reads {_TOML_FORMAT}. Upgrade optimal-pairs.")
+    return values
