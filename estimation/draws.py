@@ -1,10 +1,17 @@
-"""P-values and quantiles from bootstrap draws, in the forms that are exact however few the draws."""
+"""Seeded draws, and their p-values and quantiles in the forms that are exact however few the draws."""
 
 import numpy as np
 
-from .model import Floats
+from ..feeds.common.checks import whole_number
+from ..feeds.common.types import Floats
 
 FEWEST_DRAWS = 39
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    if isinstance(seed, int | float):
+        whole_number("seed", seed, least=0)
+    return np.random.default_rng(seed)
 
 
 def share_as_large(observed: float, draws: Floats) -> float:

@@ -4,19 +4,18 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, fields, replace
-from numbers import Real
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..feeds.common.checks import finite_number, positive_number
 from ..feeds.common.errors import PairsError
 from ..feeds.common.stored import read_document, write_document
+from ..feeds.common.types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Floats = NDArray[np.float64]
 
 _KIND, _FORMAT = "model", 1
 
@@ -45,14 +44,10 @@ class PairModel:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise PairsError(f"{field.name} is {value!r}; give a finite number.")
-            object.__setattr__(self, field.name, float(value))
-        if min(self.sigma1, self.sigma2) <= 0:
-            raise PairsError(f"sigma1 is {self.sigma1:g} and sigma2 is {self.sigma2:g}; both must be above 0.")
-        if abs(self.rho) >= 1:
-            raise PairsError(f"rho is {self.rho:g}; give a correlation strictly between -1 and 1.")
+            object.__setattr__(self, field.name, finite_number(field.name, getattr(self, field.name)))
+        positive_number("sigma1", self.sigma1)
+        positive_number("sigma2", self.sigma2)
+        finite_number("rho", self.rho, "a correlation strictly between -1 and 1", above=-1, below=1)
 
     @property
     def alpha(self) -> float:

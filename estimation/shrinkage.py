@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..feeds.common.types import Floats
 from .cointegration.sizing_posterior import hedge_ratio_prior
 from .gmm.result import GMMFit
-from .model import Floats, PairModel
+from .model import PairModel
 
 # A spread that was fitted to look stationary seems to revert by about this many e-folds a window more than it does.
 SPURIOUS_REVERSIONS = 6.0

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..feeds.common.checks import generator, require_frequency, require_whole
+from ..feeds.common.checks import positive_number, whole_number
 from ..feeds.common.errors import PairsError
+from .draws import generator
 
 if TYPE_CHECKING:
-    from .model import Floats, PairModel
+    from ..feeds.common.types import Floats
+    from .model import PairModel
 
 # Beyond this a price is absorbed at zero or has exploded, and its square would overflow.
 _LARGEST_LOG_PRICE = 300.0
@@ -22,10 +24,10 @@ def simulated_closes(
     model: PairModel, bars: int, prices: tuple[float, float], seed: int | None, periods_per_year: float, start: str
 ) -> pd.DataFrame:
     """The work of `PairModel.simulate`."""
-    require_whole("bars", bars, 1)
+    whole_number("bars", bars, least=1)
     if len(prices) != 2 or not all(0 < price < math.inf for price in prices):
         raise PairsError(f"prices is {prices!r}; give two starting prices above 0.")
-    require_frequency(periods_per_year)
+    positive_number("periods_per_year", periods_per_year)
     dates = _dates(bars, periods_per_year, start)
     shocks = generator(seed).standard_normal((bars - 1, 2))
     shocks[:, 1] = model.rho * shocks[:, 0] + math.sqrt(1 - model.rho**2) * shocks[:, 1]

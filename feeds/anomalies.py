@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .common.types import Floats, Stamps
 from .frequency import is_intraday, periods_per_year
-from .parsing.dates import Stamps
 from .records import Anomaly, AnomalyKind, day_text
-
-Prices = NDArray[np.float64]
 
 _MOST_OF_A_KIND = 5
 _NEIGHBOURS = 10
@@ -35,11 +33,11 @@ _OFFSET_OPEN, _SHORTEST_OFFSET_RUN = 1.002, 20
 class Leg:
     name: str
     dates: Stamps
-    closes: Prices
-    opens: Prices | None = None
+    closes: Floats
+    opens: Floats | None = None
 
     @cached_property
-    def returns(self) -> Prices:
+    def returns(self) -> Floats:
         return np.diff(np.log(self.closes))
 
     def anomaly(self, kind: AnomalyKind, bar: int, value: float, text: str) -> Anomaly:
@@ -73,13 +71,13 @@ def _first_few(found: list[Anomaly]) -> list[Anomaly]:
     return [*shown, Anomaly(last.kind, last.symbol, last.date, last.value, last.message + more)]
 
 
-def _typical_move(returns: Prices, first: int, last: int) -> float:
+def _typical_move(returns: Floats, first: int, last: int) -> float:
     """The usual size of the moves around those from `first` to `last`. A real shock leaves them large."""
     sides = np.abs(returns[max(first - _NEIGHBOURS, 0) : first]), np.abs(returns[last + 1 : last + 1 + _NEIGHBOURS])
     return max((float(np.sort(side)[len(side) * 2 // 3]) for side in sides if len(side) > 1), default=0.0)
 
 
-def _beyond(moves: Prices, size: float) -> NDArray[np.bool_]:
+def _beyond(moves: Floats, size: float) -> NDArray[np.bool_]:
     return (moves > size) | (moves < -size)
 
 
@@ -88,7 +86,7 @@ def _unit(move: float) -> int | None:
     return int(_UNITS[near][0]) if near.any() else None
 
 
-def _spikes(own: Prices, beside: Prices, *, alone: bool) -> list[int]:
+def _spikes(own: Floats, beside: Floats, *, alone: bool) -> list[int]:
     """The bars at which this leg leaves the other and comes straight back."""
     spread = own if alone else own - beside
     large = _beyond(spread, _SMALLEST_SPIKE * (1 + alone))
@@ -115,7 +113,7 @@ def _describe_spike(leg: Leg, bar: int, other: Leg | None) -> Anomaly:
     )
 
 
-def _jumps(leg: Leg, own: Prices, beside: Prices, skip: set[int]) -> Iterator[Anomaly]:
+def _jumps(leg: Leg, own: Floats, beside: Floats, skip: set[int]) -> Iterator[Anomaly]:
     for k in np.flatnonzero(_beyond(own, np.log(1.4))).tolist():
         bar = k + 1
         if bar in skip:
@@ -150,7 +148,7 @@ def _runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def _stale_runs(leg: Leg, own: Prices) -> Iterator[Anomaly]:
+def _stale_runs(leg: Leg, own: Floats) -> Iterator[Anomaly]:
     """Runs of one close too long for chance, given how often this price stands still after it has moved."""
     still = own == 0
     starts, lengths = _runs(still)
@@ -212,7 +210,7 @@ def find_asynchrony(a: Leg, b: Leg) -> list[Anomaly]:
     return [early.anomaly("asynchronous", 0, lagged, text)]
 
 
-def _scores(returns: Prices) -> Prices:
+def _scores(returns: Floats) -> Floats:
     """Standardised returns, clipped so that a few wild bars cannot make a correlation."""
     clipped = np.clip(returns, *np.quantile(returns, [0.05, 0.95]))
     return (clipped - clipped.mean()) / (clipped.std() or 1.0)

@@ -8,9 +8,10 @@ from ..estimation.cointegration.suite import cointegration_tests
 from ..estimation.errors import FitError
 from ..estimation.gmm.bootstrap import GMMBootstrap, bootstrap_gmm
 from ..estimation.gmm.result import GMMFit
+from ..feeds.common.presentation import Presentation
 from ..feeds.pair import PricePair
 from .output.jsonable import jsonable
-from .output.tables import Presentation, Tabled
+from .output.tables import Tabled
 
 _FORMAT = 1
 

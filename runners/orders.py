@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.model import Floats
 from ..feeds.common.errors import PairsError
+from ..feeds.common.presentation import Presentation, Table
 from ..feeds.common.text import counted
+from ..feeds.common.types import Floats
 from ..feeds.pair import PricePair, as_pair
 from ..strategies.accounting.ledger import Market
 from ..strategies.planning.plans import Plan, ZScorePlan
@@ -17,7 +18,7 @@ from ..strategies.rebalancing.rule import Signal, rebalance
 from ..strategies.rebalancing.terms import Terms
 from ..strategies.settings.fields import Settings, as_settings
 from .output.jsonable import jsonable
-from .output.tables import Presentation, Table, Tabled, figure
+from .output.tables import Tabled, figure
 from .windows.planning import plan_windows, schedule_of
 
 _FORMAT = 1

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..feeds.common.checks import finite_number
 from .policy import Policy
-from .problem import Problem, finite_number
+from .problem import Problem
 from .region import Region
 
 _DEVIATIONS = 2.5

@@ -5,11 +5,12 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..estimation.model import Floats, PairModel
+from ..estimation.model import PairModel
 from ..feeds.common.errors import PairsError
 from ..feeds.common.presentation import Presentation, Summarised, Table
+from ..feeds.common.types import Flags, Floats
 from .problem import Pair, Problem
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 # A float for scalar arguments and an array otherwise, which a union would make every caller check for.
 Values = Any
-Flags = NDArray[np.bool_]
 
 # An error estimate above this is worth a warning.
 ROUGH_GRID_ERROR = 0.05

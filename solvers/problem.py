@@ -19,8 +19,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation.model import Floats, PairModel
+from ..estimation.model import PairModel
+from ..feeds.common.checks import finite_number, positive_number, two_of
 from ..feeds.common.errors import PairsError
+from ..feeds.common.types import Floats
 
 LocalVolatility = tuple[Callable[[Floats, Floats], ArrayLike], Callable[[Floats, Floats], ArrayLike]]
 Pair = tuple[Floats, Floats]
@@ -33,33 +35,6 @@ class Terms(NamedTuple):
     interest: float
     tilt: float
     curvature: float
-
-
-def finite_number(name: str, value: object) -> float:
-    if not isinstance(value, int | float | np.integer | np.floating) or not math.isfinite(value):
-        raise PairsError(f"{name} is {value!r}; give a finite number.")
-    return float(value)
-
-
-def positive_number(name: str, value: object) -> float:
-    number = finite_number(name, value)
-    if number <= 0:
-        raise PairsError(f"{name} is {number:g}; give a number above 0.")
-    return number
-
-
-def whole_number(name: str, value: object, *, least: int) -> int:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise PairsError(f"{name} is {value!r}; give a whole number of at least {least}.")
-    return int(value)
-
-
-def two_of(name: str, values: object, example: str) -> tuple:
-    try:
-        first, second = values  # type: ignore[misc]
-    except (TypeError, ValueError):
-        raise PairsError(f"{name} is {values!r}; give two values, such as {example}.") from None
-    return first, second  # type: ignore[has-type]
 
 
 @dataclass(frozen=True, kw_only=True)

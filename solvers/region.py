@@ -10,7 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..estimation.model import Floats, PairModel
+from ..estimation.model import PairModel
+from ..feeds.common.types import Floats
 from .problem import Pair, Problem
 from .riccati import Riccati
 

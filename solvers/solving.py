@@ -4,13 +4,14 @@ import warnings
 from typing import Literal
 
 from ..estimation.model import PairModel
+from ..feeds.common.checks import positive_number
 from ..feeds.common.errors import PairsError
 from .errors import AccuracyWarning
 from .exact.closed_form import ClosedFormPolicy
 from .pde.paper_scheme import LogPriceBox, solve_paper
 from .pde.refinement import TOLERANCE, solve_fast
 from .policy import ROUGH_GRID_ERROR, MyopicPolicy, Policy
-from .problem import LocalVolatility, Problem, positive_number
+from .problem import LocalVolatility, Problem
 
 # The paper's scheme is often off by a tenth, so only a larger error is worth a warning.
 _ROUGH_MESH = 0.25

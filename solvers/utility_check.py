@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.model import Floats
+from ..feeds.common.checks import whole_number
 from ..feeds.common.errors import PairsError
+from ..feeds.common.types import Floats
 from .policy import Policy
-from .problem import Pair, whole_number
+from .problem import Pair
 
 # Each policy's multiples of the myopic and the hedging term. The first is the policy itself.
 _RIVALS = {

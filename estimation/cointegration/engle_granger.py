@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...feeds.common.types import Floats
 from ..errors import FitError
-from ..model import Floats
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..model import Floats
+from ...feeds.common.types import Floats
 from .engle_granger import dickey_fuller_terms, regression
 
 Pairs = np.ndarray  # positions in the list of pairs

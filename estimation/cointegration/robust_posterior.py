@@ -13,8 +13,8 @@ m, s and those slopes are integrated exactly; the half-life and the direction ar
 
 import numpy as np
 
+from ...feeds.common.types import Floats
 from ..gmm.moments import orthonormal
-from ..model import Floats
 from .engle_granger import dickey_fuller_terms, gram_root
 from .rescaling import deviations_with_jumps
 

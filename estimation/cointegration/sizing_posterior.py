@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from ..model import Floats
+from ...feeds.common.types import Floats
 
 # The slowest spread worth trading reverts by this many e-folds in a window; the quickest reverts in one bar.
 _FEWEST_REVERSIONS = 8.0

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.checks import generator, require_whole
+from ...feeds.common.checks import whole_number
 from ...feeds.common.presentation import Presentation, Summarised, Table
 from ...feeds.common.text import counted
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair, as_pair
-from ..draws import FEWEST_DRAWS, quantile, share_as_large
+from ..draws import FEWEST_DRAWS, generator, quantile, share_as_large
 from ..errors import FitError
 from ..gmm.estimator import log_prices, require_fitted_to
 from ..gmm.moments import FEWEST_BARS
-from ..model import Floats, PairModel
+from ..model import PairModel
 from .engle_granger import quick_engle_granger, regression
 from .rescaling import choose_lags
 from .robust_posterior import reversion_probability
@@ -112,7 +113,7 @@ def cointegration_tests(
     """
     from arch.unitroot.cointegration import engle_granger, phillips_ouliaris
 
-    require_whole("draws", draws, FEWEST_DRAWS)
+    whole_number("draws", draws, least=FEWEST_DRAWS)
     rng = generator(seed)
     pair = as_pair(prices)
     logs = log_prices(pair)
@@ -161,7 +162,7 @@ def _require_testable(logs: Floats, lags: int | None) -> None:
     if len(logs) < FEWEST_BARS:
         raise FitError(f"Only {len(logs)} bars; the cointegration tests need at least {FEWEST_BARS}.")
     if lags is not None:
-        require_whole("lags", lags, 0)
+        whole_number("lags", lags, least=0)
         if lags > len(logs) // 10:
             raise FitError(f"lags is {lags}; with {len(logs)} bars give at most {len(logs) // 10}.")
     quick_engle_granger(logs[:, 0], logs[:, 1])  # refuses constant and duplicate series with a reason

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...feeds.common.checks import generator, require_whole
+from ...feeds.common.checks import finite_number, whole_number
 from ...feeds.common.errors import PairsError
 from ...feeds.common.frozen import FrozenMapping
 from ...feeds.common.presentation import Presentation, Summarised, Table
+from ...feeds.common.types import Floats, Interval
 from ...feeds.pair import PricePair, as_pair
-from ..draws import FEWEST_DRAWS, quantile, share_as_large
+from ..draws import FEWEST_DRAWS, generator, quantile, share_as_large
 from ..errors import FitError
-from ..model import Floats, PairModel
+from ..model import PairModel
 from ..simulation import euler_path, standard_shocks
 from .estimator import Estimator, fit_gmm, log_prices, require_fitted_to
 from .moments import orthonormal
@@ -26,7 +27,6 @@ from .result import GMMFit
 if TYPE_CHECKING:
     import pandas as pd
 
-Interval = tuple[float, float]
 Draw = tuple[GMMFit, Mapping[str, float]]  # a fit to a simulated path, and the truth on that path
 
 _MOST_LEFT_OUT = 0.1
@@ -96,9 +96,8 @@ def bootstrap_gmm(
     `fit` is a fit to these prices, whose options every refit takes; by default, `fit_gmm(prices)`. The shocks are drawn
     in blocks, which keeps spells of high volatility, and with random signs, which makes the model hold in every draw.
     """
-    require_whole("draws", draws, FEWEST_DRAWS)
-    if not 0 < level < 1:
-        raise PairsError(f"level is {level!r}; give a fraction between 0 and 1, such as 0.95.")
+    whole_number("draws", draws, least=FEWEST_DRAWS)
+    finite_number("level", level, "a fraction between 0 and 1, such as 0.95", above=0, below=1)
     if draws < (needed := math.ceil(2 / (1 - level) - 1 - 1e-9)):
         raise PairsError(f"{draws} draws cannot place the ends of a {100 * level:g}% interval; give at least {needed}.")
     pair = as_pair(prices)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model import Floats
+from ...feeds.common.types import Floats
 
 
 def sandwich(means: Floats, jacobian: Floats, weights: Floats, noise: Floats) -> tuple[Floats, float]:

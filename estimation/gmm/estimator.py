@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from ...feeds.common.checks import require_frequency, require_range, require_whole
+from ...feeds.common.checks import closed_range, one_of, positive_number, whole_number
 from ...feeds.common.errors import PairsError
 from ...feeds.common.frozen import FrozenMapping
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair, as_pair
 from ..errors import FitError
-from ..model import Floats, PairModel
+from ..model import PairModel
 from .covariance import sandwich
 from .moments import THETA, Moments, Point
 from .newton import Box, minimise
@@ -78,12 +79,11 @@ class Estimator:
     hac_lags: int | None
 
     def __post_init__(self) -> None:
-        if self.method not in get_args(Method):
-            raise PairsError(f"method is {self.method!r}; choose one of {', '.join(get_args(Method))}.")
-        require_frequency(self.periods_per_year)
-        require_range("theta_bounds", self.theta_bounds)
+        one_of("method", self.method, get_args(Method))
+        positive_number("periods_per_year", self.periods_per_year)
+        closed_range("theta_bounds", self.theta_bounds)
         if self.hac_lags is not None:
-            require_whole("hac_lags", self.hac_lags, 0)
+            whole_number("hac_lags", self.hac_lags, least=0)
 
     def fit(self, logs: Floats) -> GMMFit:
         """The fit to log prices, a row a bar."""

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...feeds.common.types import Floats
 from ..errors import FitError
-from ..model import Floats
 
 # The optimiser's coordinates, each of order one whatever the unit of price and the length of a bar:
 DRIFT = slice(0, 2)  # mean return a bar, in standard deviations

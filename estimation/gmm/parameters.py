@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import Floats, PairModel
+from ...feeds.common.types import Floats
+from ..model import PairModel
 from .moments import DRIFT, LEVEL, PULL, RHO, THETA, TURN, Moments, on_sphere
 
 MODEL_NAMES = ("mu1", "mu2", "sigma1", "sigma2", "delta1", "delta2", "theta1", "theta2", "rho", "a", "b", "beta")

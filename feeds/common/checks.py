@@ -1,33 +1,62 @@
-"""Checks of the options that several functions take."""
+"""Checks of arguments and settings. Each returns the value in its standard form, or says what is allowed."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from numbers import Real
-
-import numpy as np
+from numbers import Integral, Real
+from typing import Any, TypeVar
 
 from .errors import PairsError
 
-
-def require_whole(name: str, value: int, least: int) -> None:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise PairsError(f"{name} is {value!r}; give a whole number of at least {least}.")
+Option = TypeVar("Option")
 
 
-def require_frequency(periods_per_year: float) -> None:
-    if not (isinstance(periods_per_year, Real) and 0 < periods_per_year < math.inf):
-        raise PairsError(f"periods_per_year is {periods_per_year!r}; give a number above 0, such as 252.")
+def refusal(name: str, value: object, allowed: str) -> PairsError:
+    return PairsError(f"{name} is {value if isinstance(value, Real) else repr(value)}; give {allowed}.")
 
 
-def require_range(name: str, bounds: tuple[float, float]) -> None:
+def finite_number(
+    name: str,
+    value: Any,
+    allowed: str = "a finite number",
+    *,
+    at_least: float = -math.inf,
+    above: float = -math.inf,
+    below: float = math.inf,
+) -> float:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (at_least <= number and above < number < below):
+        raise refusal(name, value, allowed)
+    return number
+
+
+def positive_number(name: str, value: Any) -> float:
+    return finite_number(name, value, "a finite number above 0", above=0)
+
+
+def whole_number(name: str, value: Any, *, least: int, allowed: str = "a whole number of") -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise refusal(name, value, f"{allowed} at least {least}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, options: Sequence[Option]) -> Option:
+    if value not in options:
+        raise PairsError(f"{name} is {value!r}; choose from {', '.join(map(str, options))}.")
+    return options[options.index(value)]
+
+
+def two_of(name: str, values: Any, example: str) -> tuple[Any, Any]:
+    try:
+        first, second = values
+    except (TypeError, ValueError):
+        raise refusal(name, values, f"two values, such as {example}") from None
+    return first, second
+
+
+def closed_range(name: str, bounds: Any) -> tuple[float, float]:
     with suppress(TypeError, ValueError):
         lower, upper = bounds
         if lower <= upper and lower < math.inf and upper > -math.inf:
-            return
-    raise PairsError(f"{name} is {bounds!r}; give (lowest, highest), such as (-1, 0).")
-
-
-def generator(seed: int | None) -> np.random.Generator:
-    if isinstance(seed, int | float):
-        require_whole("seed", seed, 0)
-    return np.random.default_rng(seed)
+            return lower, upper
+    raise refusal(name, bounds, "(lowest, highest), such as (-1, 0)")

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from ..common.errors import PairsError
 from ..common.text import listed, quoted
+from ..common.types import Stamps
 from ..frequency import DAY
 from .date_formats import DAY_AND_CLOCK, Order, day_readings, read_clock
 from .sheet import Cells, cast_all, distinct, sample, text_column, trimmed
-
-Stamps = NDArray[np.datetime64]
 
 # A timestamp that a spreadsheet has shortened to 1.67521E+12 has lost its date, so it does not match.
 _NUMBER = r"^-?\d+(?:[.,]\d*)?$|^\d\.\d{9,}[eE]\+?\d+$"

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ..common.errors import PairsError
 from ..common.text import counted
+from ..common.types import Stamps
 from ..frequency import is_intraday
-from ..parsing.dates import Moments, Stamps
+from ..parsing.dates import Moments
 from ..records import Source, day_text
 from .options import Reading
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import backtrader as bt
 import pandas as pd
 
-from ...estimation.model import Floats
 from ...feeds.array_feed import ArrayFeed
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market

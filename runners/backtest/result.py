@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger

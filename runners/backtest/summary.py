@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.presentation import Presentation
+from ...feeds.common.types import Floats
 from ...feeds.records import Source
 from ...solvers.policy import ROUGH_GRID_ERROR
 from ...strategies.accounting.account import Account
@@ -17,7 +18,7 @@ from ...strategies.settings.fields import Settings
 from ..evaluation.significance import alpha_and_beta, break_even_cost, sharpe_intervals
 from ..evaluation.verdict import backtest_presentation
 from ..output.jsonable import jsonable
-from ..output.tables import Presentation, Tabled
+from ..output.tables import Tabled
 
 if TYPE_CHECKING:
     from .result import WalkForwardResult

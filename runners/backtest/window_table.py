@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.gmm.parameters import MODEL_NAMES
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.planning.plans import Plan, PolicyPlan
 from ...strategies.rebalancing.rule import STATE

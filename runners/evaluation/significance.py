@@ -6,10 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats, Interval
 from ...strategies.accounting.performance import sharpe_ratio
-
-Interval = tuple[float, float] | None
 
 _DRAWS = 1000
 _SEED = 0
@@ -19,7 +17,9 @@ _MOST_RUNS = 5000
 _HIGHEST_COST_BPS = 1000.0
 
 
-def sharpe_intervals(excess: Floats, benchmark: Floats, periods_per_year: float) -> tuple[Interval, Interval]:
+def sharpe_intervals(
+    excess: Floats, benchmark: Floats, periods_per_year: float
+) -> tuple[Interval | None, Interval | None]:
     """95% stationary-bootstrap intervals for the Sharpe ratio, and for its lead over the benchmark's."""
     from arch.bootstrap import StationaryBootstrap
 
@@ -65,6 +65,6 @@ def break_even_cost(growth_at: Callable[[float], float]) -> float | None:
     return float(brentq(profit_at, 0.0, _HIGHEST_COST_BPS, xtol=1e-3))
 
 
-def _middle(draws: Floats) -> tuple[float, float]:
+def _middle(draws: Floats) -> Interval:
     low, high = np.quantile(draws, [0.025, 0.975])
     return float(low), float(high)

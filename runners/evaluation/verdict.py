@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...feeds.common.presentation import Presentation
 from ...feeds.common.text import counted
-from ..output.tables import Presentation, figure, interval, marked, performance_table, shows_ruin
+from ..output.tables import figure, interval, marked, performance_table, shows_ruin
 
 Figures = Mapping[str, Any]
 

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...feeds.common.presentation import Presentation as Presentation
-from ...feeds.common.presentation import Table as Table
+from ...feeds.common.presentation import Presentation, Table
 
 
 class Tabled(dict[str, Any]):

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...estimation.gmm.result import GMMFit
+from ...feeds.common.presentation import Presentation, Table
 from ...solvers.policy import ROUGH_GRID_ERROR
 from ...strategies.accounting.ledger import Market
 from ...strategies.accounting.performance import exposure, performance
 from ..output.jsonable import jsonable
-from ..output.tables import Presentation, Table, Tabled, figure
+from ..output.tables import Tabled, figure
 from .markets import MarketResult, Outcome, Run
 from .published import STEPS_A_YEAR, MarketTest
 

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...estimation.model import Floats, PairModel
+from ...estimation.model import PairModel
+from ...feeds.common.presentation import Presentation, Table
+from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
 from ...solvers.solving import solve
 from ..output.jsonable import jsonable
-from ..output.tables import Presentation, Table, Tabled
+from ..output.tables import Tabled
 from .published import (
     CEV_MODEL,
     CEV_POINTS,

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import erfi
 
 from ...estimation.cointegration.pairwise import PairTests
-from ...estimation.model import Floats
 from ...estimation.shrinkage import SPURIOUS_REVERSIONS
+from ...feeds.common.types import Floats
 from ...strategies.rebalancing.rule import cost_a_share
 from ...strategies.rebalancing.terms import Terms
 from ...strategies.settings.fields import Settings

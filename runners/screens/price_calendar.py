@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 
 Pair = tuple[str, str]
 

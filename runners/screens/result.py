@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ...feeds.common.checks import require_whole
+from ...feeds.common.checks import whole_number
 from ...feeds.table import PriceTable
 from ...strategies.settings.fields import Settings
 from ..output.tables import ShownAsSummary
@@ -53,7 +53,7 @@ class ScreenResult(ShownAsSummary):
 
     def summary(self, top: int = 20) -> ScreenSummary:
         """The figures of `summary.json`, with the `top` pairs. It is a dict that prints as a table."""
-        require_whole("top", top, 1)
+        whole_number("top", top, least=1)
         return summarise_screen(self, top)
 
     def plot(self) -> "Figure":

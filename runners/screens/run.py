@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.cointegration.pairwise import PairTests, engle_granger_pairs, engle_granger_pvalues
-from ...estimation.model import Floats
-from ...feeds.common.checks import require_whole
+from ...feeds.common.checks import whole_number
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Floats
 from ...feeds.frequency import periods_per_year
 from ...strategies.settings.fields import Settings, as_settings
 from ..parallel.workers import check_jobs, one_blas_thread
@@ -41,12 +41,12 @@ def screen(
     from joblib import effective_n_jobs
 
     check_jobs(jobs)
-    require_whole("lags", lags, 0)
+    whole_number("lags", lags, least=0)
     table, settings = as_table(prices), as_settings(settings)
     closes = table.closes
     if min_bars is None:
         min_bars = max(min(_AMPLE_BARS, len(closes) // 2), _FEWEST_BARS)
-    require_whole("min_bars", min_bars, _FEWEST_BARS)
+    whole_number("min_bars", min_bars, least=_FEWEST_BARS)
     if lags > min_bars // 10:
         raise PairsError(
             f"lags is {lags}; on as few as {min_bars} bars give at most {min_bars // 10}, or raise min_bars."

@@ -3,10 +3,11 @@
 import dataclasses
 from typing import TYPE_CHECKING
 
+from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ..backtest.summary import SUMMARY_FORMAT, provenance
 from ..output.jsonable import jsonable
-from ..output.tables import Presentation, Table, Tabled, figure
+from ..output.tables import Tabled, figure
 from .universe import anomalies_in
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ...feeds.frequency import periods_per_year
 from ...strategies.accounting.account import COST_KINDS, Account
 from ...strategies.accounting.ledger import Market, run_ledger

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.checks import require_whole
+from ...feeds.common.checks import whole_number
 from ...feeds.common.errors import PairsError
 from ...feeds.common.text import counted
 from ...strategies.accounting.ledger import Market
@@ -60,7 +60,7 @@ def study(
     marks = Marks.of(table.closes)
     Market(marks.dates, marks.latest).resolve(settings.fill)  # refuse an impossible fill before the slow part
     if pairs is None:
-        require_whole("best", best := _USUAL_BEST if best is None else best, 1)
+        whole_number("best", best := _USUAL_BEST if best is None else best, least=1)
         selection = best_pairs(table, marks, best, groups, settings, runner)
     else:
         selection = named_pairs(table, marks, pairs.split(",") if isinstance(pairs, str) else pairs, settings)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimation.cointegration.pairwise import engle_granger_pairs
-from ...estimation.model import Floats
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Floats
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable

@@ -4,13 +4,14 @@ import dataclasses
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ...strategies.accounting.performance import excess_returns
 from ..backtest.summary import SUMMARY_FORMAT, judge, provenance
 from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import period, trust_facts, verdict
 from ..output.jsonable import jsonable
-from ..output.tables import Presentation, Table, Tabled, figure, interval, performance_table
+from ..output.tables import Tabled, figure, interval, performance_table
 
 if TYPE_CHECKING:
     from .result import StudyResult

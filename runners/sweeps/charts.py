@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ..report.account_charts import value_chart
 from ..report.charts import BLUE, GREY, ORANGE, SKY, Band, Chart, Heat, Line, Mark
 from ..report.thinning import evenly

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
 from ...feeds.common.text import counted
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair, as_pair
 from ...strategies.accounting.account import buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger

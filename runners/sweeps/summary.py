@@ -3,12 +3,13 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
+from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted
 from ..backtest.summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import period
 from ..output.jsonable import jsonable
-from ..output.tables import Presentation, Table, Tabled, figure, performance_table
+from ..output.tables import Tabled, figure, performance_table
 from .grids import plain_setting
 
 if TYPE_CHECKING:

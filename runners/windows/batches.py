@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.planning.estimate import ESTIMATE_SETTINGS, Estimate, estimate_window
 from ...strategies.planning.planner import PLAN_SETTINGS, make_plan

@@ -2,8 +2,8 @@
 
 import math
 
-from ...estimation.model import Floats
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Floats
 from ..errors import BlowUpError
 from ..policy import Policy
 from ..problem import Pair, Problem

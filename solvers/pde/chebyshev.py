@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 
 
 @cache

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ..problem import Problem
 from ..region import Box, Region
 from . import chebyshev

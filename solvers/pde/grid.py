@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...estimation.model import Floats
-from ..policy import Flags, Policy
+from ...feeds.common.types import Flags, Floats
+from ..policy import Policy
 from ..problem import Pair, Problem
 from ..region import Box
 from ..riccati import Riccati

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...estimation.model import Floats
+from ...feeds.common.checks import finite_number, two_of, whole_number
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Flags, Floats
 from ..errors import SolverError
-from ..policy import Flags, Policy
-from ..problem import Pair, Problem, finite_number, two_of, whole_number
+from ..policy import Policy
+from ..problem import Pair, Problem
 from ..region import Region, first_log_price
 from .error_points import Probes, gap
 from .refinement import solve_fast

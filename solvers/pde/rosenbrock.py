@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 
 _GAMMA = 0.25
 # Fractions of the step at which the equation is needed: one for each stage, then one for a difference in time.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 
 COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest")
 

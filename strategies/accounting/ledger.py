@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ..rebalancing import rule
 from ..rebalancing.rule import rebalance

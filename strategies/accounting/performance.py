@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from .account import COST_KINDS, Account
 
 # Returns that vary less than this are rounding errors of an account that holds only cash.

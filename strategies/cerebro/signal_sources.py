@@ -7,8 +7,8 @@ from collections import deque
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Floats
 from ...feeds.frequency import periods_per_year
 from ...feeds.pair import PricePair
 from ...solvers.policy import ROUGH_GRID_ERROR, Policy

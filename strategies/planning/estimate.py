@@ -8,8 +8,9 @@ from ...estimation.cointegration.engle_granger import EngleGranger, quick_engle_
 from ...estimation.cointegration.sizing_posterior import cointegration_probability
 from ...estimation.gmm.estimator import fit_gmm
 from ...estimation.gmm.result import GMMFit
-from ...estimation.model import Floats, PairModel
+from ...estimation.model import PairModel
 from ...feeds.common.errors import PairsError
+from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ..settings.fields import Settings
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
 from ..rebalancing.no_trade_band import targets_and_band
 from ..rebalancing.rule import FLAT, SHARE, STATE, Signal, Z

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ..rebalancing.rule import FLAT, Signal
 from ..settings.fields import Settings
 from .plans import Plan

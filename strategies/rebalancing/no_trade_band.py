@@ -7,7 +7,7 @@ and the hedge error, and each gets that width.
 
 import numpy as np
 
-from ...estimation.model import Floats
+from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
 from .rule import cost_a_share
 from .terms import Terms

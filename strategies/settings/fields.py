@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
+from ...feeds.common.checks import one_of
 from ...feeds.common.errors import PairsError
 from .rates import RateSeries
 from .validators import Bars, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
@@ -148,7 +149,7 @@ def as_settings(settings: Settings | None) -> Settings:
 
 
 def preset_named(name: str) -> Settings:
-    return Settings.paper() if Choice("default", "paper").read("preset", name) == "paper" else Settings()
+    return Settings.paper() if one_of("preset", name, ("default", "paper")) == "paper" else Settings()
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

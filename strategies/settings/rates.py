@@ -2,11 +2,11 @@
 
 import bisect
 import datetime
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from ...feeds.common.checks import finite_number
 from ...feeds.common.errors import PairsError
 
 
@@ -35,7 +35,7 @@ class RateSeries:
         if not known:
             raise PairsError("The rate series is empty; give at least one dated rate.")
         for day, rate in known:
-            check_rate(rate, f"The rate on {day}")
+            yearly_rate(f"The rate on {day}", rate)
         dates, rates = zip(*known, strict=True)
         return cls(dates, rates, origin)
 
@@ -53,6 +53,5 @@ class RateSeries:
         return self.origin or {day.isoformat(): rate for day, rate in zip(self.dates, self.rates, strict=True)}
 
 
-def check_rate(rate: float, name: str) -> None:
-    if not math.isfinite(rate) or abs(rate) >= 1:
-        raise PairsError(f"{name} is {rate:g}; give a yearly fraction between -1 and 1, such as 0.05 for 5%.")
+def yearly_rate(name: str, rate: Any) -> float:
+    return finite_number(name, rate, "a yearly fraction between -1 and 1, such as 0.05 for 5%", above=-1, below=1)

@@ -1,12 +1,13 @@
-"""The kinds of value that a setting takes. Each checks a value, whether typed in Python, TOML or a flag."""
+"""The kinds of value that a setting takes. Each reads one as typed in Python, TOML or a flag, and checks it."""
 
 import math
 import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from ...feeds.common.checks import finite_number, one_of, refusal, whole_number
 from ...feeds.common.errors import PairsError
-from .rates import RateSeries, check_rate
+from .rates import RateSeries, yearly_rate
 
 
 class Kind:
@@ -17,14 +18,13 @@ class Kind:
         raise NotImplementedError
 
 
-def _number(value: Any) -> float:
-    """`value` as a float; NaN if it is not a number."""
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
-        return math.nan
+def _parsed(value: Any) -> Any:
+    """The number that text spells, and a whole one as an int. Anything else stays as it is."""
     try:
-        return float(value)
+        number = float(value) if isinstance(value, str) else value
     except ValueError:
-        return math.nan
+        return value
+    return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,9 @@ class Number(Kind):
     below: float = math.inf
 
     def read(self, name: str, value: Any) -> float:
-        number = _number(value)
-        if not (self.at_least <= number and self.above < number < self.below):
-            raise PairsError(f"{name} is {value}; give {self.allowed}.")
-        return number
+        return finite_number(
+            name, _parsed(value), self.allowed, at_least=self.at_least, above=self.above, below=self.below
+        )
 
 
 @dataclass(frozen=True)
@@ -47,17 +46,15 @@ class Bars(Kind):
     metavar = "BARS"
 
     def read(self, name: str, value: Any) -> int:
-        number = _number(value)
-        if not (number.is_integer() and number >= self.at_least):
-            raise PairsError(f"{name} is {value}; give a whole number of bars, at least {self.at_least}.")
-        return int(number)
+        bars = finite_number(name, _parsed(value), "a whole number of bars")
+        return whole_number(name, _parsed(bars), least=self.at_least, allowed="a whole number of bars,")
 
 
 class Switch(Kind):
     def read(self, name: str, value: Any) -> bool:
         word = str(value).lower()
         if word not in ("true", "false"):
-            raise PairsError(f"{name} is {value!r}; give true or false.")
+            raise refusal(name, value, "true or false")
         return word == "true"
 
 
@@ -67,9 +64,7 @@ class Choice(Kind):
         self.metavar = "NAME"
 
     def read(self, name: str, value: Any) -> str:
-        if value not in self.choices:
-            raise PairsError(f"{name} is {value!r}; choose from {', '.join(self.choices)}.")
-        return str(value)
+        return one_of(name, value, self.choices)
 
 
 @dataclass(frozen=True)
@@ -103,8 +98,5 @@ class Rate(Kind):
     def read(self, name: str, value: Any) -> float | RateSeries:
         if isinstance(value, RateSeries):
             return value
-        number = _number(value)
-        if math.isnan(number) and not isinstance(value, numbers.Real):
-            return RateSeries.of(value)
-        check_rate(number, name)
-        return number
+        number = _parsed(value)
+        return yearly_rate(name, number) if isinstance(number, numbers.Real) else RateSeries.of(value)
