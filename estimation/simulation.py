@@ -1,27 +1,45 @@
 """Simulated paths of a pair model, and dates for them."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from ..feeds.common.checks import positive_number, whole_number
 from ..feeds.common.errors import PairsError
+from ..feeds.common.types import Floats
 from .draws import generator
-
-if TYPE_CHECKING:
-    from ..feeds.common.types import Floats
-    from .model import PairModel
 
 # Beyond this a price is absorbed at zero or has exploded, and its square would overflow.
 _LARGEST_LOG_PRICE = 300.0
 
 
+@dataclass(frozen=True)
+class Dynamics(Protocol):
+    """What a simulation reads of a `PairModel`."""
+
+    mu1: float
+    mu2: float
+    sigma1: float
+    sigma2: float
+    delta1: float
+    delta2: float
+    theta1: float
+    theta2: float
+    rho: float
+    a: float
+    b: float
+    beta: float
+
+    def spread(self, t: Floats, s1: Floats, s2: Floats) -> Floats: ...
+
+    def volatilities(self, s1: Floats, s2: Floats) -> tuple[Floats, Floats]: ...
+
+
 def simulated_closes(
-    model: PairModel, bars: int, prices: tuple[float, float], seed: int | None, periods_per_year: float, start: str
+    model: Dynamics, bars: int, prices: tuple[float, float], seed: int | None, periods_per_year: float, start: str
 ) -> pd.DataFrame:
     """The work of `PairModel.simulate`."""
     whole_number("bars", bars, least=1)
@@ -42,7 +60,7 @@ def simulated_closes(
     return pd.DataFrame(closes, index=dates, columns=["S1", "S2"])
 
 
-def euler_path(model: PairModel, start: Floats, shocks: Floats, dt: float) -> Floats:
+def euler_path(model: Dynamics, start: Floats, shocks: Floats, dt: float) -> Floats:
     """Log prices driven by `shocks` of unit variance, a row a bar. The path ends early if a price leaves all bounds."""
     x, y = start.tolist()
     path = [x, y]
@@ -61,7 +79,7 @@ def euler_path(model: PairModel, start: Floats, shocks: Floats, dt: float) -> Fl
     return np.reshape(path, (-1, 2))
 
 
-def standard_shocks(model: PairModel, logs: Floats, dt: float) -> Floats:
+def standard_shocks(model: Dynamics, logs: Floats, dt: float) -> Floats:
     """The inverse of `euler_path`: the shocks that take the model along these log prices."""
     prices = np.exp(logs[:-1].T)
     z = model.spread(np.arange(len(logs) - 1) * dt, *prices)

@@ -1,25 +1,36 @@
 """A policy as heat maps over the spread and the second price."""
 
 from copy import copy
+from typing import ClassVar, Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..feeds.common.checks import finite_number
-from .policy import Policy
+from ..feeds.common.types import Floats
 from .problem import Problem
 from .region import Region
 
 _DEVIATIONS = 2.5
 
 
-def plot_policy(policy: Policy, problem: Problem, t: float) -> Figure:
+class Holdings(Protocol):
+    """What the picture needs of a `Policy`."""
+
+    method: ClassVar[str]
+
+    def weights(self, t: float, s1: Floats, s2: Floats) -> tuple[Floats, Floats]: ...
+
+    def hedging(self, t: float, s1: Floats, s2: Floats) -> tuple[Floats, Floats]: ...
+
+
+def plot_policy(policy: Holdings, problem: Problem, t: float) -> Figure:
     t = min(max(finite_number("t", t), 0.0), problem.horizon)
     _, x, y = (axis[0] for axis in Region.of(problem).box(_DEVIATIONS).lattice(problem, np.array([t]), 61))
     s1, s2, spread = np.exp(x), np.exp(y), problem.spread(t, x, y)
     policy = copy(policy)  # a picture's points are not the user's queries
-    held, unit = ("Money", "money") if policy.in_money else ("Weight", "fraction of wealth")
+    held, unit = ("Money", "money") if problem.in_money else ("Weight", "fraction of wealth")
     titles = [f"{held} in asset 1", f"{held} in asset 2", "Hedging term, asset 1", "Hedging term, asset 2"]
     surfaces = [*policy.weights(t, s1, s2), *policy.hedging(t, s1, s2)]
     start = float(problem.spread(0.0, *problem.start)), problem.prices[1]

@@ -12,6 +12,7 @@ from ..feeds.common.errors import PairsError
 from ..feeds.common.presentation import Presentation, Summarised, Table
 from ..feeds.common.types import Flags, Floats
 from .problem import Pair, Problem
+from .storage import load_policy, save_policy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,15 +121,11 @@ class Policy(Summarised):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the policy as versioned JSON, for `Policy.load`."""
-        from .storage import save_policy
-
         save_policy(path, self.method, self._problem, self._solution())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a policy that `save` wrote. A damaged or newer file is refused."""
-        from .storage import load_policy
-
         policy = load_policy(path)
         if not isinstance(policy, cls):
             raise PairsError(f"{path} holds a {policy.method} policy, not a {cls.__name__}; read it with Policy.load.")

@@ -1,6 +1,7 @@
 """Policies as versioned JSON. An array is its shape and its little-endian doubles in base64, so no bit is lost."""
 
 import base64
+import pkgutil
 from os import PathLike
 from typing import Any
 
@@ -9,16 +10,15 @@ import numpy as np
 from ..estimation.model import PairModel
 from ..feeds.common.errors import PairsError
 from ..feeds.common.stored import read_document, write_document
-from .exact.closed_form import ClosedFormPolicy
-from .pde.grid import StrategyGrid
-from .pde.paper_scheme import PaperPolicy
-from .policy import MyopicPolicy, Policy
 from .problem import Problem
 
 _KIND, _FORMAT = "policy", 1
 _SETTINGS = ("rate", "horizon", "prices", "gamma", "risk_aversion")
-_CLASSES: dict[str, type[Policy]] = {
-    kind.method: kind for kind in (StrategyGrid, ClosedFormPolicy, PaperPolicy, MyopicPolicy)
+_CLASSES = {
+    "fast": "pde.grid:StrategyGrid",
+    "closed-form": "exact.closed_form:ClosedFormPolicy",
+    "paper": "pde.paper_scheme:PaperPolicy",
+    "myopic": "policy:MyopicPolicy",
 }
 
 
@@ -37,12 +37,12 @@ def save_policy(path: str | PathLike[str], method: str, problem: Problem, soluti
     write_document(path, _KIND, _FORMAT, payload)
 
 
-def load_policy(path: str | PathLike[str]) -> Policy:
+def load_policy(path: str | PathLike[str]) -> Any:
     payload = read_document(path, _KIND, _FORMAT)
     try:
         problem = Problem(model=PairModel.from_dict(payload["model"]), **{name: payload[name] for name in _SETTINGS})
         solution = {name: _decode(value) for name, value in payload["solution"].items()}
-        return _CLASSES[payload["method"]](problem, **solution)
+        return pkgutil.resolve_name(f"{__package__}.{_CLASSES[payload['method']]}")(problem, **solution)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise PairsError(f"{path} does not describe a whole policy ({error!r}). Solve and save it again.") from error
 

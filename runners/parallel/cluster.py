@@ -8,7 +8,7 @@ from typing import Any
 
 from ...feeds.common.errors import PairsError
 from .code_version import code_version
-from .workers import Outcome, Task, one_blas_thread
+from .tasks import Outcome, Task, one_blas_thread
 
 _PATIENCE_SECONDS = 15
 

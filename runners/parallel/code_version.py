@@ -2,11 +2,11 @@
 
 import functools
 import hashlib
+import importlib
 from importlib.metadata import version
 from pathlib import Path
 
-from ... import estimation, feeds, runners, solvers, strategies
-
+_FOLDERS = ("feeds", "estimation", "solvers", "strategies", "runners")
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels")
 
 
@@ -14,7 +14,8 @@ _NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels")
 def code_version() -> str:
     """A digest of this package's source and of the numerical libraries' versions. A release number misses edits."""
     digest = hashlib.sha256(" ".join(map(version, ("optimal-pairs", *_NUMERICAL_LIBRARIES))).encode())
-    for package in (feeds, estimation, solvers, strategies, runners):
+    for folder in _FOLDERS:
+        package = importlib.import_module(f"optimal_pairs.{folder}")
         for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts):
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

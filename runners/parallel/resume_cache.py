@@ -16,7 +16,8 @@ from ...feeds.common.atomic import write_atomically
 from ...feeds.common.errors import PairsWarning
 from ...feeds.sources.yahoo import CACHE_VARIABLE
 from .code_version import code_version
-from .workers import Task, check_jobs, finish_tasks, with_progress
+from .tasks import Task
+from .workers import check_jobs, finish_tasks, with_progress
 
 _FORMAT = 1
 _RUN_FOLDER = re.compile(r"run-v\d+-[0-9a-f]{40}")

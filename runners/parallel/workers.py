@@ -7,13 +7,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing
-from typing import Any, TypeVar
+from contextlib import closing
 
 from ...feeds.common.errors import PairsError
-
-Outcome = TypeVar("Outcome")
-Task = tuple[Any, ...]
+from .cluster import on_cluster
+from .tasks import Outcome, Task, one_blas_thread
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -35,8 +33,6 @@ def finish_tasks(
     if not tasks:
         return
     if scheduler is not None:
-        from .cluster import on_cluster
-
         yield from on_cluster(work, tasks, scheduler)
     elif jobs == 1:
         with one_blas_thread():
@@ -48,13 +44,6 @@ def finish_tasks(
 def check_jobs(jobs: int) -> None:
     if not isinstance(jobs, numbers.Integral) or jobs == 0 or jobs < -1:
         raise PairsError(f"jobs is {jobs}; give a number of processes, or -1 for every core.")
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1)
 
 
 def with_progress(items: Iterable[Outcome], total: int, title: str | None) -> Iterable[Outcome]:

@@ -11,7 +11,8 @@ from ...feeds.common.errors import PairsError
 from ...feeds.common.types import Floats
 from ...feeds.frequency import periods_per_year
 from ...strategies.settings.fields import Settings, as_settings
-from ..parallel.workers import check_jobs, one_blas_thread
+from ..parallel.tasks import one_blas_thread
+from ..parallel.workers import check_jobs
 from .expected_return import expected_gain
 from .result import ScreenResult
 from .universe import Groups, Prices, as_table, group_columns, pairs_within

@@ -19,7 +19,7 @@ from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import Settings, as_settings
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
-from ..parallel.workers import one_blas_thread
+from ..parallel.tasks import one_blas_thread
 from ..windows.batches import FAILED, Job, plan_jobs
 from ..windows.splits import split_bars
 from .grids import Grid, combinations, default_grid, plain_setting, read_grid
