@@ -1,36 +1,52 @@
-"""The sections that tell the story of one pair's backtest."""
+"""A backtest's chart and page."""
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
 from ...strategies.cerebro.events import Event
+from ..output.tables import Tabled
 from ..report.account_charts import drawdown_chart, leverage_chart, weights_chart
-from ..report.document import Block, Choice, Grid, Listing, Section
-from ..report.sections import NO_POSITION, costs_section, monthly_section
+from ..report.document import Block, Choice, Grid, Listing, Section, render
+from ..report.sections import NO_POSITION, costs_section, data_section, monthly_section, rerun_advice, rerun_section
+from ..report.static import under_verdict
 from .pair_charts import band_charts, equity_chart, policy_charts, spread_chart, traded_windows
+from .record import BacktestRecord
 from .window_charts import estimate_charts, evidence_chart
 
-if TYPE_CHECKING:
-    from .result import WalkForwardResult
+
+def backtest_figure(record: BacktestRecord, summary: Tabled) -> Figure:
+    drawdown = drawdown_chart(record.equity, record.settings.cash)
+    weights = weights_chart(record.books.account, record.prices.names)
+    return under_verdict(summary.presentation(), equity_chart(record), drawdown, spread_chart(record), weights)
 
 
-def pair_sections(result: "WalkForwardResult") -> list[Section]:
-    account, settings = result.books.account, result.settings
+def backtest_page(record: BacktestRecord, summary: Tabled) -> str:
+    sections = [
+        *pair_sections(record),
+        data_section(summary),
+        rerun_section(summary, rerun_advice("backtest", record.prices.closes.index)),
+    ]
+    return render("Backtest", summary.presentation(), sections, alarm=record.ruined)
+
+
+def pair_sections(record: BacktestRecord) -> list[Section]:
+    account, settings = record.books.account, record.settings
     positions: list[Block] = [NO_POSITION]
     if account.shares.any():
-        weights = weights_chart(account, result.prices.names)
-        positions = [weights, leverage_chart(account, settings.max_leverage), *band_charts(result)]
+        weights = weights_chart(account, record.prices.names)
+        positions = [weights, leverage_chart(account, settings.max_leverage), *band_charts(record)]
     return [
-        Section("Equity", [equity_chart(result), drawdown_chart(result.equity, settings.cash)]),
-        Section("Spread", [spread_chart(result)]),
-        Section("Positions", [*positions, *_events(result.events)]),
-        Section("Estimates", _estimates(result)),
-        Section("Standing aside", _standing_aside(result)),
-        Section("Policy", _policies(result)),
-        monthly_section(result.equity, settings.cash),
+        Section("Equity", [equity_chart(record), drawdown_chart(record.equity, settings.cash)]),
+        Section("Spread", [spread_chart(record)]),
+        Section("Positions", [*positions, *_events(record.events)]),
+        Section("Estimates", _estimates(record)),
+        Section("Standing aside", _standing_aside(record)),
+        Section("Policy", _policies(record)),
+        monthly_section(record.equity, settings.cash),
         costs_section(account),
     ]
 
@@ -47,8 +63,8 @@ def _events(events: Sequence[Event]) -> list[Block]:
     return [Listing("Events while trading", Table(["First on", "Event", "Times"], rows), 2)] if rows else []
 
 
-def _estimates(result: "WalkForwardResult") -> list[Block]:
-    if not (charts := estimate_charts(result)):
+def _estimates(record: BacktestRecord) -> list[Block]:
+    if not (charts := estimate_charts(record)):
         return ["No window could be fitted."]
     note = (
         "Blue is each window's fit, over the bars that it then traded; rates are yearly. Orange is the "
@@ -58,8 +74,8 @@ def _estimates(result: "WalkForwardResult") -> list[Block]:
     return [note, Grid(charts)]
 
 
-def _standing_aside(result: "WalkForwardResult") -> list[Block]:
-    windows, rows = result.windows, []
+def _standing_aside(record: BacktestRecord) -> list[Block]:
+    windows, rows = record.windows, []
     for cause, group in groupby(windows.itertuples(), lambda window: window.reason.partition(":")[0]):
         run = list(group)
         if cause:
@@ -67,12 +83,12 @@ def _standing_aside(result: "WalkForwardResult") -> list[Block]:
             first, last = (day_text(date.asm8) for date in (run[0].test_start, run[-1].test_end))
             rows.append([f"{first} to {last}", reason[0].upper() + reason[1:], f"{len(run):,}"])
     count = f"The strategy stood aside in {len(windows) - windows['traded'].sum():,} of {len(windows):,} windows."
-    blocks: list[Block] = [count, evidence_chart(result)]
+    blocks: list[Block] = [count, evidence_chart(record)]
     return [*blocks, Listing("When and why", Table(["Dates", "Reason", "Windows"], rows), 2)] if rows else blocks
 
 
-def _policies(result: "WalkForwardResult") -> list[Block]:
-    charts, traded = policy_charts(result), len(traded_windows(result))
+def _policies(record: BacktestRecord) -> list[Block]:
+    charts, traded = policy_charts(record), len(traded_windows(record))
     if not charts:
         return ["No window was traded, so there is no policy to show."]
     return [Choice("Window" if len(charts) == traded else f"Window ({len(charts)} of the {traded:,} traded)", charts)]

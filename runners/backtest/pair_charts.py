@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,30 +13,28 @@ from ..report.account_charts import account_lines, ruin_marks, value_chart
 from ..report.charts import GREEN, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade
 from ..report.thinning import evenly
 from ..windows.planning import Window
-
-if TYPE_CHECKING:
-    from .result import WalkForwardResult
+from .record import BacktestRecord
 
 _MOST_RULES = 120
 _MOST_POLICIES = 24
 _HEAT_BARS, _HEAT_LEVELS, _HEAT_REACH = 64, 41, 3.0
 
 
-def equity_chart(result: "WalkForwardResult") -> Chart:
-    dates = result.schedule.dates
-    aside = np.repeat(~result.windows["traded"].to_numpy(), result.schedule.window)[: len(dates)]
+def equity_chart(record: BacktestRecord) -> Chart:
+    dates = record.schedule.dates
+    aside = np.repeat(~record.windows["traded"].to_numpy(), record.schedule.window)[: len(dates)]
     shades = [Shade("Stood aside", pd.Series(aside, dates))] if aside.any() else []
-    return value_chart([*account_lines(result.equity), *shades, *ruin_marks(result.books.account)])
+    return value_chart([*account_lines(record.equity), *shades, *ruin_marks(record.books.account)])
 
 
-def spread_chart(result: "WalkForwardResult") -> Chart:
-    dates = result.schedule.dates
-    last_alive = result.books.account.ruined_on or dates[-1]
-    traded = pd.Series(result.signals[:, Z], dates).where(dates <= last_alive)
-    idle = pd.Series(np.concatenate([_fitted_spread(result, window) for window in result.fitted]), dates)
+def spread_chart(record: BacktestRecord) -> Chart:
+    dates = record.schedule.dates
+    last_alive = record.books.account.ruined_on or dates[-1]
+    traded = pd.Series(record.signals[:, Z], dates).where(dates <= last_alive)
+    idle = pd.Series(np.concatenate([_fitted_spread(record, window) for window in record.fitted]), dates)
     lines = [Line("Traded", traded), Line("Not traded", idle.where(traded.isna()), GREY)]
     edge = pd.Series(Z_SCORE_ENTRY, dates[[0, -1]])
-    refits = dates[:: result.schedule.window]
+    refits = dates[:: record.schedule.window]
     every = -(-len(refits) // _MOST_RULES)
     return Chart(
         "Spread, in deviations",
@@ -51,51 +48,51 @@ def spread_chart(result: "WalkForwardResult") -> Chart:
     )
 
 
-def band_charts(result: "WalkForwardResult") -> list[Chart]:
+def band_charts(record: BacktestRecord) -> list[Chart]:
     """The no-trade band in the first leg, if the policy has one."""
-    signals, equity = result.signals, result.equity["strategy"]
+    signals, equity = record.signals, record.equity["strategy"]
     width = signals[:, SPREAD_BAND]
     if not (np.isfinite(width).all() and width.any()):
         return []
     scale = (signals[:, SHARE] / equity.where(signals[:, IN_MONEY] > 0, 1.0)).where(equity > 0)
     low, high = (scale * (signals[:, TARGET1] + side * width) for side in (-1, 1))
-    name = result.prices.names[0]
-    marks: list[Mark] = [Band("No-trade band", low, high, GREEN), Line("Held", result.equity["weight1"])]
+    name = record.prices.names[0]
+    marks: list[Mark] = [Band("No-trade band", low, high, GREEN), Line("Held", record.equity["weight1"])]
     note = (
         "The band surrounds the policy's target. A position outside it is traded to the nearer edge, as far as the "
         "leverage cap allows. A target far beyond the cap runs off the axis. Zoom in to see single trades."
     )
-    reach = 3 * result.equity["weight1"].abs().max()
+    reach = 3 * record.equity["weight1"].abs().max()
     y_range = (-reach, reach) if 0 < reach < max(-low.min(), high.max()) else None
     return [Chart(f"Weight in {name} and its no-trade band", marks, unit="percent", y_range=y_range, note=note)]
 
 
-def traded_windows(result: "WalkForwardResult") -> list[Window]:
-    return list(itertools.compress(result.fitted, result.windows["traded"]))
+def traded_windows(record: BacktestRecord) -> list[Window]:
+    return list(itertools.compress(record.fitted, record.windows["traded"]))
 
 
-def policy_charts(result: "WalkForwardResult") -> dict[str, Chart]:
+def policy_charts(record: BacktestRecord) -> dict[str, Chart]:
     """The policy of each traded window, or of an even sample of them, by the window's dates."""
-    traded, dates = traded_windows(result), result.prices.closes.index
+    traded, dates = traded_windows(record), record.prices.closes.index
     windows = (traded[position] for position in evenly(len(traded), _MOST_POLICIES))
-    return {" to ".join(map(day_text, dates[w.split.test][[0, -1]].values)): _policy_chart(result, w) for w in windows}
+    return {" to ".join(map(day_text, dates[w.split.test][[0, -1]].values)): _policy_chart(record, w) for w in windows}
 
 
-def _policy_chart(result: "WalkForwardResult", window: Window) -> Chart:
-    plan, closes = copy.deepcopy(window.plan), result.prices.closes.iloc[window.split.test]  # a grid counts its queries
+def _policy_chart(record: BacktestRecord, window: Window) -> Chart:
+    plan, closes = copy.deepcopy(window.plan), record.prices.closes.iloc[window.split.test]  # a grid counts its queries
     assert isinstance(plan, PolicyPlan | ZScorePlan)
-    first = window.split.test.start - result.settings.train
-    path = pd.Series(result.signals[first : first + len(closes), Z], closes.index)
+    first = window.split.test.start - record.settings.train
+    path = pd.Series(record.signals[first : first + len(closes), Z], closes.index)
     reach = max(_HEAT_REACH, 1.05 * path.abs().max())
     levels, bars = np.linspace(-reach, reach, _HEAT_LEVELS), evenly(len(closes), _HEAT_BARS)
     s1, s2 = closes.to_numpy()[bars].T
-    settings = result.settings.replace(band=False)
+    settings = record.settings.replace(band=False)
     # The second price keeps to its path, and the first moves the spread to each level.
     moves = np.exp((levels[:, None] - path.to_numpy()[bars]) * plan.spread_deviation)
     rows = np.array([plan.signals(bars.astype(float), s1 * move, s2, settings) for move in moves])
     targets = pd.DataFrame(rows[..., SHARE] * rows[..., TARGET1], levels.round(3), closes.index[bars])
     in_money = bool(rows[..., IN_MONEY].any())
-    name = f"{'Money' if in_money else 'Weight'} wanted in {result.prices.names[0]}"
+    name = f"{'Money' if in_money else 'Weight'} wanted in {record.prices.names[0]}"
     note = (
         "The rule's position when it starts from none: it enters in the coloured zones, and holds until zero."
         if isinstance(plan, ZScorePlan)
@@ -112,9 +109,9 @@ def _policy_chart(result: "WalkForwardResult", window: Window) -> Chart:
     )
 
 
-def _fitted_spread(result: "WalkForwardResult", window: Window) -> np.ndarray:
-    first = window.split.test.start - result.settings.train
-    x, y = np.log(result.market.closes[first : first + result.settings.test, 0]).T
+def _fitted_spread(record: BacktestRecord, window: Window) -> np.ndarray:
+    first = window.split.test.start - record.settings.train
+    x, y = np.log(record.market.closes[first : first + record.settings.test, 0]).T
     if (test := window.estimate.test) is None:
         return np.full(len(x), np.nan)
     return (x - test.intercept - test.slope * y) / test.residual_sd

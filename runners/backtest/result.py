@@ -5,21 +5,9 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from ...feeds.common.types import Floats
-from ...feeds.pair import PricePair
-from ...strategies.accounting.account import Account, buy_and_hold
-from ...strategies.accounting.ledger import Market, run_ledger
-from ...strategies.cerebro.events import Event
-from ...strategies.planning.planner import make_plan
-from ...strategies.planning.schedule import Schedule
-from ...strategies.settings.fields import PolicyName, Settings
 from ..output.tables import ShownAsSummary
-from ..windows.planning import Window, schedule_of
-from .engine import Books
+from .record import BacktestRecord
 from .summary import Summary, summarise
-from .window_table import window_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,50 +16,8 @@ FILES = ("equity.csv", "windows.csv", "trades.csv", "chart.png", "report.html")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WalkForwardResult(ShownAsSummary):
+class WalkForwardResult(BacktestRecord, ShownAsSummary):
     """The strategy's account, kept by backtrader, beside baselines on the same bars, costs and cap."""
-
-    prices: PricePair
-    settings: Settings
-    schedule: Schedule
-    fitted: tuple[Window, ...]
-    signals: Floats
-    books: Books
-
-    @cached_property
-    def equity(self) -> pd.DataFrame:
-        """Account values and the weights held at the close of each out-of-sample bar."""
-        account = self.books.account
-        columns = {
-            "strategy": account.values,
-            "buy_and_hold": self.buy_and_hold().values,
-            "z_score": self.baseline("z-score").values,
-            "weight1": account.weights[:, 0, 0],
-            "weight2": account.weights[:, 0, 1],
-        }
-        return pd.DataFrame(columns, self.schedule.dates)
-
-    @cached_property
-    def windows(self) -> pd.DataFrame:
-        """Each window's dates, estimates and tests, and what was done."""
-        return window_table(self.prices, self.fitted, self.signals, self.books.account.ruined_on)
-
-    @property
-    def trades(self) -> pd.DataFrame:
-        """Each fill: symbol, shares, price, value and commission, by date."""
-        return self.books.trades
-
-    @property
-    def events(self) -> tuple[Event, ...]:
-        return self.books.events
-
-    @property
-    def ruined(self) -> bool:
-        return self.books.account.ruined_on is not None
-
-    @cached_property
-    def market(self) -> Market:
-        return Market.of(self.prices[self.settings.train :])
 
     def summary(self) -> Summary:
         """The figures of `summary.json`. It is a dict that prints as a table."""
@@ -79,34 +25,18 @@ class WalkForwardResult(ShownAsSummary):
 
     def plot(self) -> "Figure":
         """Equity, drawdown, the spread and the weights, in a figure that no display or global state knows of."""
-        from ..report.figures import backtest_figure
+        from .page import backtest_figure
 
-        return backtest_figure(self)
+        return backtest_figure(self, self.summary())
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the summary, the tables, the chart and the report. Files that you made are never overwritten."""
         from ..output.folder import csv_bytes, png_bytes, write_folder
-        from ..report.pages import backtest_page
+        from .page import backtest_page
 
         tables = map(csv_bytes, (self.equity, self.windows, self.trades))
-        contents = (*tables, png_bytes(self.plot()), backtest_page(self).encode())
+        contents = (*tables, png_bytes(self.plot()), backtest_page(self, self.summary()).encode())
         write_folder(folder, dict(zip(FILES, contents, strict=True)), self.summary())
-
-    def buy_and_hold(self, weights: tuple[float, float] = (0.5, 0.5)) -> Account:
-        return buy_and_hold(self.schedule.dates, self.market.closes[:, 0], self.settings.cash, weights)
-
-    def baseline(self, policy: PolicyName) -> Account:
-        """The account of another policy, from the same fits."""
-        if policy not in self._baselines:
-            settings, dates = self.settings.replace(policy=policy), self.prices.closes.index
-            plans = [make_plan(w.estimate, settings, dates[w.split.test.start].date()) for w in self.fitted]
-            signals = schedule_of(self.prices, settings, plans).signals(self.market.closes[:, 0], settings)
-            self._baselines[policy] = run_ledger(self.market, signals[:, None], settings)
-        return self._baselines[policy]
-
-    @cached_property
-    def _baselines(self) -> dict[PolicyName, Account]:
-        return {self.settings.policy: self.books.account}
 
     @cached_property
     def _summary(self) -> Summary:

@@ -1,16 +1,12 @@
 """Charts of one pair's backtest, window by window: the estimates and the evidence."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...strategies.planning.plans import PolicyPlan
 from ..report.charts import BLUE, ORANGE, Band, Chart, Line, Mark
-
-if TYPE_CHECKING:
-    from .result import WalkForwardResult
+from .record import BacktestRecord
 
 _ESTIMATES = {
     "alpha": "Speed of reversion",
@@ -32,38 +28,38 @@ _ESTIMATES = {
 _NORMAL_95 = 1.96
 
 
-def estimate_charts(result: "WalkForwardResult") -> list[Chart]:
+def estimate_charts(record: BacktestRecord) -> list[Chart]:
     """A small chart for each parameter that was free in some window."""
-    fits = [window.estimate.fit for window in result.fitted]
-    models = [window.plan.policy.model if isinstance(window.plan, PolicyPlan) else None for window in result.fitted]
-    traded = _held(result, result.windows["traded"]) > 0
+    fits = [window.estimate.fit for window in record.fitted]
+    models = [window.plan.policy.model if isinstance(window.plan, PolicyPlan) else None for window in record.fitted]
+    traded = _held(record, record.windows["traded"]) > 0
     charts = []
     for name, meaning in _ESTIMATES.items():
-        estimate = _held(result, [fit.estimates[name] if fit else np.nan for fit in fits])
-        margin = _NORMAL_95 * _held(result, [fit.std_errors[name] if fit else np.nan for fit in fits])
+        estimate = _held(record, [fit.estimates[name] if fit else np.nan for fit in fits])
+        margin = _NORMAL_95 * _held(record, [fit.std_errors[name] if fit else np.nan for fit in fits])
         if not (margin > 0).any():
             continue
-        used = _held(result, [getattr(model, name, np.nan) for model in models]).where(traded)
+        used = _held(record, [getattr(model, name, np.nan) for model in models]).where(traded)
         low, high = estimate - margin, estimate + margin
         marks: list[Mark] = [Band("95% interval", low, high), Line("Estimate", estimate)]
         marks += [Line("Traded on", used, ORANGE, "bold")] if used.notna().any() else []
-        title = meaning.format(*result.prices.names) + ("" if name.startswith("volatility") else f" ({name})")
+        title = meaning.format(*record.prices.names) + ("" if name.startswith("volatility") else f" ({name})")
         charts.append(Chart(title, marks, y_range=_usual_range(low, high, used), size="small", every_bar=False))
     return charts
 
 
-def evidence_chart(result: "WalkForwardResult") -> Chart:
+def evidence_chart(record: BacktestRecord) -> Chart:
     lines = [
-        Line("Probability of cointegration", _held(result, result.windows["probability"]), BLUE),
-        Line("Share of capital", _held(result, result.windows["confidence"]), ORANGE, "bold"),
+        Line("Probability of cointegration", _held(record, record.windows["probability"]), BLUE),
+        Line("Share of capital", _held(record, record.windows["confidence"]), ORANGE, "bold"),
     ]
     note = "What each training window said, and the share of the account that was then put to work."
     return Chart("Evidence and capital", lines, unit="percent", y_range=(-0.04, 1.04), note=note, every_bar=False)
 
 
-def _held(result: "WalkForwardResult", values: ArrayLike) -> pd.Series:
+def _held(record: BacktestRecord, values: ArrayLike) -> pd.Series:
     """Each window's value, from its first trading bar to its last."""
-    ends = result.windows[["test_start", "test_end"]].to_numpy().ravel()
+    ends = record.windows[["test_start", "test_end"]].to_numpy().ravel()
     return pd.Series(np.repeat(np.asarray(values, float), 2), pd.DatetimeIndex(ends))
 
 

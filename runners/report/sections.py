@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...feeds.common.presentation import Table
+from ...feeds.records import day_text
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import costs_by_kind
 from ..output.tables import Tabled
@@ -54,6 +55,11 @@ def data_section(summary: Tabled) -> Section:
     warnings = summary.presentation().warnings
     found = Items("Warnings", warnings, warning=True) if warnings else "The checks on the prices raised no warnings."
     return Section("Data", [found, *([Items("Notes", summary["notes"])] if summary["notes"] else [])])
+
+
+def rerun_advice(command: str, dates: pd.DatetimeIndex) -> str:
+    first, last = map(day_text, dates[[0, -1]].values)
+    return f"Give optimal-pairs {command} these inputs from {first} to {last}, and these settings with --config."
 
 
 def rerun_section(summary: Tabled, advice: str, *more: Code) -> Section:

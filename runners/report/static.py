@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
+from ...feeds.common.presentation import Presentation
 from ...feeds.common.text import printable
 from .charts import DIVERGING, FAINT, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade, is_labels
 from .thinning import thin
@@ -27,6 +28,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "steps": {"linewidth": 1.3, "drawstyle": "steps-post"},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 3.5},
 }
+
+
+def under_verdict(presentation: Presentation, *charts: Chart) -> Figure:
+    return stacked(presentation.title, presentation.verdict, charts)
 
 
 def stacked(title: str, subtitle: str, charts: Sequence[Chart]) -> Figure:

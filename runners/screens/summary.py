@@ -1,19 +1,14 @@
 """A screen's figures, as `summary.json` holds them, and what they mean."""
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
-from ..backtest.summary import SUMMARY_FORMAT, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..output.jsonable import jsonable
 from ..output.tables import Tabled, figure
+from .record import FALSE_DISCOVERY_RATE, ScreenRecord
 from .universe import anomalies_in
-
-if TYPE_CHECKING:
-    from .result import ScreenResult
-
-FALSE_DISCOVERY_RATE = 0.05
 
 _COLUMNS = {
     "bars": ("Bars", ","),
@@ -67,31 +62,31 @@ class ScreenSummary(Tabled):
         )
 
 
-def summarise_screen(result: "ScreenResult", top: int) -> ScreenSummary:
-    pairs, series, dates = result.pairs, result.series, result.prices.closes.index
+def summarise_screen(record: ScreenRecord, top: int) -> ScreenSummary:
+    pairs, series, dates = record.pairs, record.series, record.prices.closes.index
     shown = pairs.head(top)
-    warnings = anomalies_in(result.prices, shown[["first", "second"]].to_numpy().tolist())
+    warnings = anomalies_in(record.prices, shown[["first", "second"]].to_numpy().tolist())
     summary = {
         "format": SUMMARY_FORMAT,
         "start": dates[0],
         "end": dates[-1],
         "bars": len(dates),
         "series": len(series),
-        "lags": result.lags,
-        "min_bars": result.min_bars,
+        "lags": record.lags,
+        "min_bars": record.min_bars,
         "tested": len(pairs),
         "significant": (pairs["pvalue"] <= 0.05).sum(),
         "discoveries": (pairs["qvalue"] <= FALSE_DISCOVERY_RATE).sum(),
         "pairs": shown.reset_index().to_dict("records"),
         "skipped": {
             reason: {"count": len(own), "examples": [f"{row.first}/{row.second}" for row in own.head(3).itertuples()]}
-            for reason, own in result.skipped.groupby("reason", observed=True)
+            for reason, own in record.skipped.groupby("reason", observed=True)
         },
         "late_starters": series.index[series["start"] > dates[0]],
         "early_enders": series.index[series["end"] < dates[-1]],
         "with_gaps": series.index[series["gaps"] > 0],
         "warnings": [dataclasses.asdict(warning) for warning in warnings],
-        "notes": (*result.prices.notes, *result.notes),
-        **provenance(result.settings, result.prices.sources),
+        "notes": (*record.prices.notes, *record.notes),
+        **provenance(record.settings, record.prices.sources),
     }
     return ScreenSummary(jsonable(summary))

@@ -1,31 +1,27 @@
 """Charts of a study: the portfolio's holdings, and each pair on its own."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..report.account_charts import account_lines, ruin_marks, value_chart
 from ..report.charts import BLUE, ORANGE, SKY, Chart, Heat, Line
-
-if TYPE_CHECKING:
-    from .result import StudyResult
+from .record import StudyRecord
 
 _MOST_NAMED_PAIRS = 24
 _MOST_SYMBOLS, _MOST_PERIODS = 20, 200
 
 
-def portfolio_chart(result: "StudyResult") -> Chart:
-    free = Line("Before costs", result.equity["strategy_before_costs"], SKY)
-    return value_chart([*account_lines(result.equity), free, *ruin_marks(result.accounts["strategy"])])
+def portfolio_chart(record: StudyRecord) -> Chart:
+    free = Line("Before costs", record.equity["strategy_before_costs"], SKY)
+    return value_chart([*account_lines(record.equity), free, *ruin_marks(record.accounts["strategy"])])
 
 
-def held_chart(result: "StudyResult") -> Chart:
+def held_chart(record: StudyRecord) -> Chart:
     title = "Pairs with a position"
-    return Chart(title, [Line(title, result.equity["pairs_held"], BLUE, "steps")])
+    return Chart(title, [Line(title, record.equity["pairs_held"], BLUE, "steps")])
 
 
-def pairs_chart(result: "StudyResult") -> Chart:
-    pairs, named = result.pairs, len(result.pairs) <= _MOST_NAMED_PAIRS
+def pairs_chart(record: StudyRecord) -> Chart:
+    pairs, named = record.pairs, len(record.pairs) <= _MOST_NAMED_PAIRS
     if not named:
         pairs = pairs.set_axis(np.arange(len(pairs)) + 1)
     marks = [
@@ -37,8 +33,8 @@ def pairs_chart(result: "StudyResult") -> Chart:
     return Chart("Return of each pair", marks, unit="percent", levels=[0], x_title=across, note=note, size="medium")
 
 
-def holdings_chart(result: "StudyResult") -> Chart:
-    weights = result.weights
+def holdings_chart(record: StudyRecord) -> Chart:
+    weights = record.weights
     largest = weights.abs().mean().nlargest(_MOST_SYMBOLS).index[::-1]
     width = -(-len(weights) // _MOST_PERIODS)
     means = weights[largest].groupby(np.arange(len(weights)) // width).mean().set_axis(weights.index[::width])

@@ -2,19 +2,16 @@
 
 import dataclasses
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ...strategies.accounting.performance import excess_returns
-from ..backtest.summary import SUMMARY_FORMAT, judge, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, judge, provenance
 from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import period, trust_facts, verdict
 from ..output.jsonable import jsonable
 from ..output.tables import Tabled, figure, interval, performance_table
-
-if TYPE_CHECKING:
-    from .result import StudyResult
+from .record import StudyRecord
 
 _LABELS = {
     "strategy": "Strategy",
@@ -70,16 +67,16 @@ class StudySummary(Tabled):
         return [*facts, *(("Data", note) for note in self["notes"])]
 
 
-def summarise_study(result: "StudyResult") -> StudySummary:
-    portfolio, settings, windows = result.portfolio, result.settings, result.windows
+def summarise_study(record: StudyRecord) -> StudySummary:
+    portfolio, settings, windows = record.portfolio, record.settings, record.windows
     periods, cash_returns = portfolio.periods_per_year(settings), portfolio.market.cash_returns(settings)
-    excess = {name: excess_returns(account, cash_returns) for name, account in result.accounts.items()}
+    excess = {name: excess_returns(account, cash_returns) for name, account in record.accounts.items()}
     summary = {
         "format": SUMMARY_FORMAT,
-        "best": result.best,
-        **judge(result.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods),
+        "best": record.best,
+        **judge(record.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods),
         "sharpe_intervals": {name: sharpe_intervals(each, each, periods)[0] for name, each in excess.items()},
-        "pairs": result.pairs.reset_index().to_dict("records"),
+        "pairs": record.pairs.reset_index().to_dict("records"),
         "windows": {
             "count": len(windows),
             "traded": windows["traded"].sum(),
@@ -87,9 +84,9 @@ def summarise_study(result: "StudyResult") -> StudySummary:
         },
         "stopped": portfolio.stopped,
         "survivors_only": not portfolio.marks.stopped[-1].any(),
-        "failures": result.failures,
-        "warnings": [dataclasses.asdict(warning) for warning in result.warnings],
-        "notes": result.prices.notes,
-        **provenance(settings, result.prices.sources),
+        "failures": record.failures,
+        "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
+        "notes": record.prices.notes,
+        **provenance(settings, record.prices.sources),
     }
     return StudySummary(jsonable(summary))

@@ -1,7 +1,5 @@
 """Charts of a sweep: every trial's account, the ranking, each setting's effect, and whether a winner lasts."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -9,42 +7,40 @@ from ...feeds.common.types import Floats
 from ..report.account_charts import value_chart
 from ..report.charts import BLUE, GREY, ORANGE, SKY, Band, Chart, Heat, Line, Mark
 from ..report.thinning import evenly
+from .record import SweepRecord
 from .summary import setting_text
-
-if TYPE_CHECKING:
-    from .result import SweepResult
 
 _SHARPE = "Sharpe ratio"
 _MOST_DOTS = 600
 
 
-def trials_chart(result: "SweepResult") -> Chart:
-    equity = result.equity
+def trials_chart(record: SweepRecord) -> Chart:
+    equity = record.equity
     low, median, high = (pd.Series(row, equity.index) for row in _quartiles(equity.to_numpy()))
     marks: list[Mark] = [
         Band("Middle half", low, high, SKY),
-        Line("Best trial", equity[result.best_trial], BLUE, "bold"),
+        Line("Best trial", equity[record.best_trial], BLUE, "bold"),
         Line("Median trial", median, ORANGE),
-        Line("Buy and hold", result.buy_and_hold, GREY),
+        Line("Buy and hold", record.buy_and_hold, GREY),
     ]
     return value_chart(marks, "The best trial was picked with hindsight. The median is nearer what to expect.")
 
 
-def ranking_charts(result: "SweepResult") -> list[Chart]:
-    sharpes = _sharpes(result).set_axis(np.arange(len(result.trials)) + 1)
+def ranking_charts(record: SweepRecord) -> list[Chart]:
+    sharpes = _sharpes(record).set_axis(np.arange(len(record.trials)) + 1)
     if sharpes.isna().all():
         return []
     marks = [Line("Trial", sharpes, BLUE, "dots")]
-    if (luck := result.overfitting.luck_sharpe) is not None:
+    if (luck := record.overfitting.luck_sharpe) is not None:
         marks.append(Line("Best by luck alone", pd.Series(luck, sharpes.index), ORANGE))
     note = "Over the bars that all trials trade. A trial that was ruined, or never traded, has no dot."
     return [Chart("Sharpe ratio of each trial", marks, x_title="Rank", note=note, levels=[0])]
 
 
-def setting_charts(result: "SweepResult") -> list[Chart]:
+def setting_charts(record: SweepRecord) -> list[Chart]:
     """For each setting that was varied, the trials at each of its values."""
-    sharpes, charts = _sharpes(result), []
-    for name, labels in _varied(result).items():
+    sharpes, charts = _sharpes(record), []
+    for name, labels in _varied(record).items():
         by_value = sharpes.set_axis(pd.CategoricalIndex(labels)).sort_index()
         median, dots = by_value.groupby(level=0, observed=True).median(), by_value.iloc[evenly(len(labels), _MOST_DOTS)]
         marks = [Line("Median", median.rename(str), ORANGE, "bold"), Line("Trial", dots.rename(str), BLUE, "dots")]
@@ -52,9 +48,9 @@ def setting_charts(result: "SweepResult") -> list[Chart]:
     return charts
 
 
-def grid_charts(result: "SweepResult") -> list[Chart]:
+def grid_charts(record: SweepRecord) -> list[Chart]:
     """The two settings that moved the Sharpe ratio most, against each other."""
-    sharpes, varied = _sharpes(result), _varied(result)
+    sharpes, varied = _sharpes(record), _varied(record)
     if len(varied) < 2:
         return []
     effects = {name: sharpes.groupby(labels, observed=True).median().std() for name, labels in varied.items()}
@@ -72,8 +68,8 @@ def grid_charts(result: "SweepResult") -> list[Chart]:
     ]
 
 
-def overfitting_charts(result: "SweepResult") -> list[Chart]:
-    found = result.overfitting
+def overfitting_charts(record: SweepRecord) -> list[Chart]:
+    found = record.overfitting
     if not len(found.logits):
         return []
     splits = pd.Series(found.out_of_sample, found.in_sample).sort_index()
@@ -98,15 +94,15 @@ def _quartiles(values: Floats) -> Floats:
     return (ordered[rows, np.floor(ranks).astype(int)] + ordered[rows, np.ceil(ranks).astype(int)]) / 2
 
 
-def _sharpes(result: "SweepResult") -> pd.Series:
-    return result.trials["common_sharpe"].astype(float).mask(result.trials["ruined"])
+def _sharpes(record: SweepRecord) -> pd.Series:
+    return record.trials["common_sharpe"].astype(float).mask(record.trials["ruined"])
 
 
-def _varied(result: "SweepResult") -> dict[str, pd.Categorical]:
+def _varied(record: SweepRecord) -> dict[str, pd.Categorical]:
     """Each trial's value of each setting that has several, in the order that the values were given."""
     varied = {}
-    for name in result.grid:
-        texts = [setting_text(candidate.to_dict()[name]) for candidate in result.candidates]
+    for name in record.grid:
+        texts = [setting_text(candidate.to_dict()[name]) for candidate in record.candidates]
         if len(values := list(dict.fromkeys(texts))) > 1:
-            varied[name] = pd.Categorical([texts[trial] for trial in result.trials.index], values)
+            varied[name] = pd.Categorical([texts[trial] for trial in record.trials.index], values)
     return varied

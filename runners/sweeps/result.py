@@ -3,14 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from ...feeds.pair import PricePair
-from ...strategies.settings.fields import Settings
-from ..evaluation.overfitting import Overfitting
 from ..output.tables import ShownAsSummary
+from .record import SweepRecord
 from .summary import SweepSummary, summarise_sweep
 
 if TYPE_CHECKING:
@@ -20,7 +16,7 @@ FILES = ("trials.csv", "equity.csv", "chart.png", "report.html")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SweepResult(ShownAsSummary):
+class SweepResult(SweepRecord, ShownAsSummary):
     """A walk forward for each combination of settings, and how much of the best one is luck.
 
     grid: the values of each setting that was varied, around `settings`.
@@ -31,46 +27,26 @@ class SweepResult(ShownAsSummary):
     work: how many `fits` and `plans` were made, and how many `windows` they served.
     """
 
-    prices: PricePair
-    settings: Settings
-    grid: dict[str, tuple[Any, ...]]
-    candidates: tuple[Settings, ...]
-    trials: pd.DataFrame
-    equity: pd.DataFrame
-    buy_and_hold: pd.Series
-    overfitting: Overfitting
-    work: dict[str, int]
-    failures: tuple[str, ...]
-
-    @property
-    def best_trial(self) -> int:
-        return int(self.trials.index[0])
-
-    @property
-    def best(self) -> Settings:
-        """The settings of the best trial. See `found` before you use them."""
-        return self.candidates[self.best_trial]
-
-    @property
-    def found(self) -> bool:
-        """Whether the best trial is better than the best of so many tries would be by chance."""
-        return self.overfitting.beats_luck
-
     def summary(self) -> SweepSummary:
         """The figures of `summary.json`. It is a dict that prints as a table."""
         return self._summary
 
     def plot(self) -> "Figure":
-        from ..report.figures import sweep_figure
+        from .page import sweep_figure
 
-        return sweep_figure(self)
+        return sweep_figure(self, self.summary())
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the summary, the tables, the chart and the report. Files that you made are never overwritten."""
         from ..output.folder import csv_bytes, png_bytes, write_folder
-        from ..report.pages import sweep_page
+        from .page import sweep_page
 
-        contents = (csv_bytes(self.trials), csv_bytes(self.equity), png_bytes(self.plot()), sweep_page(self).encode())
+        contents = (
+            csv_bytes(self.trials),
+            csv_bytes(self.equity),
+            png_bytes(self.plot()),
+            sweep_page(self, self.summary()).encode(),
+        )
         write_folder(folder, dict(zip(FILES, contents, strict=True)), self.summary())
 
     @cached_property

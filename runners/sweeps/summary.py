@@ -1,19 +1,17 @@
 """A sweep's figures, as `summary.json` holds them, and what they mean."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted
-from ..backtest.summary import SUMMARY_FORMAT, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import period
 from ..output.jsonable import jsonable
 from ..output.tables import Tabled, figure, performance_table
 from .grids import plain_setting
-
-if TYPE_CHECKING:
-    from .result import SweepResult
+from .record import SweepRecord
 
 _SHOWN = 10
 
@@ -80,28 +78,28 @@ def setting_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def summarise_sweep(result: "SweepResult") -> SweepSummary:
-    common, overfitting = result.equity.dropna().index, result.overfitting
+def summarise_sweep(record: SweepRecord) -> SweepSummary:
+    common, overfitting = record.equity.dropna().index, record.overfitting
     summary = {
         "format": SUMMARY_FORMAT,
-        "pair": result.prices.names,
+        "pair": record.prices.names,
         "start": common[0],
         "end": common[-1],
         "bars": len(common),
-        "grid": {name: list(map(plain_setting, values)) for name, values in result.grid.items()},
-        "trials": len(result.trials),
-        "ruined_trials": result.trials["ruined"].sum(),
-        "found": result.found,
+        "grid": {name: list(map(plain_setting, values)) for name, values in record.grid.items()},
+        "trials": len(record.trials),
+        "ruined_trials": record.trials["ruined"].sum(),
+        "found": record.found,
         "deflated_sharpe": overfitting.deflated_sharpe,
         "luck_sharpe": overfitting.luck_sharpe,
         "overfitting_probability": overfitting.probability,
-        "best": result.best.to_dict(),
-        "buy_and_hold_return": result.buy_and_hold.iloc[-1] / result.best.cash - 1,
-        "ranking": result.trials.reset_index().to_dict("records"),
-        "work": result.work,
-        "failures": result.failures,
-        "warnings": [dataclasses.asdict(warning) for warning in result.prices.warnings],
-        "notes": result.prices.notes,
-        **provenance(result.settings, result.prices.sources),
+        "best": record.best.to_dict(),
+        "buy_and_hold_return": record.buy_and_hold.iloc[-1] / record.best.cash - 1,
+        "ranking": record.trials.reset_index().to_dict("records"),
+        "work": record.work,
+        "failures": record.failures,
+        "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
+        "notes": record.prices.notes,
+        **provenance(record.settings, record.prices.sources),
     }
     return SweepSummary(jsonable(summary))

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.runners import walk_forward
-from optimal_pairs.runners.report.pages import backtest_page, study_page, sweep_page
+from optimal_pairs.runners.backtest.page import backtest_page
+from optimal_pairs.runners.studies.page import study_page
 from optimal_pairs.runners.studies.run import study
+from optimal_pairs.runners.sweeps.page import sweep_page
 from optimal_pairs.runners.sweeps.run import sweep
 from optimal_pairs.strategies import Settings
 
@@ -64,7 +66,13 @@ def result_of(simulate, odd_names):
 @pytest.fixture(scope="session")
 def page_of(result_of):
     pages = {"WalkForwardResult": backtest_page, "SweepResult": sweep_page, "StudyResult": study_page}
-    return functools.cache(lambda name: pages[type(result_of(name)).__name__](result_of(name)))
+
+    @functools.cache
+    def page(name):
+        result = result_of(name)
+        return pages[type(result).__name__](result, result.summary())
+
+    return page
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from optimal_pairs.feeds.pair import PricePair
 from optimal_pairs.runners import WalkForwardResult
 from optimal_pairs.runners.backtest.engine import Books
-from optimal_pairs.runners.report.pages import backtest_page
+from optimal_pairs.runners.backtest.page import backtest_page
 from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
 from optimal_pairs.runners.windows.splits import split_bars
 from optimal_pairs.strategies import Settings
@@ -36,7 +36,7 @@ def long_run(bars, settings):
 
 def test_a_million_bars_give_a_page_under_10_mb_with_the_extremes_on_it(charts_in):
     result = long_run(1_000_000, Settings(test=2700, policy="myopic", slippage_bps=1, rate=0.02))
-    page = backtest_page(result)
+    page = backtest_page(result, result.summary())
     assert len(page.encode()) < 10_000_000
 
     charts = charts_in(page)

@@ -1,0 +1,66 @@
+"""The part of `summary.json` that every run with an account has."""
+
+import dataclasses
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ...feeds.common.types import Floats
+from ...feeds.records import Source
+from ...strategies.accounting.account import Account
+from ...strategies.accounting.ledger import Market, run_ledger
+from ...strategies.accounting.performance import costs_by_kind, excess_returns, exposure, performance
+from ...strategies.settings.fields import Settings
+from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
+
+SUMMARY_FORMAT = 1
+_LIBRARIES = ("optimal-pairs", "backtrader", "numpy", "scipy", "pandas", "statsmodels", "arch")
+
+
+def judge(
+    accounts: dict[str, Account], market: Market, signals: Floats, settings: Settings, periods: float
+) -> dict[str, Any]:
+    """Each account's performance, and how far to trust that of `strategy`, which followed `signals`."""
+    account, cash_returns = accounts["strategy"], market.cash_returns(settings)
+    excess, benchmark = (excess_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
+    ruined = account.ruined_on is not None
+    interval, lead_interval = (None, None) if ruined else sharpe_intervals(excess, benchmark, periods)
+    alpha, beta = (None, None) if ruined else alpha_and_beta(excess, benchmark, periods)
+    in_cash = settings.cash * np.prod(1 + cash_returns)
+
+    def replay(**changes: Any) -> Account:
+        return run_ledger(market, signals, settings.replace(**changes))
+
+    def growth_at(bps: float) -> float:
+        charged = replay(cost_bps=bps)
+        return 0.0 if charged.ruined_on else charged.values[-1] / in_cash
+
+    fills = ("close", "next-close") if market.opens is None else ("close", "next-open", "next-close")
+    return {
+        "start": market.dates[0],
+        "end": market.dates[-1],
+        "bars": len(market.dates),
+        "periods_per_year": periods,
+        "fill": market.resolve(settings.fill),
+        "ruined": ruined,
+        "ruined_on": account.ruined_on,
+        **{name: performance(each, periods, cash_returns) for name, each in accounts.items()},
+        "sharpe_interval": interval,
+        "sharpe_lead_interval": lead_interval,
+        "alpha": alpha,
+        "beta": beta,
+        "break_even_cost_bps": break_even_cost(growth_at) if account.traded.any() else None,
+        "by_fill": {fill: performance(replay(fill=fill), periods, cash_returns) for fill in fills},
+        "exposure": exposure(account),
+        "costs": costs_by_kind(account),
+    }
+
+
+def provenance(settings: Settings, sources: tuple[Source, ...]) -> dict[str, Any]:
+    """What it takes to run the same thing again."""
+    return {
+        "settings": settings.to_dict(),
+        "inputs": [dataclasses.asdict(source) for source in sources],
+        "versions": {library: version(library) for library in _LIBRARIES},
+    }

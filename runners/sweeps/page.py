@@ -1,0 +1,57 @@
+"""A sweep's chart and page."""
+
+from matplotlib.figure import Figure
+
+from ...feeds.common.presentation import Table
+from ..backtest.page import pair_sections
+from ..backtest.run import walk_forward
+from ..output.tables import Tabled, performance_table
+from ..report.account_charts import ACCOUNTS
+from ..report.document import Block, Code, Grid, Listing, Section, render
+from ..report.sections import data_section, rerun_advice, rerun_section, settings_toml
+from ..report.static import under_verdict
+from .charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
+from .record import SweepRecord
+from .summary import setting_text
+
+_LEADERS = 5
+
+
+def sweep_figure(record: SweepRecord, summary: Tabled) -> Figure:
+    ranking = ranking_charts(record)
+    effects = (grid_charts(record) or setting_charts(record)) if ranking else []
+    return under_verdict(summary.presentation(), trials_chart(record), *ranking, *effects, *overfitting_charts(record))
+
+
+def sweep_page(record: SweepRecord, summary: Tabled) -> str:
+    """The sweep, and then its best trial in full. A sweep keeps only account values, so that trial is run again."""
+    best = walk_forward(record.prices, record.best)
+    accounts = {name: best.summary()[key] for key, name in ACCOUNTS.items()}
+    presentation = summary.presentation()
+    header, leaders = presentation.tables[0]
+    head = presentation._replace(tables=[performance_table(accounts, "Best trial"), Table(header, leaders[:_LEADERS])])
+    grid = "\n".join(f"{name}: {'  '.join(map(setting_text, values))}" for name, values in summary["grid"].items())
+    more = [Code("Values tried", grid), Code("best.toml", settings_toml(summary["best"]))]
+    sections = [
+        Section("Trials", [trials_chart(record), *_luck_and_settings(record), _trial_listing(record, summary)]),
+        *(section._replace(kicker="Best trial") for section in pair_sections(best)),
+        data_section(summary),
+        rerun_section(summary, rerun_advice("sweep", record.prices.closes.index), *more),
+    ]
+    return render("Sweep", head, sections, alarm=best.ruined)
+
+
+def _luck_and_settings(record: SweepRecord) -> list[Block]:
+    if not (ranking := ranking_charts(record)):
+        return ["No trial has a Sharpe ratio: each was ruined or never traded."]
+    return [*ranking, *overfitting_charts(record), Grid(setting_charts(record)), *grid_charts(record)]
+
+
+def _trial_listing(record: SweepRecord, summary: Tabled) -> Listing:
+    trials = {str(row["trial"]): row for row in summary["ranking"]}
+    header, rows = performance_table(trials, "Trial")
+    rows = [
+        [number, *(setting_text(trial[name]) for name in record.grid), *rest]
+        for (number, *rest), trial in zip(rows, trials.values(), strict=True)
+    ]
+    return Listing("Every trial, best first", Table([header[0], *record.grid, *header[1:]], rows))

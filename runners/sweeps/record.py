@@ -1,0 +1,40 @@
+"""A sweep's trials and their accounts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ...feeds.pair import PricePair
+from ...strategies.settings.fields import Settings
+from ..evaluation.overfitting import Overfitting
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepRecord:
+    """The data of a `SweepResult`, which documents them."""
+
+    prices: PricePair
+    settings: Settings
+    grid: dict[str, tuple[Any, ...]]
+    candidates: tuple[Settings, ...]
+    trials: pd.DataFrame
+    equity: pd.DataFrame
+    buy_and_hold: pd.Series
+    overfitting: Overfitting
+    work: dict[str, int]
+    failures: tuple[str, ...]
+
+    @property
+    def best_trial(self) -> int:
+        return int(self.trials.index[0])
+
+    @property
+    def best(self) -> Settings:
+        """The settings of the best trial. See `found` before you use them."""
+        return self.candidates[self.best_trial]
+
+    @property
+    def found(self) -> bool:
+        """Whether the best trial is better than the best of so many tries would be by chance."""
+        return self.overfitting.beats_luck
