@@ -13,7 +13,7 @@ from .cointegration.sizing_posterior import hedge_ratio_prior
 from .gmm.result import GMMFit
 from .model import PairModel
 
-# A spread that was fitted to look stationary seems to revert by about this many e-folds a window more than it does.
+# A spread that was fitted to look stationary has an alpha that is too high by about this much over the window's years.
 SPURIOUS_REVERSIONS = 6.0
 # On a year or two of bars, beta strays about twice as far as its asymptotic standard error says.
 _ERROR_UNDERSTATED = 2.0

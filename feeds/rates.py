@@ -14,7 +14,7 @@ from .sources.extraction import PERCENT_SIGNS
 from .sources.history import History, date_index
 from .sources.options import DecimalMark, Reading
 
-Unit = Literal["percent", "fraction"]
+RateUnit = Literal["percent", "fraction"]
 
 # The US Federal Reserve's series and Yahoo's Treasury yields, which are all in percent.
 _IN_PERCENT = re.compile(r"(?i)%|percent|\bpct\b|^(DTB\w+|DGS\w+|TB\dMS|DFF|EFFR|FEDFUNDS|SOFR|\^(IRX|FVX|TNX|TYX))$")
@@ -25,7 +25,7 @@ def read_rates(
     source: PriceSource,
     symbol: str | None = None,
     *,
-    unit: Unit | None = None,
+    unit: RateUnit | None = None,
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
 ) -> pd.Series:
@@ -44,7 +44,7 @@ def read_rates(
     return rates
 
 
-def _decide_unit(history: History) -> tuple[Unit, str]:
+def _decide_unit(history: History) -> tuple[RateUnit, str]:
     values, heading = history.fields["close"], history.columns["close"]
     largest = np.abs(values).max()
     if "fraction" in f"{heading} {history.name}".lower():

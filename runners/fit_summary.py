@@ -11,12 +11,12 @@ from ..estimation.gmm.result import GMMFit
 from ..feeds.common.presentation import Presentation
 from ..feeds.pair import PricePair
 from .output.jsonable import jsonable
-from .output.tables import Tabled
+from .output.tables import PrintableSummary
 
 _FORMAT = 1
 
 
-class FitSummary(Tabled):
+class FitSummary(PrintableSummary):
     """The JSON of `optimal-pairs fit`, shown as the results that it was made from show themselves."""
 
     def __init__(self, figures: dict[str, Any], estimates: Presentation, tests: Presentation) -> None:

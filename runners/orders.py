@@ -18,13 +18,13 @@ from ..strategies.rebalancing.rule import Signal, rebalance
 from ..strategies.rebalancing.terms import Terms
 from ..strategies.settings.fields import Settings, as_settings
 from .output.jsonable import jsonable
-from .output.tables import Tabled, figure
+from .output.tables import PrintableSummary, figure
 from .windows.planning import plan_windows, schedule_of
 
 _FORMAT = 1
 
 
-class Advice(Tabled):
+class Advice(PrintableSummary):
     """The JSON of `optimal-pairs signal`. Each list has the first leg, then the second."""
 
     def presentation(self) -> Presentation:

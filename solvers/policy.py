@@ -11,7 +11,7 @@ from ..estimation.model import PairModel
 from ..feeds.common.errors import PairsError
 from ..feeds.common.presentation import Presentation, Summarised, Table
 from ..feeds.common.types import Flags, Floats
-from .problem import Pair, Problem
+from .problem import BothLegs, Problem
 from .storage import load_policy, save_policy
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ class Policy(Summarised):
     def _psi(self, t: Floats, x: Floats, y: Floats) -> Floats: ...
 
     @abstractmethod
-    def _gradient(self, t: Floats, x: Floats, y: Floats) -> Pair: ...
+    def _gradient(self, t: Floats, x: Floats, y: Floats) -> BothLegs: ...
 
     def _off_grid(self, t: Floats, x: Floats, y: Floats) -> Flags:
         return np.zeros(t.shape, dtype=bool)
@@ -168,14 +168,14 @@ class Policy(Summarised):
         x, y = np.log(points[1:])
         return (np.minimum(np.maximum(points[0], 0.0), self.horizon), x, y), shape
 
-    def _myopic(self, t: Floats, x: Floats, y: Floats) -> Pair:
+    def _myopic(self, t: Floats, x: Floats, y: Floats) -> BothLegs:
         problem = self._problem
         excess = problem.excess_returns(problem.spread(t, x, y))
         first, second = problem.growth_optimal(excess, problem.volatilities(t, x, y))
         k = 1.0 if problem.gamma is None else 1 - problem.gamma
         return first / k, second / k
 
-    def _holdings(self, pair: Pair, t: Floats, shape: tuple) -> tuple[Values, Values]:
+    def _holdings(self, pair: BothLegs, t: Floats, shape: tuple) -> tuple[Values, Values]:
         first, second = pair
         if self.risk_aversion is not None:
             money = np.exp(-self.rate * (self.horizon - t)) / self.risk_aversion
@@ -207,7 +207,7 @@ class MyopicPolicy(Policy):
     def _psi(self, t: Floats, x: Floats, y: Floats) -> Floats:
         return np.zeros_like(t)
 
-    def _gradient(self, t: Floats, x: Floats, y: Floats) -> Pair:
+    def _gradient(self, t: Floats, x: Floats, y: Floats) -> BothLegs:
         return np.zeros_like(t), np.zeros_like(t)
 
 

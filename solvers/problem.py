@@ -22,13 +22,16 @@ from numpy.typing import ArrayLike
 from ..estimation.model import PairModel
 from ..feeds.common.checks import finite_number, positive_number, two_of
 from ..feeds.common.errors import PairsError
+from ..feeds.common.moved import forward_moved_names
 from ..feeds.common.types import Floats
 
+forward_moved_names(__name__)
+
 LocalVolatility = tuple[Callable[[Floats, Floats], ArrayLike], Callable[[Floats, Floats], ArrayLike]]
-Pair = tuple[Floats, Floats]
+BothLegs = tuple[Floats, Floats]
 
 
-class Terms(NamedTuple):
+class UtilityTerms(NamedTuple):
     """How the utility enters the equation."""
 
     reward: float
@@ -99,11 +102,13 @@ class Problem:
         return math.log(self.prices[0]), math.log(self.prices[1])
 
     @cached_property
-    def terms(self) -> Terms:
+    def terms(self) -> UtilityTerms:
         if self.gamma is None:
-            return Terms(reward=-0.5, interest=0.0, tilt=0.0, curvature=0.0)
+            return UtilityTerms(reward=-0.5, interest=0.0, tilt=0.0, curvature=0.0)
         k = 1 - self.gamma
-        return Terms(reward=self.gamma / (2 * k * k), interest=self.rate * self.gamma / k, tilt=1 / k, curvature=1.0)
+        return UtilityTerms(
+            reward=self.gamma / (2 * k * k), interest=self.rate * self.gamma / k, tilt=1 / k, curvature=1.0
+        )
 
     def spread(self, t: Floats | float, x: Floats | float, y: Floats | float) -> Floats:
         return np.asarray(self.model.a + self.model.b * t + x + self.model.beta * y)
@@ -115,21 +120,21 @@ class Problem:
         sigma, theta = (model.sigma2, model.theta2) if leg else (model.sigma1, model.theta1)
         return sigma * np.exp(theta * log_price)
 
-    def volatilities(self, t: Floats | float, x: Floats, y: Floats) -> Pair:
+    def volatilities(self, t: Floats | float, x: Floats, y: Floats) -> BothLegs:
         return self.volatility_of(0, t, x), self.volatility_of(1, t, y)
 
-    def excess_returns(self, z: Floats) -> Pair:
+    def excess_returns(self, z: Floats) -> BothLegs:
         model = self.model
         return model.mu1 - self.rate + model.delta1 * z, model.mu2 - self.rate + model.delta2 * z
 
-    def growth_optimal(self, excess: Pair, volatilities: Pair) -> Pair:
+    def growth_optimal(self, excess: BothLegs, volatilities: BothLegs) -> BothLegs:
         """C^-1 m, the weights of an investor with log utility."""
         (s1, s2), rho = volatilities, self.model.rho
         sharpe1, sharpe2 = excess[0] / s1, excess[1] / s2
         unshared = (1 - rho) * (1 + rho)
         return (sharpe1 - rho * sharpe2) / (unshared * s1), (sharpe2 - rho * sharpe1) / (unshared * s2)
 
-    def source_and_drifts(self, excess: Pair, volatilities: Pair) -> tuple[Floats, Floats, Floats]:
+    def source_and_drifts(self, excess: BothLegs, volatilities: BothLegs) -> tuple[Floats, Floats, Floats]:
         """c, d_1 and d_2 of the equation."""
         (m1, m2), (s1, s2), terms = excess, volatilities, self.terms
         kelly1, kelly2 = self.growth_optimal(excess, volatilities)

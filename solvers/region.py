@@ -12,7 +12,7 @@ import numpy as np
 
 from ..estimation.model import PairModel
 from ..feeds.common.types import Floats
-from .problem import Pair, Problem
+from .problem import BothLegs, Problem
 from .riccati import Riccati
 
 _TIMES = np.linspace(0, 1, 9) ** 2
@@ -28,11 +28,11 @@ class Box(NamedTuple):
     w_centre: float
     w_radius: float
 
-    def to_square(self, t: Floats | float, z: Floats, y: Floats) -> Pair:
+    def to_square(self, t: Floats | float, z: Floats, y: Floats) -> BothLegs:
         w = y - self.shear * z - self.creep * t
         return (z - self.z_centre) / self.z_radius, (w - self.w_centre) / self.w_radius
 
-    def from_square(self, t: Floats | float, across: Floats, along: Floats) -> Pair:
+    def from_square(self, t: Floats | float, across: Floats, along: Floats) -> BothLegs:
         """z and y."""
         z = self.z_centre + self.z_radius * across
         return z, self.w_centre + self.w_radius * along + self.shear * z + self.creep * t
@@ -75,7 +75,7 @@ class Region:
         zz = variance1 + 2 * model.beta * covariance + model.beta**2 * variance2
         zy = covariance + model.beta * variance2
 
-        # A spread that explodes would take the grid with it, so it is followed for one e-fold only.
+        # A spread that explodes would take the grid with it, so it is followed only until it has grown e times.
         alpha = max(model.alpha, -1 / horizon)
         if abs(alpha * horizon) < 0.01:  # as good as 0, which the formulas below divide by
             alpha = 0.01 / horizon
@@ -151,7 +151,7 @@ def _average_covariance(problem: Problem) -> tuple[float, float, float]:
     return float(s1 @ s1) / len(x), float(s2 @ s2) / len(x), problem.model.rho * float(s1 @ s2) / len(x)
 
 
-def _decay_integrals(alpha: float, t: Floats) -> Pair:
+def _decay_integrals(alpha: float, t: Floats) -> BothLegs:
     """exp(-alpha t) integrated from 0 once and twice."""
     once = -np.expm1(-alpha * t) / alpha
     return once, (t - once) / alpha

@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 
 from ..feeds.common.types import Floats
-from .problem import Pair, Problem
+from .problem import BothLegs, Problem
 
 # Tanh-sinh quadrature on [0, 1]. Its nodes crowd both ends: f2 moves fastest at tau = 0 and just before a blow-up.
 _STEPS = np.arange(-100, 101) / 32
@@ -74,7 +74,7 @@ class Riccati:
             return -1 / self.pull
         return math.log1p(2 * self.speed * (self.speed - self.pull) / self._forcing) / (2 * self.speed)
 
-    def f2_f1(self, tau: Floats) -> Pair:
+    def f2_f1(self, tau: Floats) -> BothLegs:
         if self.q2 == 0:  # log utility, or returns that do not depend on the spread
             return np.zeros_like(tau), np.zeros_like(tau)
         u, once, twice = self._fundamental(tau)

@@ -9,9 +9,12 @@ import numpy as np
 
 from ..feeds.common.checks import whole_number
 from ..feeds.common.errors import PairsError
+from ..feeds.common.moved import forward_moved_names
 from ..feeds.common.types import Floats
 from .policy import Policy
-from .problem import Pair
+from .problem import BothLegs
+
+forward_moved_names(__name__)
 
 # Each policy's multiples of the myopic and the hedging term. The first is the policy itself.
 _RIVALS = {
@@ -25,7 +28,7 @@ _RIVALS = {
 _FURTHEST_MOVE = 6.0
 
 
-class Estimate(NamedTuple):
+class MonteCarloEstimate(NamedTuple):
     value: float
     std_error: float
 
@@ -43,8 +46,8 @@ class UtilityCheck:
     """
 
     predicted: float | None
-    simulated: Estimate
-    advantages: dict[str, Estimate]
+    simulated: MonteCarloEstimate
+    advantages: dict[str, MonteCarloEstimate]
     stopped_paths: int
 
     def summary(self) -> str:
@@ -78,7 +81,7 @@ def simulate_utility(policy: Policy, *, paths: int = 2000, steps: int | None = N
     runs = [_trade(policy, exponent, paths, count, random) for count in (2 * half, half)]
     (fine, fine_error), (coarse, coarse_error) = (_compare(gains, exponent) for gains, _ in runs)
     simulated, *advantages = map(
-        Estimate, (2 * fine - coarse).tolist(), np.hypot(2 * fine_error, coarse_error).tolist()
+        MonteCarloEstimate, (2 * fine - coarse).tolist(), np.hypot(2 * fine_error, coarse_error).tolist()
     )
     log_utility_ratio = (1 - (policy.gamma or 0.0)) * policy.psi(0.0, *policy.prices)
     return UtilityCheck(
@@ -119,7 +122,7 @@ def _trade(policy: Policy, exponent: float, paths: int, steps: int, random: np.r
     return gains, paths - int(live.sum())
 
 
-def _compare(gains: Floats, exponent: float) -> Pair:
+def _compare(gains: Floats, exponent: float) -> BothLegs:
     """The first row's certainty equivalent and its lead over each other row's, with their standard errors."""
     if exponent:
         largest = (exponent * gains).max(axis=1)

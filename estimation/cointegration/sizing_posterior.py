@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 
 from ...feeds.common.types import Floats
 
-# The slowest spread worth trading reverts by this many e-folds in a window; the quickest reverts in one bar.
+# The slowest spread worth trading has this alpha times the window's years; the quickest reverts in one bar.
 _FEWEST_REVERSIONS = 8.0
 _SPEEDS = 30
 _PRIOR_NODES = np.sinh(np.linspace(-5, 5, 121))

@@ -19,7 +19,7 @@ from ..draws import FEWEST_DRAWS, generator, quantile, share_as_large
 from ..errors import FitError
 from ..model import PairModel
 from ..simulation import euler_path, standard_shocks
-from .estimator import Estimator, fit_gmm, log_prices, require_fitted_to
+from .estimator import GMMEstimator, fit_gmm, log_prices, require_fitted_to
 from .moments import orthonormal
 from .parameters import true_values
 from .result import GMMFit
@@ -121,7 +121,7 @@ def bootstrap_gmm(
 def _refits(fit: GMMFit, logs: Floats, draws: int, rng: np.random.Generator) -> Iterator[Draw]:
     from arch.bootstrap import CircularBlockBootstrap, optimal_block_length
 
-    estimator = Estimator(fit.trend, fit.periods_per_year, fit.method, fit.theta_bounds, fit.hac_lags)
+    estimator = GMMEstimator(fit.trend, fit.periods_per_year, fit.method, fit.theta_bounds, fit.hac_lags)
     dt = 1 / fit.periods_per_year
     shocks = _shocks_of(fit.model, logs, dt)
     block = max(1, round(optimal_block_length(shocks**2)["circular"].max()))

@@ -16,7 +16,7 @@ from ..errors import FitError
 from ..model import PairModel
 from .covariance import sandwich
 from .moments import THETA, Moments, Point
-from .newton import Box, minimise
+from .newton import Bounds, minimise
 from .parameters import MODEL_NAMES, NAMES, reported
 from .result import GMMFit, Method
 from .weighting import inverse_root, model_weights, newey_west, newey_west_lags, twelve_identity_weights
@@ -54,7 +54,7 @@ def fit_gmm(
     """
     pair = as_pair(prices)
     periods = pair.periods_per_year if periods_per_year is None else periods_per_year
-    return Estimator(trend, periods, method, theta_bounds, hac_lags).fit(log_prices(pair))
+    return GMMEstimator(trend, periods, method, theta_bounds, hac_lags).fit(log_prices(pair))
 
 
 def log_prices(pair: PricePair) -> Floats:
@@ -69,7 +69,7 @@ def require_fitted_to(fit: GMMFit, pair: PricePair) -> None:
 
 
 @dataclass(frozen=True)
-class Estimator:
+class GMMEstimator:
     """The options of `fit_gmm`, checked once and applied to any number of samples."""
 
     trend: bool
@@ -101,22 +101,22 @@ class Estimator:
 
     def _search(self, moments: Moments, lags: int) -> tuple[Point, Floats, bool]:
         """The estimate, the weights that it is best for, and whether it converged."""
-        box = Box(*np.full((2, len(moments.start)), [[-np.inf], [np.inf]]))
-        box.lower[THETA], box.upper[THETA] = self.theta_bounds
-        start = moments.at(moments.start.clip(*box))
+        bounds = Bounds(*np.full((2, len(moments.start)), [[-np.inf], [np.inf]]))
+        bounds.lower[THETA], bounds.upper[THETA] = self.theta_bounds
+        start = moments.at(moments.start.clip(*bounds))
         weights = model_weights(moments, start, lags)
-        point, converged = minimise(moments, weights, start, box)
+        point, converged = minimise(moments, weights, start, bounds)
         if self.method == "model":
             return point, weights, converged
         if self.method == "twelve":
             weights = twelve_identity_weights(moments)
-            point, converged = minimise(moments, weights, point, box)
+            point, converged = minimise(moments, weights, point, bounds)
             return point, weights, converged
         # The estimate so far is the first step. One with identity weights can stray too far for the second to return.
         for _ in range(_MOST_REWEIGHTINGS):
             previous = point.coordinates
             weights = inverse_root(newey_west(moments.by_bar(point), lags))
-            point, converged = minimise(moments, weights, point, box)
+            point, converged = minimise(moments, weights, point, bounds)
             settled = np.abs(point.coordinates - previous).max() < _WEIGHTS_SETTLED
             if settled or not converged or self.method == "two-step":
                 return point, weights, converged

@@ -14,12 +14,12 @@ _ROUNDING = 1e-10  # relative noise in the objective
 _LONGEST_STEP = 2.0
 
 
-class Box(NamedTuple):
+class Bounds(NamedTuple):
     lower: Floats
     upper: Floats
 
 
-def minimise(moments: Moments, weights: Floats, point: Point, box: Box) -> tuple[Point, bool]:
+def minimise(moments: Moments, weights: Floats, point: Point, bounds: Bounds) -> tuple[Point, bool]:
     """The minimum of |weights @ means|^2 reached from `point`, and whether the search settled there."""
     value = _objective(weights, point)
     falling_fast = True
@@ -30,13 +30,13 @@ def minimise(moments: Moments, weights: Floats, point: Point, box: Box) -> tuple
         # Gauss-Newton is the safer far from the minimum, but crawls near it, as real prices leave large errors.
         if not falling_fast:
             hessian += moments.curvature(point, errors @ weights)
-        step = _bounded_step(errors @ slopes, hessian, scale, point.coordinates, box)
+        step = _bounded_step(errors @ slopes, hessian, scale, point.coordinates, bounds)
         size = np.abs(step).max()
         if size < _SETTLED:
-            return moments.at(_within(point.coordinates + step, box)), True
+            return moments.at(_within(point.coordinates + step, bounds)), True
         step *= min(1, _LONGEST_STEP / size)
         for _ in range(_MOST_HALVINGS):
-            trial = moments.at(_within(point.coordinates + step, box))
+            trial = moments.at(_within(point.coordinates + step, bounds))
             if (trial_value := _objective(weights, trial)) <= value * (1 + _ROUNDING):
                 break
             step /= 2
@@ -52,15 +52,15 @@ def _objective(weights: Floats, point: Point) -> float:
     return float(errors @ errors)
 
 
-def _within(coordinates: Floats, box: Box) -> Floats:
+def _within(coordinates: Floats, bounds: Bounds) -> Floats:
     """Coordinates that have passed a bound, or come within rounding of it, are put exactly on it."""
-    above = np.where(coordinates < box.lower + 1e-14, box.lower, coordinates)
-    return np.where(above > box.upper - 1e-14, box.upper, above)
+    above = np.where(coordinates < bounds.lower + 1e-14, bounds.lower, coordinates)
+    return np.where(above > bounds.upper - 1e-14, bounds.upper, above)
 
 
-def _bounded_step(gradient: Floats, hessian: Floats, scale: Floats, origin: Floats, box: Box) -> Floats:
+def _bounded_step(gradient: Floats, hessian: Floats, scale: Floats, origin: Floats, bounds: Bounds) -> Floats:
     """Go down the quadratic model; a coordinate that meets its bound stays there while the others go on."""
-    down, up = box.lower - origin, box.upper - origin
+    down, up = bounds.lower - origin, bounds.upper - origin
     free = np.flatnonzero(np.where(gradient > 0, down, up) != 0)
     curvatures, axes = np.linalg.eigh((hessian * scale * scale[:, None])[free][:, free])
     # Where the surface curves downward, the mirror image of the curvature still leads downhill.

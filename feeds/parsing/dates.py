@@ -31,7 +31,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
-class Moments:
+class DateColumn:
     """Each row's time as written (NaT where there is none), with its offset from UTC or its zone if the file says."""
 
     written: Stamps
@@ -48,7 +48,7 @@ def is_numeric_date(text: str) -> bool:
     return 1e4 <= size < 8e4 or 1e8 <= size < 1e19 or (1e4 <= size < 1e8 and size.is_integer())
 
 
-def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None) -> Moments:
+def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None) -> DateColumn:
     """Read a date column, with the column of times that some files put beside it."""
     moments = _read_days(days, day_first)
     if clocks is None:
@@ -57,10 +57,10 @@ def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None) -
     return replace(timed, offsets=moments.offsets) if timed.offsets is None else timed
 
 
-def _read_days(cells: Cells, day_first: bool | None) -> Moments:
+def _read_days(cells: Cells, day_first: bool | None) -> DateColumn:
     if isinstance(cells, pd.DatetimeIndex):
         written = cells.tz_localize(None).values.astype("datetime64[us]")
-        return Moments(
+        return DateColumn(
             written, None if cells.tz is None else written - cells.tz_convert(None).values.astype(written.dtype)
         )
     if isinstance(cells, np.ndarray):
@@ -71,10 +71,10 @@ def _read_days(cells: Cells, day_first: bool | None) -> Moments:
     return _from_iso(cells) or _from_spellings(trimmed(cells), day_first)
 
 
-def _from_iso(texts: pa.ChunkedArray) -> Moments | None:
+def _from_iso(texts: pa.ChunkedArray) -> DateColumn | None:
     """The quick way, for 2020-01-31, with or without a time and an offset."""
     if (written := cast_all(texts, pa.timestamp("us"))) is not None:
-        return Moments(written)
+        return DateColumn(written)
     instants = cast_all(texts, pa.timestamp("us", "UTC"))
     zone = None if instants is None else re.search(r"Z$|[+-]\d\d:?\d\d$", sample(texts)[0])
     if instants is None or zone is None:
@@ -82,7 +82,7 @@ def _from_iso(texts: pa.ChunkedArray) -> Moments | None:
     without_zone = pc.binary_slice(texts.cast(pa.binary()), 0, -len(zone[0]))
     written = cast_all(without_zone.cast(options=pc.CastOptions.unsafe(pa.string())), pa.timestamp("us"))
     same_width = pc.min(widths := pc.binary_length(texts)) == pc.max(widths)
-    return Moments(written, written - instants) if written is not None and same_width else None
+    return DateColumn(written, written - instants) if written is not None and same_width else None
 
 
 def _numbers(texts: pa.ChunkedArray) -> NDArray[np.float64]:
@@ -93,7 +93,7 @@ def _numbers(texts: pa.ChunkedArray) -> NDArray[np.float64]:
     return pc.cast(pc.replace_substring(numerals, ",", "."), pa.float64()).to_numpy()
 
 
-def _from_numbers(values: NDArray[np.float64], day_first: bool | None) -> Moments:
+def _from_numbers(values: NDArray[np.float64], day_first: bool | None) -> DateColumn:
     known = values[np.isfinite(values)]
     middle = np.median(np.abs(known[:: len(known) // 1000 + 1])) if len(known) else 0
     if middle < _SERIAL_OF_2050:
@@ -103,20 +103,20 @@ def _from_numbers(values: NDArray[np.float64], day_first: bool | None) -> Moment
             packed = _from_digits(values * 1e8 + 1e6 if digits == 6 else values * 10.0 ** (14 - digits))
             # One mistyped date does not change what the others are.
             if np.count_nonzero(~np.isnat(packed)) >= len(known) * (0.9 if digits == 8 else 1):
-                return Moments(packed)
+                return DateColumn(packed)
     if middle < _LARGEST_PACKED_DAY and known.min() > 0:
         return _from_spellings(_with_slashes(values, 6 if middle < 1e6 else 8), day_first)
     return _from_epoch(values, np.abs(known))
 
 
-def _from_serials(days: NDArray[np.float64]) -> Moments:
+def _from_serials(days: NDArray[np.float64]) -> DateColumn:
     if (days < _SERIAL_OF_1970).any() and not (days >= _SERIAL_OF_1970).any():
         raise PairsError(
             f"the dates are ambiguous: day {np.nanmax(days):.0f} could be counted from 1900, 1960 or 1970. "
             "Save them as dates, like 2020-01-31."
         )
     seconds = np.round((days - _SERIAL_OF_1970) * DAY)
-    return Moments(_stamps(seconds * 1e6), notes=("dates are a spreadsheet's day numbers, counted from 1900",))
+    return DateColumn(_stamps(seconds * 1e6), notes=("dates are a spreadsheet's day numbers, counted from 1900",))
 
 
 def _with_slashes(values: NDArray[np.float64], digits: int) -> pa.ChunkedArray:
@@ -135,7 +135,7 @@ def _from_digits(values: NDArray[np.float64]) -> Stamps:
     return np.where(valid & (stamps.astype("datetime64[M]") == months), stamps, np.datetime64("NaT", "us"))
 
 
-def _from_epoch(values: NDArray[np.float64], sizes: NDArray[np.float64]) -> Moments:
+def _from_epoch(values: NDArray[np.float64], sizes: NDArray[np.float64]) -> DateColumn:
     # Binance changed its unit in mid-history, so a value that lands in 2001 to 2100 in some unit has that unit.
     # Near 1970 a value's size says nothing, and the largest decides for all.
     unit_changes = sizes.max() > 100 * sizes.min() and np.all(np.log10(np.maximum(sizes, 2e4)) % 3 < 0.62)
@@ -143,7 +143,7 @@ def _from_epoch(values: NDArray[np.float64], sizes: NDArray[np.float64]) -> Mome
     scale = np.select([judged >= least for least, _, _ in _EPOCH_UNITS], [scale for _, _, scale in _EPOCH_UNITS])
     units = " and ".join(name for _, name, size in _EPOCH_UNITS if np.any(scale == size))
     offsets = np.zeros(len(values), "timedelta64[us]")
-    return Moments(_stamps(values * scale), offsets, (f"dates are {units} since 1970, in UTC",))
+    return DateColumn(_stamps(values * scale), offsets, (f"dates are {units} since 1970, in UTC",))
 
 
 def _stamps(microseconds: NDArray[np.float64]) -> Stamps:
@@ -153,7 +153,7 @@ def _stamps(microseconds: NDArray[np.float64]) -> Stamps:
     return stamps
 
 
-def _from_spellings(texts: pa.ChunkedArray, day_first: bool | None) -> Moments:
+def _from_spellings(texts: pa.ChunkedArray, day_first: bool | None) -> DateColumn:
     """A million minute bars have a few thousand distinct days and times, and only those are parsed."""
     day_texts, clock_texts = _split(texts)
     spellings, rows = distinct(day_texts)
@@ -227,14 +227,14 @@ def _clock_texts(cells: Cells) -> pa.ChunkedArray:
     return pc.utf8_rpad(pc.utf8_lpad(texts, digits + digits % 2, "0"), 6, "0")
 
 
-def _with_clocks(days: Stamps, texts: pa.ChunkedArray, notes: tuple[str, ...]) -> Moments:
+def _with_clocks(days: Stamps, texts: pa.ChunkedArray, notes: tuple[str, ...]) -> DateColumn:
     spellings, rows = distinct(texts)
     clocks = np.array([read_clock(text) or (None, None) for text in spellings], "timedelta64[us]").reshape(-1, 2)
     times, offsets = clocks.T
     if not np.isnat(offsets).all():
-        return Moments(days + times[rows], offsets[rows], notes)
+        return DateColumn(days + times[rows], offsets[rows], notes)
     zones = {zone[0] for text in spellings if (zone := _ZONE_NAME.search(text))}
     if len(zones) == 1 and "/" in min(zones):
-        return Moments(days + times[rows], None, notes, zones.pop())
+        return DateColumn(days + times[rows], None, notes, zones.pop())
     unknown = (f"the time zone after its times ({listed(sorted(zones))}) is not clear, and was ignored",) * bool(zones)
-    return Moments(days + times[rows], None, notes + unknown)
+    return DateColumn(days + times[rows], None, notes + unknown)

@@ -17,7 +17,7 @@ from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
 
 
 @dataclass(frozen=True)
-class Listing:
+class SeriesLayout:
     """Where one series is in a sheet: its columns by position, and its rows if it shares them with others."""
 
     symbol: str
@@ -27,7 +27,7 @@ class Listing:
     rows: NDArray[np.intp] | None = None
 
 
-def find_listings(sheet: Sheet) -> list[Listing]:
+def find_listings(sheet: Sheet) -> list[SeriesLayout]:
     """Every series in the sheet. The symbol is empty where the sheet does not name it."""
     date = _date_column(sheet)
     series = series_with_fields(sheet, date)
@@ -37,7 +37,7 @@ def find_listings(sheet: Sheet) -> list[Listing]:
     if len(series) > 1:
         return _with_own_dates(sheet, series, date)
     ((symbol, fields),) = series
-    listing = Listing(symbol, date, clock, fields)
+    listing = SeriesLayout(symbol, date, clock, fields)
     return [listing] if by_symbol is None else _split_by_symbol(listing, sheet.columns[by_symbol])
 
 
@@ -119,7 +119,7 @@ def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
     return None
 
 
-def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[Listing]:
+def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[SeriesLayout]:
     """Series pasted side by side each keep their own dates: those in the nearest date column on their left."""
     closes = [min(fields.values()) for _, fields in series]
     taken = {k for _, fields in series for k in fields.values()}
@@ -127,10 +127,10 @@ def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[Listing]:
     dates = [date, *(k for k in later if k not in taken and k != date and _has_spelled_dates(sheet.columns[k]))]
     clocks = {k: _clock_column(sheet, k) for k in dates}
     owners = [max((k for k in dates if k < close), default=date) for close in closes]
-    return [Listing(symbol, k, clocks[k], fields) for (symbol, fields), k in zip(series, owners, strict=True)]
+    return [SeriesLayout(symbol, k, clocks[k], fields) for (symbol, fields), k in zip(series, owners, strict=True)]
 
 
-def _split_by_symbol(listing: Listing, cells: Cells) -> list[Listing]:
+def _split_by_symbol(listing: SeriesLayout, cells: Cells) -> list[SeriesLayout]:
     symbols, codes = distinct(trimmed(cells))
     if "" in symbols[1:] and np.count_nonzero(codes != symbols.index("")) == len(symbols) - 1:
         # Each symbol stands once, at the top of its rows, as in a merged cell.

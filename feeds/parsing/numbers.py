@@ -14,7 +14,7 @@ from ..common.errors import PairsError
 from ..common.text import quoted
 from .sheet import Cells, cast_all, sample, trimmed
 
-Mark = Literal[".", ","]
+DecimalSign = Literal[".", ","]
 
 _CURRENCY = r"(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3}|GBp|Rs\.?|Rp|RM|R|kr\.?|Fr\.?|Ft|TL|zł|Kč|руб\.?|р\.|p|元|円|원)"
 _AFFIXES = rf"^([+-]?)\s*{_CURRENCY}\s*|\s*{_CURRENCY}$"
@@ -34,8 +34,8 @@ def looks_numeric(text: str) -> bool:
 
 
 def decide_mark(
-    prices: list[pa.ChunkedArray], others: list[pa.ChunkedArray], *, stated: Mark | None, comma_likely: bool
-) -> Mark:
+    prices: list[pa.ChunkedArray], others: list[pa.ChunkedArray], *, stated: DecimalSign | None, comma_likely: bool
+) -> DecimalSign:
     """The decimal mark. The prices speak first, then the user, then the file's other numbers.
 
     1.234 is taken for a fraction unless `comma_likely`, or unless it stands among bare hundreds. 1,234 never is.
@@ -55,7 +55,7 @@ def decide_mark(
     return "."
 
 
-def read_numbers(cells: Cells, mark: Mark, *, percent: bool = False) -> NDArray[np.float64]:
+def read_numbers(cells: Cells, mark: DecimalSign, *, percent: bool = False) -> NDArray[np.float64]:
     """The numbers, with NaN where one is missing and infinity where a cell has digits but is not a number."""
     if isinstance(cells, np.ndarray):
         return cells
@@ -74,7 +74,7 @@ def read_numbers(cells: Cells, mark: Mark, *, percent: bool = False) -> NDArray[
     return np.where(np.isnan(values) & ~pc.fill_null(missing, True).to_numpy(), np.inf, values)
 
 
-def _read_plain(texts: pa.ChunkedArray, mark: Mark) -> NDArray[np.float64] | None:
+def _read_plain(texts: pa.ChunkedArray, mark: DecimalSign) -> NDArray[np.float64] | None:
     """The quick way, for numbers without signs of currency or thousands."""
     if mark == ",":
         if pc.any(pc.match_substring(texts, ".")).as_py():
@@ -96,7 +96,7 @@ def _matches(texts: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
     return texts.filter(pc.match_substring_regex(texts, pattern))
 
 
-def _proven(columns: list[pa.ChunkedArray]) -> Mark | None:
+def _proven(columns: list[pa.ChunkedArray]) -> DecimalSign | None:
     """The mark of the first column that has numbers only one mark can read. The greater count wins."""
     for cells in columns:
         texts = _bare(_matches(cells, "[.,．，]"), "%KMBkmb")

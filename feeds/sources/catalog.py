@@ -16,7 +16,7 @@ from ..common.errors import PairsError
 from ..common.text import listed, printable, quoted
 from ..parsing.delimited import sheet_from_text
 from ..parsing.files import is_workbook, read_file
-from ..parsing.layout import Listing
+from ..parsing.layout import SeriesLayout
 from ..parsing.sheet import Sheet
 from ..parsing.typed_sources import sheet_from_frame, sheet_from_parquet, sheet_from_series, sheets_from_workbook
 from ..records import Source
@@ -131,7 +131,7 @@ def _extractors(sheets: list[Sheet], reading: Reading) -> list[Extractor]:
     return extractors
 
 
-def _read(extractor: Extractor, listing: Listing, source: Source, label: str) -> History:
+def _read(extractor: Extractor, listing: SeriesLayout, source: Source, label: str) -> History:
     with _blaming(label):
         return extractor.history(listing, source)
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from ..common.errors import PairsError
 from ..common.text import counted, quoted
 from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates
-from ..parsing.dates import Moments, read_moments
+from ..parsing.dates import DateColumn, read_moments
 from ..parsing.headerless import infer_fields
-from ..parsing.layout import Listing, find_listings, heading
-from ..parsing.numbers import Mark, decide_mark, read_numbers
+from ..parsing.layout import SeriesLayout, find_listings, heading
+from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
 from ..records import Source, day_text
 from .history import Fields, History, bar_dates, tidy
@@ -24,9 +24,9 @@ from .options import Reading
 PERCENT_SIGNS = "numbers have percent signs"
 
 # A slice stands for every row, and spares a copy of each column.
-Rows: TypeAlias = NDArray[np.intp] | slice
+RowPositions: TypeAlias = NDArray[np.intp] | slice
 
-_MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
+_MARKS: dict[str | None, DecimalSign] = {"point": ".", "comma": ","}
 _SAYS_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])")
 _BAR = ("open", "high", "low", "close", "volume")
 
@@ -51,13 +51,15 @@ class Extractor:
         if len(self.listings) > 1 and not any(listing.symbol for listing in self.listings):
             self._infer_fields()
 
-    def history(self, listing: Listing, source: Source) -> History:
+    def history(self, listing: SeriesLayout, source: Source) -> History:
         used, choice = self._choose_columns(listing)
         rows, dropped = self._priced_rows(listing, used["close"])
         moments = self._moments[listing.date]
         offsets = None if moments.offsets is None else moments.offsets[rows]
         zone = moments.zone or ("UTC" if _SAYS_UTC.search(heading(self.sheet, listing.date)) else None)
-        dates, clock, clock_notes = bar_dates(Moments(moments.written[rows], offsets, zone=zone), self.reading.timezone)
+        dates, clock, clock_notes = bar_dates(
+            DateColumn(moments.written[rows], offsets, zone=zone), self.reading.timezone
+        )
         self._check_closes(used["close"], rows, dates)
         dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
         if self.reading.rates and text_at(self.sheet.columns[used["close"]], self._positions(rows)[0]).endswith("%"):
@@ -76,7 +78,7 @@ class Extractor:
             notes=(*self.notes, *moments.notes, *clock_notes, *choice, *_missing_opens(dates, fields)),
         )
 
-    def _decide_mark(self) -> Mark:
+    def _decide_mark(self) -> DecimalSign:
         columns = self.sheet.columns
         if not any(isinstance(cells, pa.ChunkedArray) for cells in columns):
             return "."
@@ -123,7 +125,7 @@ class Extractor:
         else:
             self.listings = [replace(each, symbol=f"column {each.fields['close'] + 1}") for each in self.listings]
 
-    def _choose_columns(self, listing: Listing) -> tuple[dict[str, int], tuple[str, ...]]:
+    def _choose_columns(self, listing: SeriesLayout) -> tuple[dict[str, int], tuple[str, ...]]:
         """The column of each field of a bar, and a note if there was a choice of closes."""
         fields = listing.fields
         plain = {name: fields[name] for name in _BAR if name in fields}
@@ -143,18 +145,18 @@ class Extractor:
         scaled = ", and opens are scaled to match" if "open" in fields else ""
         return plain | {"close": fields["adjusted"]}, (f"closes are adjusted, from {name}{scaled}",)
 
-    def _unused_adjustments(self, listing: Listing) -> tuple[str, ...]:
+    def _unused_adjustments(self, listing: SeriesLayout) -> tuple[str, ...]:
         if self.reading.raw or (listing.rows is None and len(self.listings) > 1):
             return ()
         unused = (heading(self.sheet, k) for k in range(len(self.sheet.columns)) if k not in listing.fields.values())
         hints = [quoted(text) for text in unused if hints_at_adjustment(text)]
         return tuple(f"{text} was not applied; to use adjusted closes, head them 'Adj Close'" for text in hints[:1])
 
-    def _positions(self, rows: Rows) -> NDArray[np.intp]:
+    def _positions(self, rows: RowPositions) -> NDArray[np.intp]:
         return np.arange(len(self.sheet.columns[0])) if isinstance(rows, slice) else rows
 
-    def _priced_rows(self, listing: Listing, close: int) -> tuple[Rows, dict[str, int]]:
-        rows: Rows = slice(None) if listing.rows is None else listing.rows
+    def _priced_rows(self, listing: SeriesLayout, close: int) -> tuple[RowPositions, dict[str, int]]:
+        rows: RowPositions = slice(None) if listing.rows is None else listing.rows
         dated = ~np.isnat(self._moments[listing.date].written[rows])
         closes = self._numbers(close)[rows]
         priced = dated & ~np.isnan(closes)
@@ -191,7 +193,7 @@ class Extractor:
                     f"{quoted(heading(self.sheet, close))}. Save each table in a file of its own."
                 )
 
-    def _check_closes(self, column: int, rows: Rows, dates: NDArray[np.datetime64]) -> None:
+    def _check_closes(self, column: int, rows: RowPositions, dates: NDArray[np.datetime64]) -> None:
         closes, wanted = self._numbers(column)[rows], self.reading.covers(dates)
         if (unreadable := np.flatnonzero(np.isinf(closes) & wanted)).size:
             at = unreadable[0]
@@ -214,7 +216,7 @@ class Extractor:
                 f"{'negative' if closes[at] < 0 else 'zero'} ({closes[at]:.10g}){others}. {cure}"
             )
 
-    def _fields(self, listing: Listing, used: dict[str, int], rows: Rows) -> Fields:
+    def _fields(self, listing: SeriesLayout, used: dict[str, int], rows: RowPositions) -> Fields:
         fields = {name: self._numbers(used[name])[rows] for name in _BAR if name in used}
         if self.reading.rates:
             return {"close": fields["close"]}

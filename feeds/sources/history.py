@@ -11,7 +11,7 @@ from ..common.errors import PairsError
 from ..common.text import counted
 from ..common.types import Stamps
 from ..frequency import is_intraday
-from ..parsing.dates import Moments
+from ..parsing.dates import DateColumn
 from ..records import Source, day_text
 from .options import Reading
 
@@ -58,7 +58,7 @@ def date_index(dates: Stamps) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.ascontiguousarray(dates), name="date", copy=False)
 
 
-def bar_dates(moments: Moments, timezone: str | None) -> tuple[Stamps, Clock, tuple[str, ...]]:
+def bar_dates(moments: DateColumn, timezone: str | None) -> tuple[Stamps, Clock, tuple[str, ...]]:
     """Local dates for daily bars, instants for intraday ones."""
     written, offsets = moments.written, moments.offsets
     unzoned = np.isnat(written[:0] if offsets is None else offsets)
@@ -87,7 +87,7 @@ def _distinct_in_order(dates: Stamps) -> Stamps:
     return ordered[np.r_[True, ordered[1:] > ordered[:-1]]].view(dates.dtype)
 
 
-def _local_dates(moments: Moments, timezone: str | None) -> tuple[Stamps, tuple[str, ...]]:
+def _local_dates(moments: DateColumn, timezone: str | None) -> tuple[Stamps, tuple[str, ...]]:
     """The date as written, unless the stamps were evidently moved out of the market's own zone."""
     written, offsets = moments.written, moments.offsets
     days = _midnights(written)

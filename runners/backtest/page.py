@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
 from ...strategies.cerebro.events import Event
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 from ..report.account_charts import drawdown_chart, leverage_chart, weights_chart
-from ..report.document import Block, Choice, Grid, Listing, Section, render
+from ..report.document import Block, ChartSelector, Listing, Section, SmallMultiples, render
 from ..report.sections import NO_POSITION, costs_section, data_section, monthly_section, rerun_advice, rerun_section
 from ..report.static import under_verdict
 from .pair_charts import band_charts, equity_chart, policy_charts, spread_chart, traded_windows
@@ -18,13 +18,13 @@ from .record import BacktestRecord
 from .window_charts import estimate_charts, evidence_chart
 
 
-def backtest_figure(record: BacktestRecord, summary: Tabled) -> Figure:
+def backtest_figure(record: BacktestRecord, summary: PrintableSummary) -> Figure:
     drawdown = drawdown_chart(record.equity, record.settings.cash)
     weights = weights_chart(record.books.account, record.prices.names)
     return under_verdict(summary.presentation(), equity_chart(record), drawdown, spread_chart(record), weights)
 
 
-def backtest_page(record: BacktestRecord, summary: Tabled) -> str:
+def backtest_page(record: BacktestRecord, summary: PrintableSummary) -> str:
     sections = [
         *pair_sections(record),
         data_section(summary),
@@ -71,7 +71,7 @@ def _estimates(record: BacktestRecord) -> list[Block]:
         "value traded on, after shrinkage. The bands are asymptotic 95% intervals, which are too narrow on short "
         "windows. Wild fits run off the axis: double-click a chart to see them."
     )
-    return [note, Grid(charts)]
+    return [note, SmallMultiples(charts)]
 
 
 def _standing_aside(record: BacktestRecord) -> list[Block]:
@@ -91,4 +91,6 @@ def _policies(record: BacktestRecord) -> list[Block]:
     charts, traded = policy_charts(record), len(traded_windows(record))
     if not charts:
         return ["No window was traded, so there is no policy to show."]
-    return [Choice("Window" if len(charts) == traded else f"Window ({len(charts)} of the {traded:,} traded)", charts)]
+    return [
+        ChartSelector("Window" if len(charts) == traded else f"Window ({len(charts)} of the {traded:,} traded)", charts)
+    ]

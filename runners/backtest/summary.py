@@ -5,14 +5,14 @@ from collections import Counter
 
 from ...feeds.common.presentation import Presentation
 from ...solvers.policy import ROUGH_GRID_ERROR
-from ..evaluation.account_summary import SUMMARY_FORMAT, judge, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.verdict import backtest_presentation
 from ..output.jsonable import jsonable
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 from .record import BacktestRecord
 
 
-class Summary(Tabled):
+class Summary(PrintableSummary):
     def presentation(self) -> Presentation:
         return backtest_presentation(self)
 
@@ -32,7 +32,7 @@ def summarise(record: BacktestRecord) -> Summary:
     summary = {
         "format": SUMMARY_FORMAT,
         "pair": record.prices.names,
-        **judge(accounts, market, record.signals[:, None], settings, periods),
+        **evaluate_accounts(accounts, market, record.signals[:, None], settings, periods),
         "windows": {
             "count": len(windows),
             "traded": windows["traded"].sum(),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ...feeds.common.text import printable
-from ...strategies.settings.fields import Estimator
+from ...strategies.settings.fields import EstimatorName
 from .data_options import PairOptions
 from .terminal import JsonFlag, show_summary
 
@@ -18,7 +18,7 @@ def _flag(help: str, metavar: str | None = None) -> Any:
 
 def fit(
     pair: PairOptions,
-    estimator: Annotated[Estimator, _flag("GMM weighting: model to trade on, or one of the paper's.")] = "model",
+    estimator: Annotated[EstimatorName, _flag("GMM weighting: model to trade on, or one of the paper's.")] = "model",
     trend: Annotated[bool, _flag("Fit a time trend in the spread, as the paper does.")] = True,
     theta_bounds: Annotated[
         tuple[float, float], _flag("The range of the CEV exponents; 0 0 is constant volatility.", "LOW HIGH")

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ...feeds.common.text import printable
 from ..output.jsonable import to_json
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON for a program in place of tables.")]
 
@@ -44,7 +44,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_col
     _print(table)
 
 
-def show_summary(summary: Tabled, *, as_json: bool = False) -> None:
+def show_summary(summary: PrintableSummary, *, as_json: bool = False) -> None:
     if as_json:
         print(to_json(summary))
         return

@@ -18,7 +18,7 @@ SUMMARY_FORMAT = 1
 _LIBRARIES = ("optimal-pairs", "backtrader", "numpy", "scipy", "pandas", "statsmodels", "arch")
 
 
-def judge(
+def evaluate_accounts(
     accounts: dict[str, Account], market: Market, signals: Floats, settings: Settings, periods: float
 ) -> dict[str, Any]:
     """Each account's performance, and how far to trust that of `strategy`, which followed `signals`."""

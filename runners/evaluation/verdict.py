@@ -5,7 +5,7 @@ from typing import Any
 
 from ...feeds.common.presentation import Presentation
 from ...feeds.common.text import counted
-from ..output.tables import figure, interval, marked, performance_table, shows_ruin
+from ..output.tables import figure, interval, noting_ruin, performance_table, shows_ruin
 
 Figures = Mapping[str, Any]
 
@@ -69,7 +69,7 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         return []
     costs, exposure = summary["costs"], summary["exposure"]
     fills = (
-        marked(f"{_FILLS[fill]} {figures['total_return']:+,.1%}", figures)
+        noting_ruin(f"{_FILLS[fill]} {figures['total_return']:+,.1%}", figures)
         + (" (used)" if fill == summary["fill"] else "")
         for fill, figures in summary["by_fill"].items()
     )

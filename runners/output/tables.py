@@ -7,7 +7,7 @@ from typing import Any
 from ...feeds.common.presentation import Presentation, Table
 
 
-class Tabled(dict[str, Any]):
+class PrintableSummary(dict[str, Any]):
     """Plain JSON values that print as tables."""
 
     def presentation(self) -> Presentation:
@@ -24,7 +24,7 @@ class ShownAsSummary(ABC):
     """A result that prints as its summary."""
 
     @abstractmethod
-    def summary(self) -> Tabled: ...
+    def summary(self) -> PrintableSummary: ...
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -46,7 +46,7 @@ def shows_ruin(figures: Mapping[str, Any]) -> bool:
     return bool(figures["max_drawdown"] >= 1)
 
 
-def marked(text: str, figures: Mapping[str, Any]) -> str:
+def noting_ruin(text: str, figures: Mapping[str, Any]) -> str:
     return f"{text} (ruined)" if shows_ruin(figures) else text
 
 
@@ -64,7 +64,7 @@ def performance_table(rows: Mapping[str, Mapping[str, float | None]], corner: st
     return Table(
         [corner, *(title for title, _ in _COLUMNS.values())],
         [
-            [marked(name, row), *(figure(row[key], style) for key, (_, style) in _COLUMNS.items())]
+            [noting_ruin(name, row), *(figure(row[key], style) for key, (_, style) in _COLUMNS.items())]
             for name, row in rows.items()
         ],
     )

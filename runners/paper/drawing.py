@@ -11,7 +11,7 @@ from ..report.account_charts import ruin_marks, value_chart, weights_chart
 from ..report.charts import BLUE, PINK, Chart, Line
 from ..report.static import stacked
 from .market_summary import RUNS
-from .markets import Outcome
+from .markets import PeriodResult
 from .numerical import Surfaces
 
 SURFACES = {
@@ -34,7 +34,7 @@ def surface_figures(surfaces: Surfaces) -> dict[str, Figure]:
     return figures
 
 
-def market_figures(outcome: Outcome) -> dict[str, Figure]:
+def market_figures(outcome: PeriodResult) -> dict[str, Figure]:
     """The prices, and the weights and the account under the printed parameters and under ours."""
     period, pair = outcome.period, outcome.prices
     runs = {RUNS[name]: run for name, run in outcome.runs.items() if name in _DRAWN}

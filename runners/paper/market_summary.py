@@ -12,8 +12,8 @@ from ...solvers.policy import ROUGH_GRID_ERROR
 from ...strategies.accounting.ledger import Market
 from ...strategies.accounting.performance import exposure, performance
 from ..output.jsonable import jsonable
-from ..output.tables import Tabled, figure
-from .markets import MarketResult, Outcome, Run
+from ..output.tables import PrintableSummary, figure
+from .markets import MarketResult, PeriodResult, Run
 from .published import STEPS_A_YEAR, MarketTest
 
 RUNS = {
@@ -35,7 +35,7 @@ _FACTS = [
 ]
 
 
-class Skipped(Tabled):
+class Skipped(PrintableSummary):
     def __init__(self, test: MarketTest, reason: str) -> None:
         super().__init__(skipped=reason)
         self._title = test.title
@@ -44,7 +44,7 @@ class Skipped(Tabled):
         return Presentation(self._title, f"Skipped. {self['skipped']}", [])
 
 
-class MarketSummary(Tabled):
+class MarketSummary(PrintableSummary):
     """One period's figures are at the top level, and those of several are each under their own key."""
 
     def __init__(self, result: MarketResult) -> None:
@@ -103,7 +103,7 @@ class MarketSummary(Tabled):
         return Table(["Estimate", "Paper", *_ESTIMATORS.values()], rows)
 
 
-def _period_figures(outcome: Outcome) -> dict[str, Any]:
+def _period_figures(outcome: PeriodResult) -> dict[str, Any]:
     dates, market = outcome.prices.closes.index, Market.of(outcome.prices)
     return {
         "start": dates[0],
@@ -166,7 +166,7 @@ def _returns_table(period: str, own: dict[str, Any]) -> Table:
     return Table([period.capitalize(), "Return", "Drawdown", "Leverage", "Both short", "Both long"], [paper, *rows])
 
 
-def _tests_table(outcome: Outcome) -> Table:
+def _tests_table(outcome: PeriodResult) -> Table:
     header, rows = outcome.tests.presentation().tables[0]
     claims = ["yes" if name in _TESTS_OF_THE_PAPER else "" for name in outcome.tests.verdicts]
     return Table(

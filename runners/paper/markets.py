@@ -34,7 +34,7 @@ class Run(NamedTuple):
     no_optimum: str | None
 
 
-class Outcome(NamedTuple):
+class PeriodResult(NamedTuple):
     """`runs` are `published` and `estimated`, and each `_cautious`. Without a fit there is no `estimated`."""
 
     period: Period
@@ -48,7 +48,7 @@ class MarketResult(NamedTuple):
 
     test: MarketTest
     fits: dict[str, GMMFit | str]
-    outcomes: list[Outcome]
+    outcomes: list[PeriodResult]
 
 
 def run_market_test(test: MarketTest, pairs: list[PricePair]) -> MarketResult:
@@ -63,7 +63,7 @@ def run_market_test(test: MarketTest, pairs: list[PricePair]) -> MarketResult:
             for suffix, settings in _TERMS.items()
             for name, model in models.items()
         }
-        outcomes.append(Outcome(period, pair, cointegration_tests(pair, None if elapsed else ours), runs))
+        outcomes.append(PeriodResult(period, pair, cointegration_tests(pair, None if elapsed else ours), runs))
         elapsed += len(pair) / STEPS_A_YEAR
     return MarketResult(test, fits, outcomes)
 

@@ -10,7 +10,7 @@ from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
 from ...solvers.solving import solve
 from ..output.jsonable import jsonable
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 from .published import (
     CEV_MODEL,
     CEV_POINTS,
@@ -28,7 +28,7 @@ _CENTRE = (float(np.exp(_MIDDLE)),) * 2
 _PROBLEM: dict[str, Any] = {"gamma": GAMMA, "rate": RATE, "horizon": 1.0, "prices": _CENTRE}
 
 
-class ErrorSummary(Tabled):
+class ErrorSummary(PrintableSummary):
     def presentation(self) -> Presentation:
         x, y = self["worst_at"]
         rows = [
@@ -44,7 +44,7 @@ class ErrorSummary(Tabled):
         )
 
 
-class SurfaceSummary(Tabled):
+class SurfaceSummary(PrintableSummary):
     def presentation(self) -> Presentation:
         columns = {"lowest": "Lowest", "highest": "Highest", "centre": "At the centre", "fast_centre": "Fast scheme"}
         rows = [[name, *(f"{figures[key]:.4f}" for key in columns)] for name, figures in self.items()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from ...feeds.common.errors import PairsError
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 from .drawing import market_figures, surface_figures
 from .market_summary import MarketSummary, Skipped
 from .markets import run_market_test
@@ -22,7 +22,7 @@ Sources = tuple[str, str] | None
 
 class Experiment(NamedTuple):
     name: str
-    summary: Tabled
+    summary: PrintableSummary
     figures: dict[str, Figure]
 
 

@@ -22,13 +22,13 @@ MOST_ROWS = 300
 _BEFORE_DATES = re.compile(r", (?=\d{4}-\d\d-\d\d to )")
 
 
-class Grid(NamedTuple):
+class SmallMultiples(NamedTuple):
     """Small charts side by side."""
 
     charts: Sequence[Chart]
 
 
-class Choice(NamedTuple):
+class ChartSelector(NamedTuple):
     """One chart at a time, picked from a list. The last is shown first."""
 
     label: str
@@ -66,7 +66,7 @@ class Code(NamedTuple):
     text: str
 
 
-Block = str | Chart | Grid | Choice | Listing | Calendar | Items | Code
+Block = str | Chart | SmallMultiples | ChartSelector | Listing | Calendar | Items | Code
 
 
 class Section(NamedTuple):

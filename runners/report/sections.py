@@ -11,7 +11,7 @@ from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import costs_by_kind
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 from .account_charts import COSTS, costs_chart
 from .document import Calendar, Code, Items, Listing, Section
 
@@ -51,7 +51,7 @@ def costs_section(account: Account) -> Section:
     return Section("Costs", [Listing("", Table(["", "Money", "Of starting value"], rows)), costs_chart(account)])
 
 
-def data_section(summary: Tabled) -> Section:
+def data_section(summary: PrintableSummary) -> Section:
     warnings = summary.presentation().warnings
     found = Items("Warnings", warnings, warning=True) if warnings else "The checks on the prices raised no warnings."
     return Section("Data", [found, *([Items("Notes", summary["notes"])] if summary["notes"] else [])])
@@ -62,7 +62,7 @@ def rerun_advice(command: str, dates: pd.DatetimeIndex) -> str:
     return f"Give optimal-pairs {command} these inputs from {first} to {last}, and these settings with --config."
 
 
-def rerun_section(summary: Tabled, advice: str, *more: Code) -> Section:
+def rerun_section(summary: PrintableSummary, advice: str, *more: Code) -> Section:
     inputs = [[source[key] for key in ("name", "origin", "flags", "sha256")] for source in summary["inputs"]]
     return Section(
         "Run it again",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..output.tables import Tabled
+from ..output.tables import PrintableSummary
 from ..report.charts import BLUE, GREY, ORANGE, PALETTE, Chart, Line
 from ..report.document import Section, render
 from ..report.sections import data_section, rerun_section
@@ -16,11 +16,11 @@ _SPREADS_DRAWN = 3
 _SMALLEST_DRAWN = 1e-12
 
 
-def screen_figure(record: ScreenRecord, summary: Tabled) -> Figure:
+def screen_figure(record: ScreenRecord, summary: PrintableSummary) -> Figure:
     return under_verdict(summary.presentation(), *_charts(record))
 
 
-def screen_page(record: ScreenRecord, summary: Tabled) -> str:
+def screen_page(record: ScreenRecord, summary: PrintableSummary) -> str:
     advice = (
         f"Give optimal-pairs screen these inputs from {summary['start'][:10]} to {summary['end'][:10]}, with --lags "
         f"{record.lags}, --min-bars {record.min_bars}, the same groups, and these settings with --config."

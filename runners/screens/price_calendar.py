@@ -8,18 +8,18 @@ import pandas as pd
 
 from ...feeds.common.types import Floats
 
-Pair = tuple[str, str]
+PairSymbols = tuple[str, str]
 
 # A holiday can last a week. A series that is silent for longer has stopped trading.
 LONGEST_PAUSE = np.timedelta64(7, "D")
 
 
-def label(pair: Pair) -> str:
+def label(pair: PairSymbols) -> str:
     return "/".join(pair)
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class PriceCalendar:
     """Each array has a row for each date and a column for each series. `latest` is NaN before a first price."""
 
     dates: pd.DatetimeIndex
@@ -37,13 +37,13 @@ class Marks:
         stopped = (stamps[:, None] - stamps[last_bar] > LONGEST_PAUSE) & ~np.isnan(latest)
         return cls(closes.index, {name: column for column, name in enumerate(closes)}, latest, priced, stopped)
 
-    def columns(self, pair: Pair) -> list[int]:
+    def columns(self, pair: PairSymbols) -> list[int]:
         return [self.column_of[name] for name in pair]
 
-    def shared(self, pair: Pair, start: int = 0, stop: int | None = None) -> np.ndarray:
+    def shared(self, pair: PairSymbols, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The bars from `start` up to `stop` on which both legs have a price."""
         first, second = self.columns(pair)
         return start + np.flatnonzero(self.priced[start:stop, first] & self.priced[start:stop, second])
 
-    def closes(self, pair: Pair, bars: np.ndarray) -> Floats:
+    def closes(self, pair: PairSymbols, bars: np.ndarray) -> Floats:
         return self.latest[bars[:, None], self.columns(pair)]

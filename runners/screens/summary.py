@@ -6,7 +6,7 @@ from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..output.jsonable import jsonable
-from ..output.tables import Tabled, figure
+from ..output.tables import PrintableSummary, figure
 from .record import FALSE_DISCOVERY_RATE, ScreenRecord
 from .universe import anomalies_in
 
@@ -22,7 +22,7 @@ _COLUMNS = {
 _GAPS = {"late_starters": "Start late", "early_enders": "End early", "with_gaps": "Have gaps"}
 
 
-class ScreenSummary(Tabled):
+class ScreenSummary(PrintableSummary):
     def presentation(self) -> Presentation:
         rows = [
             [f"{row['first']}/{row['second']}", *(figure(row[key], style) for key, (_, style) in _COLUMNS.items())]

@@ -16,7 +16,7 @@ from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
 from ...feeds.sources.catalog import Catalog
 from ...feeds.table import PriceTable, load_table
-from .price_calendar import Pair
+from .price_calendar import PairSymbols
 
 Prices: TypeAlias = PriceTable | pd.DataFrame | str | PathLike[str]
 Groups = Mapping[str, Iterable[str]]
@@ -43,7 +43,7 @@ def find_symbol(table: PriceTable, symbol: str) -> str:
     return Catalog("The table", names).find(str(symbol))
 
 
-def readings(pair: str | Sequence[str]) -> list[Pair]:
+def readings(pair: str | Sequence[str]) -> list[PairSymbols]:
     """The ways to take `pair` as two symbols. A symbol may have a slash of its own, as in BRK/A/BRK/B."""
     if isinstance(pair, str):
         splits = [(pair[: slash.start()].strip(), pair[slash.end() :].strip()) for slash in re.finditer("/", pair)]
@@ -54,7 +54,7 @@ def readings(pair: str | Sequence[str]) -> list[Pair]:
     return splits
 
 
-def find_pair(table: PriceTable, splits: Sequence[Pair]) -> Pair:
+def find_pair(table: PriceTable, splits: Sequence[PairSymbols]) -> PairSymbols:
     faults = []
     for first, second in splits:
         try:
@@ -98,7 +98,7 @@ def pairs_within(members: Sequence[Sequence[int]], usable: np.ndarray) -> tuple[
     return first.astype(np.int32), second.astype(np.int32)
 
 
-def anomalies_in(table: PriceTable, pairs: Sequence[Pair]) -> tuple[Anomaly, ...]:
+def anomalies_in(table: PriceTable, pairs: Sequence[PairSymbols]) -> tuple[Anomaly, ...]:
     """What a backtest would warn of in the first pairs, and then splits, spikes and stale runs in the other series."""
     found: list[Anomaly] = []
     unchecked = dict.fromkeys(symbol for pair in pairs for symbol in pair)

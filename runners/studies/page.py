@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
-from ..output.tables import Tabled, figure, performance_table
+from ..output.tables import PrintableSummary, figure, performance_table
 from ..report.account_charts import drawdown_chart, leverage_chart
 from ..report.document import Block, Code, Listing, Section, render
 from ..report.sections import (
@@ -24,13 +24,13 @@ from .charts import held_chart, holdings_chart, pairs_chart, portfolio_chart
 from .record import StudyRecord
 
 
-def study_figure(record: StudyRecord, summary: Tabled) -> Figure:
+def study_figure(record: StudyRecord, summary: PrintableSummary) -> Figure:
     drawdown = drawdown_chart(record.equity, record.settings.cash)
     leverage = leverage_chart(record.accounts["strategy"], record.settings.max_leverage)
     return under_verdict(summary.presentation(), portfolio_chart(record), drawdown, leverage, pairs_chart(record))
 
 
-def study_page(record: StudyRecord, summary: Tabled) -> str:
+def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
     account, settings = record.accounts["strategy"], record.settings
     presentation = summary.presentation()
     positions: list[Block] = [NO_POSITION]
@@ -51,7 +51,7 @@ def study_page(record: StudyRecord, summary: Tabled) -> str:
     return render("Study", presentation._replace(tables=presentation.tables[:2]), sections, alarm=record.ruined)
 
 
-def _pair_listing(summary: Tabled) -> Listing:
+def _pair_listing(summary: PrintableSummary) -> Listing:
     pairs = {row["pair"]: row for row in summary["pairs"]}
     header, rows = performance_table(pairs, "Pair")
     rows = [

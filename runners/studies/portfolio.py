@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,31 +14,31 @@ from ...strategies.accounting.account import COST_KINDS, Account
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.rebalancing.rule import FLAT, SHARE
 from ...strategies.settings.fields import Settings
-from ..screens.price_calendar import Marks, Pair
+from ..screens.price_calendar import PairSymbols, PriceCalendar
 
 RULES = ("strategy", "z_score")
 
 
-class Spell(NamedTuple):
+class HoldingPeriod(NamedTuple):
     """A pair's unbroken stay, from bar `start` of the table up to `stop`. Each rule has a signal a shared bar."""
 
-    pair: Pair
+    pair: PairSymbols
     start: int
     stop: int
     signals: dict[str, Floats]
 
 
-class _Stay(NamedTuple):
-    """A spell and the bars after it that it takes to close, in one slot of the ledger."""
+class _SlotAssignment(NamedTuple):
+    """A holding period and the bars after it that it takes to close, in one slot of the ledger."""
 
-    spell: Spell
+    period: HoldingPeriod
     slot: int
     tradable: np.ndarray
     stopped: np.ndarray
 
     @property
     def end(self) -> int:
-        return self.spell.start + len(self.tradable)
+        return self.period.start + len(self.tradable)
 
 
 def without_costs(settings: Settings) -> Settings:
@@ -47,42 +47,51 @@ def without_costs(settings: Settings) -> Settings:
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Spells laid out in the ledger's slots. `columns` says which series each leg of each slot is on each bar."""
+    """Holding periods in the ledger's slots. `columns` says which series each leg of each slot is on each bar."""
 
-    marks: Marks
+    calendar: PriceCalendar
     market: Market
     signals: dict[str, Floats]
     columns: np.ndarray
     shares: Floats  # the part of the account that each slot is given
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Released pickles call the calendar `marks`."""
+        vars(self).update({"calendar" if name == "marks" else name: value for name, value in state.items()})
+
     @classmethod
-    def of(cls, marks: Marks, spells: Sequence[Spell], places: int | None, *, since: int | None = None) -> Self:
+    def of(
+        cls, calendar: PriceCalendar, periods: Sequence[HoldingPeriod], places: int | None, *, since: int | None = None
+    ) -> Self:
         """Split the account in `places` parts, or else among the pairs of the moment.
 
-        It runs from bar `since` to the table's end, or else just as long as the spells. Bars on which all of its pairs
+        It runs from bar `since` to the table's end, or else just as long as the periods. Bars on which all of its pairs
         are on holiday are left out.
         """
-        stays = _assign_slots(marks, spells)
-        first = stays[0].spell.start if since is None else since
-        end = max(stay.end for stay in stays) if since is None else len(marks.dates)
-        shape = (end - first, max(stay.slot for stay in stays) + 1)
+        assignments = _assign_slots(calendar, periods)
+        first = assignments[0].period.start if since is None else since
+        end = max(assignment.end for assignment in assignments) if since is None else len(calendar.dates)
+        shape = (end - first, max(assignment.slot for assignment in assignments) + 1)
         closes, columns, shares = np.ones((*shape, 2)), np.full((*shape, 2), -1), np.zeros(shape)
         tradable, stopped = np.zeros(shape, bool), np.zeros(shape, bool)
         signals = {rule: np.full((*shape, len(FLAT)), FLAT) for rule in RULES}
-        for stay in stays:
-            pair, start, stop, own = stay.spell
-            cells = slice(start - first, stay.end - first), stay.slot
-            closes[cells], columns[cells] = marks.closes(pair, np.arange(start, stay.end)), marks.columns(pair)
-            tradable[cells], stopped[cells] = stay.tradable, stay.stopped
-            shares[start - first : stop - first, stay.slot] = 1
+        for assignment in assignments:
+            pair, start, stop, own = assignment.period
+            cells = slice(start - first, assignment.end - first), assignment.slot
+            closes[cells], columns[cells] = (
+                calendar.closes(pair, np.arange(start, assignment.end)),
+                calendar.columns(pair),
+            )
+            tradable[cells], stopped[cells] = assignment.tradable, assignment.stopped
+            shares[start - first : stop - first, assignment.slot] = 1
             for rule in RULES:
-                signals[rule][marks.shared(pair, start, stop) - first, stay.slot] = own[rule]
+                signals[rule][calendar.shared(pair, start, stop) - first, assignment.slot] = own[rule]
         shares /= places or np.maximum(shares.sum(axis=1, keepdims=True), 1)
         for rule in RULES:
             signals[rule][..., SHARE] *= shares
         bars = tradable.any(axis=1) | (columns < 0).all(axis=(1, 2)) | (np.arange(len(closes)) == 0)
-        market = Market(marks.dates[first:end][bars], closes[bars], tradable=tradable[bars], stopped=stopped[bars])
-        return cls(marks, market, {rule: signals[rule][bars] for rule in RULES}, columns[bars], shares[bars])
+        market = Market(calendar.dates[first:end][bars], closes[bars], tradable=tradable[bars], stopped=stopped[bars])
+        return cls(calendar, market, {rule: signals[rule][bars] for rule in RULES}, columns[bars], shares[bars])
 
     def periods_per_year(self, settings: Settings) -> float:
         return settings.periods_per_year or periods_per_year(self.market.dates)
@@ -116,28 +125,28 @@ class Portfolio:
         columns, positions = np.unique(self.columns[used], return_inverse=True)
         totals = np.zeros((len(amounts), len(columns)))
         np.add.at(totals, (used.nonzero()[0], positions), amounts[used])
-        return pd.DataFrame(totals, self.market.dates, np.array(list(self.marks.column_of), object)[columns])
+        return pd.DataFrame(totals, self.market.dates, np.array(list(self.calendar.column_of), object)[columns])
 
     @property
     def stopped(self) -> list[str]:
         """The series that stopped trading while they were in the portfolio."""
-        bars = self.marks.dates.get_indexer(self.market.dates)[:, None, None]
-        columns = self.columns[self.marks.stopped[bars, self.columns] & (self.columns >= 0)]
-        return [name for name, column in self.marks.column_of.items() if column in columns]
+        bars = self.calendar.dates.get_indexer(self.market.dates)[:, None, None]
+        columns = self.columns[self.calendar.stopped[bars, self.columns] & (self.columns >= 0)]
+        return [name for name, column in self.calendar.column_of.items() if column in columns]
 
 
-def _assign_slots(marks: Marks, spells: Sequence[Spell]) -> list[_Stay]:
-    stays: list[_Stay] = []
+def _assign_slots(calendar: PriceCalendar, periods: Sequence[HoldingPeriod]) -> list[_SlotAssignment]:
+    assignments: list[_SlotAssignment] = []
     free_from: dict[int, int] = {}
-    for spell in sorted(spells, key=lambda spell: spell.start):
-        legs = marks.columns(spell.pair)
-        stopped = np.logical_or(*marks.stopped[spell.start :, legs].T)
-        tradable = np.logical_and(*marks.priced[spell.start :, legs].T) | stopped
+    for period in sorted(periods, key=lambda period: period.start):
+        legs = calendar.columns(period.pair)
+        stopped = np.logical_or(*calendar.stopped[period.start :, legs].T)
+        tradable = np.logical_and(*calendar.priced[period.start :, legs].T) | stopped
         # Closing takes two bars that trade: one to send the order and one to fill it.
-        length = spell.stop - spell.start
+        length = period.stop - period.start
         closing = length + np.flatnonzero(tradable[length:])
         bars = closing[1] + 1 if len(closing) > 1 else len(tradable)
-        slot = next((slot for slot, bar in free_from.items() if bar <= spell.start), len(free_from))
-        stays.append(_Stay(spell, slot, tradable[:bars], stopped[:bars]))
-        free_from[slot] = stays[-1].end
-    return stays
+        slot = next((slot for slot, bar in free_from.items() if bar <= period.start), len(free_from))
+        assignments.append(_SlotAssignment(period, slot, tradable[:bars], stopped[:bars]))
+        free_from[slot] = assignments[-1].end
+    return assignments

@@ -16,10 +16,10 @@ from ...strategies.accounting.performance import performance
 from ...strategies.rebalancing.rule import FLAT, Signal
 from ...strategies.settings.fields import Settings, as_settings
 from ..parallel.resume_cache import Runner
-from ..screens.price_calendar import Marks, Pair, label
+from ..screens.price_calendar import PairSymbols, PriceCalendar, label
 from ..screens.universe import Groups, Prices, as_table
 from ..windows.batches import FAILED, Job, Planned, plan_jobs
-from .portfolio import RULES, Portfolio, Spell
+from .portfolio import RULES, HoldingPeriod, Portfolio
 from .result import StudyResult
 from .selection import Pick, best_pairs, named_pairs
 
@@ -57,54 +57,54 @@ def study(
     if pairs is not None and (best is not None or groups is not None):
         raise PairsError("Either name the pairs, or let the study choose the best within groups; not both.")
     table = as_table(prices)
-    marks = Marks.of(table.closes)
-    Market(marks.dates, marks.latest).resolve(settings.fill)  # refuse an impossible fill before the slow part
+    calendar = PriceCalendar.of(table.closes)
+    Market(calendar.dates, calendar.latest).resolve(settings.fill)  # refuse an impossible fill before the slow part
     if pairs is None:
         whole_number("best", best := _USUAL_BEST if best is None else best, least=1)
-        selection = best_pairs(table, marks, best, groups, settings, runner)
+        selection = best_pairs(table, calendar, best, groups, settings, runner)
     else:
-        selection = named_pairs(table, marks, pairs.split(",") if isinstance(pairs, str) else pairs, settings)
+        selection = named_pairs(table, calendar, pairs.split(",") if isinstance(pairs, str) else pairs, settings)
     since = settings.train if best else None
-    settings.rate_on(marks.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
+    settings.rate_on(calendar.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
 
     variants = (settings, settings.replace(policy="z-score"))
-    work = [_job(marks, pick, variants) for pick in selection.picks]
+    work = [_job(calendar, pick, variants) for pick in selection.picks]
     windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner)))
-    spells = _spells(windows)
-    window_table = pd.DataFrame([_window_row(marks, window) for window in windows]).set_index("pair")
+    periods = _holding_periods(windows)
+    window_table = pd.DataFrame([_window_row(calendar, window) for window in windows]).set_index("pair")
     return StudyResult(
         prices=dataclasses.replace(table, notes=(*table.notes, *selection.notes)),
         settings=settings,
         best=best,
         portfolio=Portfolio.of(
-            marks, [spell for own in spells.values() for spell in own], selection.places, since=since
+            calendar, [period for own in periods.values() for period in own], selection.places, since=since
         ),
-        pairs=_pair_table(marks, spells, window_table, settings),
+        pairs=_pair_table(calendar, periods, window_table, settings),
         windows=window_table,
         failures=(*selection.failures, *_failures(windows)),
         warnings=selection.warnings,
     )
 
 
-def _job(marks: Marks, pick: Pick, variants: tuple[Settings, ...]) -> Job:
-    train, test = (marks.shared(pick.pair, part.start, part.stop) for part in pick.split)
-    first_day = marks.dates[pick.split.test.start].date()
-    closes, ahead = marks.closes(pick.pair, train), marks.closes(pick.pair, test)
-    return Job(pick.pair, marks.dates.values[train], closes, first_day, ahead, variants)
+def _job(calendar: PriceCalendar, pick: Pick, variants: tuple[Settings, ...]) -> Job:
+    train, test = (calendar.shared(pick.pair, part.start, part.stop) for part in pick.split)
+    first_day = calendar.dates[pick.split.test.start].date()
+    closes, ahead = calendar.closes(pick.pair, train), calendar.closes(pick.pair, test)
+    return Job(pick.pair, calendar.dates.values[train], closes, first_day, ahead, variants)
 
 
-def _spells(windows: Sequence[_Window]) -> dict[Pair, list[Spell]]:
+def _holding_periods(windows: Sequence[_Window]) -> dict[PairSymbols, list[HoldingPeriod]]:
     """A pair that is chosen again for the next window keeps its position, and does not pay to close and reopen."""
-    runs: dict[Pair, list[list[_Window]]] = defaultdict(list)
+    runs: dict[PairSymbols, list[list[_Window]]] = defaultdict(list)
     for window in windows:
         own = runs[window.pick.pair]
         if not own or own[-1][-1].pick.split.test.stop != window.pick.split.test.start:
             own.append([])
         own[-1].append(window)
-    return {pair: list(map(_spell, own)) for pair, own in runs.items()}
+    return {pair: list(map(_holding_period, own)) for pair, own in runs.items()}
 
 
-def _spell(run: Sequence[_Window]) -> Spell:
+def _holding_period(run: Sequence[_Window]) -> HoldingPeriod:
     signals = {}
     for variant, rule in enumerate(RULES):
         parts, before = [np.empty((0, len(FLAT)))], FLAT
@@ -114,18 +114,18 @@ def _spell(run: Sequence[_Window]) -> Spell:
                 parts.append(plan.signals(np.arange(bars, dtype=float), s1, s2, settings, before))
                 before = Signal(*parts[-1][-1])
         signals[rule] = np.concatenate(parts)
-    return Spell(run[0].pick.pair, run[0].pick.split.test.start, run[-1].pick.split.test.stop, signals)
+    return HoldingPeriod(run[0].pick.pair, run[0].pick.split.test.start, run[-1].pick.split.test.stop, signals)
 
 
-def _window_row(marks: Marks, window: _Window) -> dict[str, Any]:
+def _window_row(calendar: PriceCalendar, window: _Window) -> dict[str, Any]:
     (pair, (_, test), standing), job, planned = window
     plan = planned.plans[0]
     return {
         "pair": label(pair),
         "train_start": job.stamps[0],
         "train_end": job.stamps[-1],
-        "test_start": marks.dates[test.start],
-        "test_end": marks.dates[marks.shared(pair, test.start, test.stop).max(initial=test.start)],
+        "test_start": calendar.dates[test.start],
+        "test_end": calendar.dates[calendar.shared(pair, test.start, test.stop).max(initial=test.start)],
         **standing,
         "traded": plan.confidence > 0,
         "confidence": plan.confidence,
@@ -135,12 +135,12 @@ def _window_row(marks: Marks, window: _Window) -> dict[str, Any]:
 
 
 def _pair_table(
-    marks: Marks, spells: dict[Pair, list[Spell]], windows: pd.DataFrame, settings: Settings
+    calendar: PriceCalendar, periods: dict[PairSymbols, list[HoldingPeriod]], windows: pd.DataFrame, settings: Settings
 ) -> pd.DataFrame:
     """Each pair alone with all of the cash, from when it is first chosen until it is last closed."""
     rows = {}
-    for pair, own in spells.items():
-        alone = Portfolio.of(marks, own, 1)
+    for pair, own in periods.items():
+        alone = Portfolio.of(calendar, own, 1)
         accounts = alone.accounts(settings, compiled=len(windows) >= _WORTH_COMPILING)
         rows[label(pair)] = {
             **performance(accounts["strategy"], alone.periods_per_year(settings), alone.market.cash_returns(settings)),
@@ -154,7 +154,7 @@ def _pair_table(
 
 def _failures(windows: Sequence[_Window]) -> Iterator[str]:
     """One message for each pair with windows that raised an error or could not be fitted at all."""
-    failed: dict[Pair, list[_Window]] = defaultdict(list)
+    failed: dict[PairSymbols, list[_Window]] = defaultdict(list)
     for window in windows:
         if window.planned.plans[0].reason.startswith(FAILED) or not window.planned.figures:
             failed[window.pick.pair].append(window)

@@ -15,7 +15,7 @@ from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.settings.fields import Settings
 from ..parallel.resume_cache import Runner
-from ..screens.price_calendar import LONGEST_PAUSE, Marks, Pair, label
+from ..screens.price_calendar import LONGEST_PAUSE, PairSymbols, PriceCalendar, label
 from ..screens.run import rank
 from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within, readings
 from ..windows.splits import Split, split_bars
@@ -24,7 +24,7 @@ from ..windows.splits import Split, split_bars
 class Pick(NamedTuple):
     """A pair for one window. `split` counts the table's bars, of which the pair may lack some."""
 
-    pair: Pair
+    pair: PairSymbols
     split: Split
     standing: dict[str, float]  # its place in the screen that chose it
 
@@ -37,7 +37,9 @@ class Selection(NamedTuple):
     notes: list[str]
 
 
-def named_pairs(table: PriceTable, marks: Marks, pairs: Iterable[str | Sequence[str]], settings: Settings) -> Selection:
+def named_pairs(
+    table: PriceTable, calendar: PriceCalendar, pairs: Iterable[str | Sequence[str]], settings: Settings
+) -> Selection:
     """Each pair has the windows of its own backtest, counted in the bars that its legs share."""
     picks, failures, places = [], [], set()
     warnings: list[Anomaly] = []
@@ -48,12 +50,12 @@ def named_pairs(table: PriceTable, marks: Marks, pairs: Iterable[str | Sequence[
             # A pair keeps its place if its history is too short, or later prices would change earlier results.
             places.add(pair)
             checked = as_pair(table.closes[list(pair)])  # refuses a series paired with itself or with a copy
-            shared = marks.shared(pair)
+            shared = calendar.shared(pair)
             own = split_bars(len(shared), settings)
         except PairsError as fault:
             failures.append(f"{label(splits[0])} was not traded. {fault}")
             continue
-        edges = [*shared.tolist(), len(marks.dates)]
+        edges = [*shared.tolist(), len(calendar.dates)]
         for split in own:
             picks.append(Pick(pair, Split(*(slice(edges[part.start], edges[part.stop]) for part in split)), {}))
         warnings += checked.warnings
@@ -63,15 +65,16 @@ def named_pairs(table: PriceTable, marks: Marks, pairs: Iterable[str | Sequence[
 
 
 def best_pairs(
-    table: PriceTable, marks: Marks, count: int, groups: Groups | None, settings: Settings, runner: Runner
+    table: PriceTable, calendar: PriceCalendar, count: int, groups: Groups | None, settings: Settings, runner: Runner
 ) -> Selection:
     """The `count` pairs with the lowest Engle-Granger p-value on each window's training bars."""
     members, notes = group_columns(table, groups)
-    logs, names = np.log(np.ascontiguousarray(table.closes)), list(marks.column_of)
+    logs, names = np.log(np.ascontiguousarray(table.closes)), list(calendar.column_of)
     splits = split_bars(len(logs), settings)
     # A task is handed its training bars and nothing later.
     tasks = [
-        (logs[train], members, _alive(marks, train.stop, settings), count, settings.train // 2) for train, _ in splits
+        (logs[train], members, _alive(calendar, train.stop, settings), count, settings.train // 2)
+        for train, _ in splits
     ]
     picks = [
         Pick((names[first], names[second]), split, {"rank": place, "qvalue": qvalue})
@@ -94,8 +97,8 @@ def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: in
     return json.dumps(list(best)).encode()
 
 
-def _alive(marks: Marks, stop: int, settings: Settings) -> np.ndarray:
+def _alive(calendar: PriceCalendar, stop: int, settings: Settings) -> np.ndarray:
     """The series that were trading by the start of the last `train` bars, give or take a holiday, and still are."""
     start = stop - settings.train
-    by = min(marks.dates.searchsorted(marks.dates[start] + LONGEST_PAUSE), start + settings.train // 2)
-    return ~np.isnan(marks.latest[by]) & ~marks.stopped[stop - 1]
+    by = min(calendar.dates.searchsorted(calendar.dates[start] + LONGEST_PAUSE), start + settings.train // 2)
+    return ~np.isnan(calendar.latest[by]) & ~calendar.stopped[stop - 1]

@@ -6,11 +6,11 @@ from collections import Counter
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ...strategies.accounting.performance import excess_returns
-from ..evaluation.account_summary import SUMMARY_FORMAT, judge, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import period, trust_facts, verdict
 from ..output.jsonable import jsonable
-from ..output.tables import Tabled, figure, interval, performance_table
+from ..output.tables import PrintableSummary, figure, interval, performance_table
 from .record import StudyRecord
 
 _LABELS = {
@@ -24,7 +24,7 @@ _SHOWN_AT_EACH_END = 10
 _SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
 
 
-class StudySummary(Tabled):
+class StudySummary(PrintableSummary):
     def presentation(self) -> Presentation:
         subject = f"The best {self['best']} of each window" if self["best"] else counted(len(self["pairs"]), "pair")
         intervals = [[label, interval(self["sharpe_intervals"][key])] for key, label in _LABELS.items()]
@@ -74,7 +74,7 @@ def summarise_study(record: StudyRecord) -> StudySummary:
     summary = {
         "format": SUMMARY_FORMAT,
         "best": record.best,
-        **judge(record.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods),
+        **evaluate_accounts(record.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods),
         "sharpe_intervals": {name: sharpe_intervals(each, each, periods)[0] for name, each in excess.items()},
         "pairs": record.pairs.reset_index().to_dict("records"),
         "windows": {
@@ -83,7 +83,7 @@ def summarise_study(record: StudyRecord) -> StudySummary:
             "stood_aside": Counter(reason.partition(":")[0] for reason in windows["reason"] if reason),
         },
         "stopped": portfolio.stopped,
-        "survivors_only": not portfolio.marks.stopped[-1].any(),
+        "survivors_only": not portfolio.calendar.stopped[-1].any(),
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
         "notes": record.prices.notes,

@@ -9,9 +9,9 @@ from ...feeds.common.errors import PairsError
 from ...strategies.settings.fields import Settings
 from ...strategies.settings.rates import RateSeries
 
-Grid = dict[str, tuple[Any, ...]]
+ParameterGrid = dict[str, tuple[Any, ...]]
 
-_DEFAULT_GRID: Grid = {
+_DEFAULT_GRID: ParameterGrid = {
     "train": (252, 504),
     "gamma": (-1.0, -4.0, -9.0),
     "max_leverage": (1.0, 2.0),
@@ -21,7 +21,7 @@ _DEFAULT_GRID: Grid = {
 _MOST_TRIALS = 10_000
 
 
-def default_grid(settings: Settings, fixed: Collection[str] = ()) -> Grid:
+def default_grid(settings: Settings, fixed: Collection[str] = ()) -> ParameterGrid:
     """The usual grid, less the settings that the user chose: those in `fixed`, and those not at their default."""
     usual = Settings()
     grid = {
@@ -34,11 +34,11 @@ def default_grid(settings: Settings, fixed: Collection[str] = ()) -> Grid:
     return grid
 
 
-def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Grid:
+def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> ParameterGrid:
     """`grid` with each value checked, in its standard form, and there once."""
     if not isinstance(grid, Mapping) or not grid:
         raise PairsError("The grid must map at least one setting to its values, as in {'gamma': [-1, -4]}.")
-    checked: Grid = {}
+    checked: ParameterGrid = {}
     for given, values in grid.items():
         name = str(given).replace("-", "_")
         values = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
@@ -49,7 +49,7 @@ def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Grid:
     return checked
 
 
-def combinations(grid: Grid, settings: Settings) -> tuple[Settings, ...]:
+def combinations(grid: ParameterGrid, settings: Settings) -> tuple[Settings, ...]:
     if (trials := math.prod(map(len, grid.values()))) > _MOST_TRIALS:
         raise PairsError(f"The grid has {trials:,} combinations, and a sweep takes {_MOST_TRIALS:,}. Vary less.")
     return tuple(

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from ...feeds.common.presentation import Table
 from ..backtest.page import pair_sections
 from ..backtest.run import walk_forward
-from ..output.tables import Tabled, performance_table
+from ..output.tables import PrintableSummary, performance_table
 from ..report.account_charts import ACCOUNTS
-from ..report.document import Block, Code, Grid, Listing, Section, render
+from ..report.document import Block, Code, Listing, Section, SmallMultiples, render
 from ..report.sections import data_section, rerun_advice, rerun_section, settings_toml
 from ..report.static import under_verdict
 from .charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
@@ -17,13 +17,13 @@ from .summary import setting_text
 _LEADERS = 5
 
 
-def sweep_figure(record: SweepRecord, summary: Tabled) -> Figure:
+def sweep_figure(record: SweepRecord, summary: PrintableSummary) -> Figure:
     ranking = ranking_charts(record)
     effects = (grid_charts(record) or setting_charts(record)) if ranking else []
     return under_verdict(summary.presentation(), trials_chart(record), *ranking, *effects, *overfitting_charts(record))
 
 
-def sweep_page(record: SweepRecord, summary: Tabled) -> str:
+def sweep_page(record: SweepRecord, summary: PrintableSummary) -> str:
     """The sweep, and then its best trial in full. A sweep keeps only account values, so that trial is run again."""
     best = walk_forward(record.prices, record.best)
     accounts = {name: best.summary()[key] for key, name in ACCOUNTS.items()}
@@ -44,10 +44,10 @@ def sweep_page(record: SweepRecord, summary: Tabled) -> str:
 def _luck_and_settings(record: SweepRecord) -> list[Block]:
     if not (ranking := ranking_charts(record)):
         return ["No trial has a Sharpe ratio: each was ruined or never traded."]
-    return [*ranking, *overfitting_charts(record), Grid(setting_charts(record)), *grid_charts(record)]
+    return [*ranking, *overfitting_charts(record), SmallMultiples(setting_charts(record)), *grid_charts(record)]
 
 
-def _trial_listing(record: SweepRecord, summary: Tabled) -> Listing:
+def _trial_listing(record: SweepRecord, summary: PrintableSummary) -> Listing:
     trials = {str(row["trial"]): row for row in summary["ranking"]}
     header, rows = performance_table(trials, "Trial")
     rows = [

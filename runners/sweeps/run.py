@@ -22,7 +22,7 @@ from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import FAILED, Job, plan_jobs
 from ..windows.splits import split_bars
-from .grids import Grid, combinations, default_grid, plain_setting, read_grid
+from .grids import ParameterGrid, combinations, default_grid, plain_setting, read_grid
 from .result import SweepResult
 
 # Over this many bars in all, the compiled ledger repays the time that it takes to load.
@@ -125,7 +125,7 @@ def _trade(pair: PricePair, settings: Settings, plans: list[Plan], starts: range
     return _Trial(figures, np.pad(account.values, (settings.train - starts[0], 0), constant_values=math.nan), excess)
 
 
-def _ranked(trials: Sequence[_Trial], candidates: Sequence[Settings], grid: Grid) -> pd.DataFrame:
+def _ranked(trials: Sequence[_Trial], candidates: Sequence[Settings], grid: ParameterGrid) -> pd.DataFrame:
     figures = pd.DataFrame([trial.figures for trial in trials], dtype=float).astype({"ruined": bool})
     varied = pd.DataFrame({name: _column([getattr(each, name) for each in candidates]) for name in grid})
     table = varied.join(figures).rename_axis("trial")

@@ -9,14 +9,14 @@ from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import period
 from ..output.jsonable import jsonable
-from ..output.tables import Tabled, figure, performance_table
+from ..output.tables import PrintableSummary, figure, performance_table
 from .grids import plain_setting
 from .record import SweepRecord
 
 _SHOWN = 10
 
 
-class SweepSummary(Tabled):
+class SweepSummary(PrintableSummary):
     def presentation(self) -> Presentation:
         first, second = self["pair"]
         shown, work = self["ranking"][:_SHOWN], self["work"]

@@ -6,7 +6,7 @@ from ...feeds.common.errors import PairsError
 from ...feeds.common.types import Floats
 from ..errors import BlowUpError
 from ..policy import Policy
-from ..problem import Pair, Problem
+from ..problem import BothLegs, Problem
 from ..riccati import Riccati
 
 
@@ -45,7 +45,7 @@ class ClosedFormPolicy(Policy):
         f2, f1 = self._equations.f2_f1(tau)
         return (f2 * z + f1) * z + self._equations.f0(tau)
 
-    def _gradient(self, t: Floats, x: Floats, y: Floats) -> Pair:
+    def _gradient(self, t: Floats, x: Floats, y: Floats) -> BothLegs:
         f2, f1 = self._equations.f2_f1(self.horizon - t)
         slope = 2 * f2 * self._problem.spread(t, x, y) + f1
         return slope, self.model.beta * slope

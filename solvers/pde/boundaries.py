@@ -1,4 +1,4 @@
-"""Where the walls of the difference scheme should stand, and what it means if no place will do."""
+"""Where the boundary of the difference scheme should lie, and what it means if no place will do."""
 
 import math
 from typing import NamedTuple
@@ -10,14 +10,14 @@ from ..problem import Problem
 from ..region import Region
 from ..riccati import Riccati
 from .differences import Differences
-from .error_points import Probes, gap
+from .error_points import ErrorPoints, gap
 
 _CELLS = (7, 9, 11, 13, 15)  # from 4 to 20 standard deviations out
 _BLOW_UP_EFFECT, _BLOW_UP_GAIN = 0.25, 0.05
 
 
-class Walls(NamedTuple):
-    """A place for the walls, psi there on the coarse mesh, and what moving them further out does."""
+class Boundary(NamedTuple):
+    """A place for the boundary, psi with it on the coarse mesh, and what moving it further out does."""
 
     cells: int
     psi: Floats
@@ -26,26 +26,26 @@ class Walls(NamedTuple):
     gain: float = math.inf  # of the next move, on psi at the start
 
 
-def place_walls(problem: Problem, scheme: Differences, probes: Probes, goal: float) -> Walls:
-    """Move the walls out until their error is below the goal, or their effect grows because prices there are absurd."""
-    best = walls = Walls(_CELLS[0], scheme.solve(_CELLS[0], 1))
+def place_boundary(problem: Problem, scheme: Differences, error_points: ErrorPoints, goal: float) -> Boundary:
+    """Move the boundary out until its error is below the goal, or its effect grows because prices there are absurd."""
+    best = boundary = Boundary(_CELLS[0], scheme.solve(_CELLS[0], 1))
     for cells in _CELLS[1:]:
-        wider = Walls(cells, scheme.solve(cells, 1))
-        near, far = scheme.grid(walls.psi), scheme.grid(wider.psi)
-        effect = gap(probes.weights(near), probes.weights(far))
+        wider = Boundary(cells, scheme.solve(cells, 1))
+        near, far = scheme.grid(boundary.psi), scheme.grid(wider.psi)
+        effect = gap(error_points.weights(near), error_points.weights(far))
         if effect >= best.effect:
             return best._replace(error=best.effect + min(effect, 2 * best.effect))
         gain = far.psi(0, *problem.prices) - near.psi(0, *problem.prices)
         # Until the move after it is tried, that is taken to matter as much.
-        best, walls = walls._replace(effect=effect, error=2 * effect, gain=gain), wider
+        best, boundary = boundary._replace(effect=effect, error=2 * effect, gain=gain), wider
         if best.error <= goal:
             break
     return best
 
 
-def is_blow_up(problem: Problem, walls: Walls) -> bool:
-    """Whether the walls set the value, and the volatilities at some point between them would blow up if they stayed."""
-    if walls.effect <= _BLOW_UP_EFFECT or walls.gain <= _BLOW_UP_GAIN or problem.terms.reward <= 0:
+def is_blow_up(problem: Problem, boundary: Boundary) -> bool:
+    """Whether the boundary sets the value, and the volatilities somewhere within it would blow up if they stayed."""
+    if boundary.effect <= _BLOW_UP_EFFECT or boundary.gain <= _BLOW_UP_GAIN or problem.terms.reward <= 0:
         return False
     points = Region.of_influence(problem).box(6).lattice(problem, np.linspace(0, problem.horizon, 2), 5)
     frozen = (Riccati.frozen_at(problem, x, y, t) for t, x, y in np.reshape(points, (3, -1)).T)

@@ -1,7 +1,7 @@
 """Second-order finite differences for psi, for when volatility varies too widely for collocation.
 
-Cells widen away from the centre, so the reflecting walls can stand far from the likely prices at little cost. A CEV
-price can reach 0, where volatility is infinite, so volatility is bounded too, the more loosely the further the walls.
+Cells widen away from the centre, so the reflecting boundary can lie far from the likely prices at little cost. A CEV
+price can reach 0, where volatility is infinite, so volatility is bounded too, the more loosely the wider the mesh.
 Drifts are centred, and turn upwind where they outrun diffusion. A time step is implicit (BDF2), with the quadratic term
 linearised about the last step, so it takes one banded solve and has no iteration that could fail.
 """
@@ -26,7 +26,7 @@ _GRID_DEVIATIONS, _POINTS = 3.6, 16
 
 
 class Differences:
-    """Solutions of one problem, with the walls so many coarse cells from the centre and each cell subdivided."""
+    """Solutions of one problem, with the boundary so many coarse cells from the centre and each cell subdivided."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._speed = problem, clock_speed(problem)
@@ -34,11 +34,11 @@ class Differences:
         self._mesh_box = Region.of_influence(problem).box(_UNIT)
         self._grid_box = Region.of(problem).box(_GRID_DEVIATIONS)
 
-    def solve(self, walls: int, fineness: float) -> Floats:
+    def solve(self, cells: int, fineness: float) -> Floats:
         """psi at the Chebyshev points of the likely prices, which are the same for every mesh."""
-        half, steps = round(walls * fineness), round(_STEPS * fineness * self._time_factor)
-        side = np.sinh((np.arange(-half, half) + 0.5) / half * walls / _CELLS_A_UNIT)
-        bounded = _with_volatility_bounded(self._problem, 2 ** (walls / 2 - 1.5))
+        half, steps = round(cells * fineness), round(_STEPS * fineness * self._time_factor)
+        side = np.sinh((np.arange(-half, half) + 0.5) / half * cells / _CELLS_A_UNIT)
+        bounded = _with_volatility_bounded(self._problem, 2 ** (cells / 2 - 1.5))
         psi = _march(self._problem, Coefficients(bounded, self._mesh_box, side, side), side, steps)
 
         nodes = chebyshev.nodes(_POINTS)
@@ -95,7 +95,7 @@ def _stencils(side: Floats) -> tuple[Floats, Floats]:
     below, above = gaps[:-1], gaps[1:]
     first = np.array([-above / below, above / below - below / above, below / above]) / (below + above)
     second = 2 * np.array([1 / below, -1 / below - 1 / above, 1 / above]) / (below + above)
-    for factors in (first, second):  # beyond a wall lies a copy of the last cell
+    for factors in (first, second):  # beyond the boundary lies a copy of the last cell
         for end in (0, -1):
             factors[1, end] += factors[end, end]
             factors[end, end] = 0

@@ -14,7 +14,7 @@ _DEVIATIONS = 2.0
 _CLOCK = np.array([-0.85, -0.55, -0.2, 0.1, 0.4, 0.7, 1.0])
 
 
-class Probes:
+class ErrorPoints:
     """Nine points up to two standard deviations from the mean path, at each of seven times."""
 
     def __init__(self, problem: Problem) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...feeds.common.types import Flags, Floats
 from ..policy import Policy
-from ..problem import Pair, Problem
+from ..problem import BothLegs, Problem
 from ..region import Box
 from ..riccati import Riccati
 from . import chebyshev
@@ -66,7 +66,7 @@ class StrategyGrid(Policy):
     def _psi(self, t: Floats, x: Floats, y: Floats) -> Floats:
         return self._evaluate(self._series[:, None], t, self._square(t, x, y), quadratic=True)[0]
 
-    def _gradient(self, t: Floats, x: Floats, y: Floats) -> Pair:
+    def _gradient(self, t: Floats, x: Floats, y: Floats) -> BothLegs:
         square = self._square(t, x, y)
         self.off_grid_queries += int(np.count_nonzero(_beyond(square)))
         first, second = self._evaluate(self._gradient_series, t, square, quadratic=False)

@@ -12,9 +12,9 @@ from ...feeds.common.errors import PairsError
 from ...feeds.common.types import Flags, Floats
 from ..errors import SolverError
 from ..policy import Policy
-from ..problem import Pair, Problem
+from ..problem import BothLegs, Problem
 from ..region import Region, first_log_price
-from .error_points import Probes, gap
+from .error_points import ErrorPoints, gap
 from .refinement import solve_fast
 
 LogPriceBox = tuple[tuple[float, float], tuple[float, float]]
@@ -45,7 +45,7 @@ class PaperPolicy(Policy):
     def _psi(self, t: Floats, x: Floats, y: Floats) -> Floats:
         return np.log(self._interpolate(self._phi, t, x, y))
 
-    def _gradient(self, t: Floats, x: Floats, y: Floats) -> Pair:
+    def _gradient(self, t: Floats, x: Floats, y: Floats) -> BothLegs:
         return self._interpolate(self._ratios[0], t, x, y), self._interpolate(self._ratios[1], t, x, y)
 
     def _off_grid(self, t: Floats, x: Floats, y: Floats) -> Flags:
@@ -73,14 +73,14 @@ def solve_paper(problem: Problem, box: LogPriceBox | None, mesh: Sequence[int], 
     boxes = [_likely_box(problem, size) for size in _DEVIATIONS] if box is None else [_checked_box(box)]
     counts = [whole_number("Each side of mesh", count, least=4) for count in two_of("mesh", mesh, "(50, 50)")]
     steps = whole_number("steps", steps, least=1)
-    probes = Probes(problem)
+    error_points = ErrorPoints(problem)
     # This also raises for a blow-up, which the scheme cannot see: zero Neumann edges keep phi finite for ever.
-    yardstick = probes.weights(solve_fast(problem))
+    reference = error_points.weights(solve_fast(problem))
     policies = []
     for bounds in boxes:
         x, y = (np.linspace(low, high, count) for (low, high), count in zip(bounds, counts, strict=True))
         if (phi := march(problem, x, y, steps)) is not None:
-            error = gap(probes.weights(PaperPolicy(problem, bounds, phi, math.inf)), yardstick)
+            error = gap(error_points.weights(PaperPolicy(problem, bounds, phi, math.inf)), reference)
             policies.append(PaperPolicy(problem, bounds, phi, error))
             if error <= _SWAMPED:
                 break

@@ -1,8 +1,8 @@
 """The fast scheme: solve for psi on finer meshes until two in a row agree.
 
 Chebyshev collocation settles most problems on its second or third mesh. If volatility varies too widely for that,
-finite differences take over. Their walls are moved out until they stop mattering, and then their mesh is refined. With
-gamma > 0, a value that the walls set wherever they stand, and that the Riccati equation bears out, is a blow-up.
+finite differences take over. Their boundary is moved out until it stops mattering, and then their mesh is refined. With
+gamma > 0, a value that the boundary sets wherever it lies, and that the Riccati equation bears out, is a blow-up.
 """
 
 import math
@@ -17,10 +17,10 @@ from ..exact.closed_form import refuse_blow_up
 from ..problem import Problem
 from ..region import Region
 from ..riccati import Riccati
-from .boundaries import is_blow_up, place_walls
+from .boundaries import is_blow_up, place_boundary
 from .collocation import Mesh, collocate
 from .differences import Differences
-from .error_points import Probes, gap
+from .error_points import ErrorPoints, gap
 from .grid import StrategyGrid
 from .rosenbrock import Diverged
 
@@ -43,10 +43,10 @@ def solve_fast(problem: Problem, tolerance: float = TOLERANCE) -> StrategyGrid:
     if problem.has_constant_volatility:
         refuse_blow_up(problem, Riccati.frozen_at(problem, *problem.start).blow_up)
     with np.errstate(all="ignore"):  # a mesh that overflows is told by its gap
-        probes, goal = Probes(problem), _DIFFERENCES_REACH * tolerance
-        best = _by_collocation(problem, probes, tolerance)
+        error_points, goal = ErrorPoints(problem), _DIFFERENCES_REACH * tolerance
+        best = _by_collocation(problem, error_points, tolerance)
         if best.error > goal and not (best.grid and problem.has_constant_volatility):
-            best = min(best, _by_differences(problem, probes, goal), key=lambda answer: answer.error)
+            best = min(best, _by_differences(problem, error_points, goal), key=lambda answer: answer.error)
     if best.grid is None or math.isinf(best.error):
         raise SolverError(
             "The fast scheme overflowed on every mesh, because volatility varies too widely between the prices that "
@@ -63,7 +63,7 @@ def _meshes_for(problem: Problem) -> list[Mesh]:
     return MESHES
 
 
-def _by_collocation(problem: Problem, probes: Probes, tolerance: float) -> _Answer:
+def _by_collocation(problem: Problem, error_points: ErrorPoints, tolerance: float) -> _Answer:
     """Go through the meshes until one meets the tolerance, diverges, or does worse than the last."""
     region, best, coarser, most_steps = Region.of(problem), _Answer(math.inf, None), None, _MOST_STEPS
     for level, mesh in enumerate(_meshes_for(problem)):
@@ -73,7 +73,7 @@ def _by_collocation(problem: Problem, probes: Probes, tolerance: float) -> _Answ
             grid, steps = collocate(problem, region, mesh, step_tolerance, most_steps)
         except Diverged:
             break
-        weights = probes.weights(grid)
+        weights = error_points.weights(grid)
         if coarser is not None:
             if (error := gap(coarser, weights)) >= best.error:
                 break
@@ -84,30 +84,30 @@ def _by_collocation(problem: Problem, probes: Probes, tolerance: float) -> _Answ
     return best
 
 
-def _by_differences(problem: Problem, probes: Probes, goal: float) -> _Answer:
-    """Refine the mesh, with Richardson extrapolation, until its error is below the goal or that of the walls."""
+def _by_differences(problem: Problem, error_points: ErrorPoints, goal: float) -> _Answer:
+    """Refine the mesh, with Richardson extrapolation, until its error is below the goal or the boundary's."""
     scheme = Differences(problem)
-    walls = place_walls(problem, scheme, probes, goal)
-    if is_blow_up(problem, walls):
+    boundary = place_boundary(problem, scheme, error_points, goal)
+    if is_blow_up(problem, boundary):
         refuse_blow_up(problem, _blow_up_horizon(problem))
-    coarser, grid = walls.psi, scheme.grid(walls.psi)
+    coarser, grid = boundary.psi, scheme.grid(boundary.psi)
     for before, fineness in pairwise(_FINENESS):
-        finer = scheme.solve(walls.cells, fineness)
+        finer = scheme.solve(boundary.cells, fineness)
         last, grid = grid, scheme.grid(finer + (finer - coarser) / ((fineness / before) ** 2 - 1))
-        coarser, error = finer, gap(probes.weights(last), probes.weights(grid))
-        if error <= max(goal, walls.error):
+        coarser, error = finer, gap(error_points.weights(last), error_points.weights(grid))
+        if error <= max(goal, boundary.error):
             break
-    return _Answer(error + walls.error, grid)
+    return _Answer(error + boundary.error, grid)
 
 
 def _blow_up_horizon(problem: Problem) -> float:
     """The longest horizon that does not blow up, to about 10%."""
 
     def blows_up(shorter: Problem) -> bool:
-        probes, goal = Probes(shorter), _DIFFERENCES_REACH * TOLERANCE
-        if _by_collocation(shorter, probes, goal).error <= goal:
+        error_points, goal = ErrorPoints(shorter), _DIFFERENCES_REACH * TOLERANCE
+        if _by_collocation(shorter, error_points, goal).error <= goal:
             return False
-        return is_blow_up(shorter, place_walls(shorter, Differences(shorter), probes, goal))
+        return is_blow_up(shorter, place_boundary(shorter, Differences(shorter), error_points, goal))
 
     low, high = problem.horizon / 2, problem.horizon
     while blows_up(replace(problem, horizon=low)):

@@ -70,7 +70,7 @@ class _Leg:
         return day
 
 
-class PairClock:
+class BarPairing:
     """Call `poll` on each step. It returns a bar once both feeds have a price for the same period."""
 
     def __init__(self, first: Any, second: Any) -> None:

@@ -42,7 +42,7 @@ class MarginBroker(bt.brokers.BackBroker):
         self._schemes: dict[Any, _LegCommission] = {}
         self._lender: Settings | None = self.p.settings
         self._accrued_to: float | None = None
-        self._marks: dict[Any, float] = {}
+        self._last_closes: dict[Any, float] = {}
 
     def start(self) -> None:
         super().start()
@@ -75,7 +75,7 @@ class MarginBroker(bt.brokers.BackBroker):
             self._accrue((now - self._accrued_to) / DAYS_A_YEAR, self._accrued_to)
         self._accrued_to = now
         super().next()
-        self._marks = {feed: feed.close[0] for feed in self._terms if len(feed)}
+        self._last_closes = {feed: feed.close[0] for feed in self._terms if len(feed)}
 
     def _charge(self, feed: Any, terms: LegTerms) -> None:
         self._terms[feed] = terms
@@ -86,9 +86,9 @@ class MarginBroker(bt.brokers.BackBroker):
             return  # nothing to charge, or a ruined account that has been closed
         interest = self.cash * self._lender.rate_on(bt.num2date(since).date()) * years
         fees = -years * sum(
-            position.size * self._marks[feed] * self._terms[feed].borrow
+            position.size * self._last_closes[feed] * self._terms[feed].borrow
             for feed, position in self.positions.items()
-            if position.size < 0 and feed in self._marks
+            if position.size < 0 and feed in self._last_closes
         )
         self.costs["loan_interest" if self.cash < 0 else "cash_interest"] -= interest
         self.costs["borrow"] += fees

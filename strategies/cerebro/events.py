@@ -23,7 +23,7 @@ class Event(NamedTuple):
     message: str
 
 
-class Journal:
+class EventLog:
     """Records every event, and warns of the first of each kind."""
 
     def __init__(self) -> None:

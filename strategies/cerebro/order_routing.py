@@ -11,7 +11,7 @@ from ..rebalancing.rule import in_lots
 from ..settings.fields import Fill
 from .bar_pairing import PairBar, is_price
 from .buying_power import Ticket, sales_first, will_fill
-from .events import Journal
+from .events import EventLog
 
 Shares = tuple[float, float]
 
@@ -21,12 +21,12 @@ _BISECTIONS = 40
 _USE_MARGIN = "Set cerebro.broker = optimal_pairs.strategies.MarginBroker() to trade the full position."
 
 
-class Desk:
+class OrderRouter:
     """Sends plain orders and follows them. This is all that a live broker allows."""
 
-    def __init__(self, strategy: Any, feeds: Sequence[Any], fill: Fill, holding: Shares, journal: Journal) -> None:
+    def __init__(self, strategy: Any, feeds: Sequence[Any], fill: Fill, holding: Shares, event_log: EventLog) -> None:
         self._strategy, self._broker, self._feeds = strategy, strategy.broker, feeds
-        self._fill, self._journal = fill, journal
+        self._fill, self._event_log = fill, event_log
         self.held = list(holding)
         self.fills = FillLog()
         self.failures = 0
@@ -47,13 +47,13 @@ class Desk:
         if order.ref not in self._orders:
             return
         leg = int(order.data is self._feeds[1])
-        self.held[leg] += self.fills.count(order, leg, self._journal.today)
+        self.held[leg] += self.fills.count(order, leg, self._event_log.today)
         if order.alive():
             return
         del self._orders[order.ref]
         if order.status != order.Completed:
             self.failures += 1
-            self._journal.report(
+            self._event_log.report(
                 "order_failed",
                 f"An order for {order.created.size:+g} shares of leg {leg + 1} ended as {order.getstatusname()}. "
                 "So that no leg is left naked, the pair is closed for one window. Check the broker's limits.",
@@ -82,7 +82,7 @@ class Desk:
         return order
 
 
-class SimulatedDesk(Desk):
+class SimulatedRouter(OrderRouter):
     """At a simulated broker, orders wait until both legs have a new bar, and fill by the chosen rule."""
 
     def release(self) -> None:
@@ -126,7 +126,7 @@ class SimulatedDesk(Desk):
         return slip(limit, price, doslip=self._broker.p.slip_open)
 
 
-class CashDesk(SimulatedDesk):
+class CashRouter(SimulatedRouter):
     """At backtrader's own broker, positions are also cut to what its cash allows."""
 
     def release(self) -> None:
@@ -136,7 +136,7 @@ class CashDesk(SimulatedDesk):
         if will_fill(self._broker, tickets, self._broker.getcash()):
             super().release()
             return
-        self._journal.report(
+        self._event_log.report(
             "orders_withdrawn",
             f"Prices moved beyond the broker's cash, so the orders for both legs were withdrawn. {_USE_MARGIN}",
         )
@@ -166,7 +166,7 @@ class CashDesk(SimulatedDesk):
             affordable, refused = (
                 (middle, refused) if will_fill(self._broker, scaled(middle), spare) else (affordable, middle)
             )
-        self._journal.report(
+        self._event_log.report(
             "position_cut",
             f"This broker does not lend, so both legs were cut to {affordable:.0%} of their targets. {_USE_MARGIN}",
         )

@@ -14,14 +14,14 @@ from ..accounting.account import COST_KINDS, Account
 from ..accounting.fills import Execution, FillLog, trade_table
 from ..accounting.ledger import Market
 from ..settings.fields import Settings
-from .bar_pairing import PairClock
+from .bar_pairing import BarPairing
 from .broker import MarginBroker
 from .strategy import OptimalPairsStrategy
 
 _NO_COSTS = dict.fromkeys(COST_KINDS, 0.0)
 
 
-class _Onlooker:
+class _OtherStrategy:
     """Gives any strategy the face of ours, by watching its first two feeds."""
 
     def __init__(self, strategy: Any) -> None:
@@ -29,14 +29,14 @@ class _Onlooker:
             raise PairsError("This analyzer needs two feeds. Call cerebro.adddata for each.")
         self._strategy, self._fills = strategy, FillLog()
         self.legs = tuple(strategy.datas[:2])
-        self._clock = PairClock(*self.legs)
+        self._pairing = BarPairing(*self.legs)
         self.settings = getattr(strategy.broker.p, "settings", None) or Settings()
         self.executions, self.events = self._fills.executions, ()
         self.starting_value: float | None = None
         self.orders: list[Any] = []
 
     def step(self) -> None:
-        self.bar = self._clock.poll()
+        self.bar = self._pairing.poll()
         if self.bar is None:
             return
         if self.starting_value is None:
@@ -54,7 +54,7 @@ class Recorder(bt.Analyzer):
 
     def start(self) -> None:
         self._ours = isinstance(self.strategy, OptimalPairsStrategy)
-        self._pair: Any = self.strategy if self._ours else _Onlooker(self.strategy)
+        self._pair: Any = self.strategy if self._ours else _OtherStrategy(self.strategy)
         self._dates: list[datetime.datetime] = []
         self._rows = array("d")
         self.account: Account | None = None

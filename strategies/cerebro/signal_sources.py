@@ -24,15 +24,15 @@ from .events import Report
 _DATES_TO_TELL_FREQUENCY = 2048
 
 
-class Adviser(ABC):
+class SignalSource(ABC):
     """Sees each shared bar once, in order."""
 
     @abstractmethod
-    def advise(self, bar: PairBar) -> Signal | None:
+    def signal_for(self, bar: PairBar) -> Signal | None:
         """This bar's signal, or None before trading has begun."""
 
 
-class _PlanReader(Adviser):
+class _PlanReader(SignalSource):
     def __init__(self, settings: Settings, report: Report) -> None:
         self._settings, self._report = settings, report
         self._signal = FLAT
@@ -60,7 +60,7 @@ class Refitter(_PlanReader):
         self._traded = 0
         self._plan = Plan()
 
-    def advise(self, bar: PairBar) -> Signal | None:
+    def signal_for(self, bar: PairBar) -> Signal | None:
         signal = None
         if len(self._history) >= self._settings.train:
             step = self._traded % self._settings.test
@@ -87,7 +87,7 @@ class PolicyFollower(_PlanReader):
         self._step = -1
         self._plan = Plan()
 
-    def advise(self, bar: PairBar) -> Signal:
+    def signal_for(self, bar: PairBar) -> Signal:
         self._step += 1
         if self._step < _DATES_TO_TELL_FREQUENCY:
             self._dates.append(bar.when)
@@ -105,7 +105,7 @@ class ScheduleFollower(_PlanReader):
         super().__init__(settings, report)
         self._schedule = schedule
 
-    def advise(self, bar: PairBar) -> Signal | None:
+    def signal_for(self, bar: PairBar) -> Signal | None:
         dates = self._schedule.dates
         if bar.when < dates[0]:
             return None
@@ -116,23 +116,23 @@ class ScheduleFollower(_PlanReader):
         return self._read(self._schedule.plans[window], step, bar)
 
 
-class Replay(Adviser):
+class Replay(SignalSource):
     """Signals that were read from the grids a window at a time, which is quicker than a bar at a time."""
 
     def __init__(self, signals: Floats) -> None:
         self._rows = iter(signals)
 
-    def advise(self, bar: PairBar) -> Signal:
+    def signal_for(self, bar: PairBar) -> Signal:
         return Signal(*next(self._rows).tolist())
 
 
-def adviser_for(grid: object, settings: Settings, report: Report) -> Adviser:
+def signal_source_for(grid: object, settings: Settings, report: Report) -> SignalSource:
     if grid is None:
         return Refitter(settings, report)
     if isinstance(grid, Policy):
         return PolicyFollower(grid, settings, report)
     if isinstance(grid, Schedule):
         return ScheduleFollower(grid, settings, report)
-    if isinstance(grid, Adviser):
+    if isinstance(grid, SignalSource):
         return grid
     raise PairsError(f"grid is a {type(grid).__name__}; give what solve() returns, a result's schedule, or nothing.")

@@ -10,12 +10,12 @@ from ..accounting.fills import Execution
 from ..rebalancing.rule import FLAT, rebalance
 from ..rebalancing.terms import Terms
 from ..settings.fields import SETTING_NAMES, Settings, as_settings
-from .bar_pairing import PairBar, PairClock
+from .bar_pairing import BarPairing, PairBar
 from .broker import MarginBroker
-from .events import Journal
+from .events import EventLog
 from .gap_guard import GapGuard, around_broker_step
-from .order_routing import CashDesk, Desk, SimulatedDesk
-from .signal_sources import adviser_for
+from .order_routing import CashRouter, OrderRouter, SimulatedRouter
+from .signal_sources import signal_source_for
 
 _BARS_BEFORE_STALE = 10
 _DAYS_BEFORE_STALE = 10
@@ -45,8 +45,8 @@ class OptimalPairsStrategy(bt.Strategy):
     )
 
     def __init__(self, **unknown: Any) -> None:
-        self._journal = Journal()
-        self.events = self._journal.events
+        self._event_log = EventLog()
+        self.events = self._event_log.events
         self.settings = self._gather_settings(unknown)
         self.legs = self._choose_legs()
         self.bar: PairBar | None = None
@@ -54,30 +54,30 @@ class OptimalPairsStrategy(bt.Strategy):
         self.starting_value: float | None = None
         self.ruined = False
         self._terms = Terms.of(self.settings)
-        self._adviser = adviser_for(self.p.grid, self.settings, self._journal.report)
+        self._signal_source = signal_source_for(self.p.grid, self.settings, self._event_log.report)
 
     @property
     def held(self) -> tuple[float, float]:
-        return self._desk.held[0], self._desk.held[1]
+        return self._router.held[0], self._router.held[1]
 
     @property
     def executions(self) -> list[Execution]:
-        return self._desk.fills.executions
+        return self._router.fills.executions
 
     # The underscored hooks leave start, stop and notify_order free for a subclass to define.
 
     def _start(self) -> None:
         self._share = self._claim_share()
-        self._pairing = PairClock(*self.legs)
+        self._pairing = BarPairing(*self.legs)
         self._shared_bars = self._failures_seen = self._rest_until = 0
         self._arrived: PairBar | None = None
-        kind = Desk
+        kind = OrderRouter
         if isinstance(self.broker, MarginBroker):
             self.broker.admit(self.legs, self.settings)
-            kind = SimulatedDesk
+            kind = SimulatedRouter
         elif isinstance(self.broker, bt.brokers.BackBroker):
-            kind = CashDesk
-        self._desk = kind(self, self.legs, self.settings.fill, self.p.holding, self._journal)
+            kind = CashRouter
+        self._router = kind(self, self.legs, self.settings.fill, self.p.holding, self._event_log)
         self._guard = GapGuard(self.legs)
         self._unhook = around_broker_step(self.cerebro, self._guard, self._before_broker)
         super()._start()
@@ -91,32 +91,34 @@ class OptimalPairsStrategy(bt.Strategy):
         if self.bar is None:
             self._watch_for_stale_leg()
             return
-        if (signal := self._adviser.advise(self.bar)) is None or self._backfilling():
+        if (signal := self._signal_source.signal_for(self.bar)) is None or self._backfilling():
             return
         self.signal, equity = signal, self._equity()
         if self.starting_value is None:
             self.starting_value = equity
         if not math.isfinite(equity):
-            self._journal.report("no_value", "The broker's value is not a number; mend the feeds with missing prices.")
-        elif not self._desk.busy:
+            self._event_log.report(
+                "no_value", "The broker's value is not a number; mend the feeds with missing prices."
+            )
+        elif not self._router.busy:
             capital = 0.0 if self.ruined or self._resting() else self._share * equity
             wanted = rebalance(signal, capital, *self.held, *self.bar[1:], self._terms)
             if wanted != self.held:
                 with self._guard.covering():
-                    self._desk.trade_to(wanted, self.bar, (self._terms.first.lot, self._terms.second.lot))
+                    self._router.trade_to(wanted, self.bar, (self._terms.first.lot, self._terms.second.lot))
                 self._equity()
 
     def _notify(self, qorders: Any = (), qtrades: Any = ()) -> None:
         for order in qorders if self.cerebro.p.quicknotify else self._orderspending:
-            self._desk.notice(order)
+            self._router.notice(order)
         super()._notify(qorders=qorders, qtrades=qtrades)
 
     def _stop(self) -> None:
         self._unhook()
-        if self._desk.busy:
-            self._journal.report("unfilled_at_end", "The data ended before the last orders could fill.")
+        if self._router.busy:
+            self._event_log.report("unfilled_at_end", "The data ended before the last orders could fill.")
         if self.starting_value is None:
-            self._journal.report(
+            self._event_log.report(
                 "never_traded",
                 f"The strategy never began: its feeds shared {self._shared_bars} bars, and a fit needs more than "
                 f"{self.settings.train}. Give more bars, a smaller train, or a grid that covers these dates.",
@@ -125,36 +127,36 @@ class OptimalPairsStrategy(bt.Strategy):
 
     def _before_broker(self) -> None:
         if (bar := self._pairing.poll()) is not None:
-            self._arrived, self._journal.today = bar, bar.when
+            self._arrived, self._event_log.today = bar, bar.when
             self._shared_bars += 1
-            if self._desk.busy:
+            if self._router.busy:
                 with self._guard.covering():
-                    self._desk.release()
+                    self._router.release()
 
     def _equity(self) -> float:
         equity = self.broker.getvalue()
         if equity <= 0 and not self.ruined:
             self.ruined = True
-            self._journal.report("ruined", f"The account is worth {equity:,.2f}. The pair is closed out for good.")
+            self._event_log.report("ruined", f"The account is worth {equity:,.2f}. The pair is closed out for good.")
         return equity
 
     def _resting(self) -> bool:
         """Whether the broker refused an order lately. Trying again each bar would pay for a round trip each time."""
-        if self._desk.failures > self._failures_seen:
-            self._failures_seen, self._rest_until = self._desk.failures, self._shared_bars + self.settings.test
+        if self._router.failures > self._failures_seen:
+            self._failures_seen, self._rest_until = self._router.failures, self._shared_bars + self.settings.test
         return self._shared_bars < self._rest_until
 
     def _backfilling(self) -> bool:
         """Whether a real broker would be sent orders for a live feed's history."""
-        return type(self._desk) is Desk and any(leg._laststatus == leg.DELAYED for leg in self.legs)
+        return type(self._router) is OrderRouter and any(leg._laststatus == leg.DELAYED for leg in self.legs)
 
     def _watch_for_stale_leg(self) -> None:
-        last, unmatched = self._journal.today, self._pairing.unmatched
+        last, unmatched = self._event_log.today, self._pairing.unmatched
         if last is None or max(unmatched) < _BARS_BEFORE_STALE or not any(self.held):
             return
         silent = self.datetime[0] - bt.date2num(last) >= _DAYS_BEFORE_STALE
         if silent and not any(event.kind == "stale_leg" and event.date == last for event in self.events[-3:]):
-            self._journal.report(
+            self._event_log.report(
                 "stale_leg",
                 f"Leg {unmatched.index(min(unmatched)) + 1} has had no price since. Both legs are held as they are "
                 "until it has; end the run here if it has stopped trading.",
@@ -170,7 +172,7 @@ class OptimalPairsStrategy(bt.Strategy):
             raise PairsError("A pair needs two feeds. Call cerebro.adddata for each.")
         if self.p.pair is None:
             if len(self.datas) > 2:
-                self._journal.report("first_two_feeds", "Trading the first two feeds. Choose others with pair=.")
+                self._event_log.report("first_two_feeds", "Trading the first two feeds. Choose others with pair=.")
             return self.datas[0], self.datas[1]
         names = self.p.pair.split("/") if isinstance(self.p.pair, str) else list(self.p.pair)
         feeds = {feed._name: feed for feed in self.datas if feed._name}

@@ -16,7 +16,7 @@ from .validators import Bars, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
 Fill = Literal["auto", "close", "next-open", "next-close"]
 PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score"]
 Solver = Literal["fast", "closed-form", "paper"]
-Estimator = Literal["model", "twelve", "two-step", "iterated"]
+EstimatorName = Literal["model", "twelve", "two-step", "iterated"]
 Evidence = Literal["graded", "gate", "ignore"]
 NoShort = Literal["neither", "first", "second"]
 ByLeg = float | tuple[float, float]
@@ -72,7 +72,7 @@ class Settings:
     solver: Solver = _one_of("fast", Solver, "How to solve for the optimal policy")
     band: bool = _setting(True, Switch(), "Trade only when the gain outweighs the cost.")
 
-    estimator: Estimator = _one_of("model", Estimator, "GMM weighting")
+    estimator: EstimatorName = _one_of("model", EstimatorName, "GMM weighting")
     trend: bool = _setting(False, Switch(), "Fit a time trend in the spread.")
     drift_prior: float | None = _setting(
         0.0, OrNone(_NOT_NEGATIVE), "Prior deviation of the yearly drifts; 0 bets on none, none keeps the fit."

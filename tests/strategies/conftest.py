@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.strategies import OptimalPairsStrategy, PairAnalyzer, StrategyWarning
-from optimal_pairs.strategies.cerebro.signal_sources import Adviser
+from optimal_pairs.strategies.cerebro.signal_sources import SignalSource
 from optimal_pairs.strategies.rebalancing.rule import Signal
 
 
-class Steady(Adviser):
+class Steady(SignalSource):
     def __init__(self, first, second):
         self.signal = Signal(share=1.0, target1=first, target2=second, load1=1.0)
 
-    def advise(self, bar):
+    def signal_for(self, bar):
         return self.signal
 
 

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from optimal_pairs.estimation import PairModel
 from optimal_pairs.solvers import AccuracyWarning, BlowUpError, StrategyGrid, blow_up_horizon, solve, solve_exponential
 from optimal_pairs.solvers.pde.differences import Differences
-from optimal_pairs.solvers.pde.error_points import Probes
+from optimal_pairs.solvers.pde.error_points import ErrorPoints
 from optimal_pairs.solvers.problem import Problem
 
 CASES = [(name, gamma) for name in ("cev", "gdx", "boc", "tight", "neg") for gamma in (0.1, -4)]
@@ -84,7 +84,7 @@ def test_two_unrelated_cev_assets_have_an_exact_solution(pair_model, weight_erro
     exact = -2 * theta * a * prices ** (-2 * theta) * (math.exp(-rate * horizon) if gamma is None else 1)
     grid = solve_for(model, gamma, rate=rate, horizon=horizon)
     assert weight_error(grid.hedging(0, *prices), exact) < max(1e-5, grid.error_estimate)
-    assert grid.error_estimate < 2e-2  # the difference scheme aims at 1e-2 for its mesh, and as much for its walls
+    assert grid.error_estimate < 2e-2  # the difference scheme aims at 1e-2 for its mesh, and as much for its edge
 
 
 @pytest.mark.parametrize("name", [("gdx", 0.1), ("boc", -4), ("tight", -4), ("neg", -4)], ids=str)
@@ -172,9 +172,9 @@ def test_far_corners_do_not_refuse_the_papers_four_year_horizon(reference):
 def test_a_tighter_tolerance_gives_a_smaller_error(reference, weight_error):
     case = reference["gdx", 0.1]
     loose, tight = (solve(case.model, **case.options, tolerance=tolerance) for tolerance in (1e-4, 1e-6))
-    probes = Probes(Problem(model=case.model, **case.options))
+    error_points = ErrorPoints(Problem(model=case.model, **case.options))
     assert tight.error_estimate < 1e-6
-    assert weight_error(probes.weights(loose), probes.weights(tight)) < loose.error_estimate
+    assert weight_error(error_points.weights(loose), error_points.weights(tight)) < loose.error_estimate
 
 
 @given(st.floats(1e-3, 1e3), st.floats(1e-3, 1e3))
