@@ -10,7 +10,7 @@ from ...feeds.common.types import Floats
 from ...feeds.records import Source
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market, run_ledger
-from ...strategies.accounting.performance import costs_by_kind, excess_returns, exposure, performance
+from ...strategies.accounting.performance import costs_by_kind, exposure, performance, rated_returns
 from ...strategies.settings.fields import Settings
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
 
@@ -23,10 +23,9 @@ def evaluate_accounts(
 ) -> dict[str, Any]:
     """Each account's performance, and how far to trust that of `strategy`, which followed `signals`."""
     account, cash_returns = accounts["strategy"], market.cash_returns(settings)
-    excess, benchmark = (excess_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
-    ruined = account.ruined_on is not None
-    interval, lead_interval = (None, None) if ruined else sharpe_intervals(excess, benchmark, periods)
-    alpha, beta = (None, None) if ruined else alpha_and_beta(excess, benchmark, periods)
+    excess, benchmark = (rated_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
+    interval, lead_interval = sharpe_intervals(excess, benchmark, periods)
+    alpha, beta = alpha_and_beta(excess, benchmark, periods)
     in_cash = settings.cash * np.prod(1 + cash_returns)
 
     def replay(**changes: Any) -> Account:
@@ -43,7 +42,7 @@ def evaluate_accounts(
         "bars": len(market.dates),
         "periods_per_year": periods,
         "fill": market.resolve(settings.fill),
-        "ruined": ruined,
+        "ruined": account.ruined_on is not None,
         "ruined_on": account.ruined_on,
         **{name: performance(each, periods, cash_returns) for name, each in accounts.items()},
         "sharpe_interval": interval,

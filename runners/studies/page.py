@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
-from ..output.tables import PrintableSummary, figure, performance_table
+from ..output.tables import PrintableSummary, performance_table
 from ..report.account_charts import drawdown_chart, leverage_chart
 from ..report.document import Block, Code, Listing, Section, render
 from ..report.sections import (
@@ -22,6 +22,7 @@ from ..report.sections import (
 from ..report.static import under_verdict
 from .charts import held_chart, holdings_chart, pairs_chart, portfolio_chart
 from .record import StudyRecord
+from .summary import z_score_cell
 
 
 def study_figure(record: StudyRecord, summary: PrintableSummary) -> Figure:
@@ -55,7 +56,7 @@ def _pair_listing(summary: PrintableSummary) -> Listing:
     pairs = {row["pair"]: row for row in summary["pairs"]}
     header, rows = performance_table(pairs, "Pair")
     rows = [
-        [*row, *(figure(pair[key], "+,.1%") for key in ("z_score_return", "buy_and_hold_return"))]
+        [*row, z_score_cell(pair), f"{pair['buy_and_hold_return']:+,.1%}"]
         for row, pair in zip(rows, pairs.values(), strict=True)
     ]
     return Listing("Every pair, best first", Table([*header, "Z-score rule", "Buy and hold"], rows))

@@ -146,9 +146,10 @@ def _pair_table(
             **performance(accounts["strategy"], alone.periods_per_year(settings), alone.market.cash_returns(settings)),
             **{f"{name}_return": accounts[name].values[-1] / settings.cash - 1 for name in ("z_score", "buy_and_hold")},
             "ruined": accounts["strategy"].ruined_on is not None,
+            "z_score_ruined": accounts["z_score"].ruined_on is not None,
         }
     counts = windows["traded"].groupby("pair", sort=False).agg(windows="size", traded="sum")
-    figures = pd.DataFrame.from_dict(rows, orient="index", dtype=float).astype({"ruined": bool})
+    figures = pd.DataFrame.from_dict(rows, orient="index", dtype=float).astype({"ruined": bool, "z_score_ruined": bool})
     return counts.join(figures).sort_values("total_return", ascending=False, kind="stable")
 
 

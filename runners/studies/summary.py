@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections import Counter
+from typing import Any
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
-from ...strategies.accounting.performance import excess_returns
+from ...strategies.accounting.performance import rated_returns
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import period, trust_facts, verdict
@@ -47,7 +48,7 @@ class StudySummary(PrintableSummary):
                 f"{row['traded']} of {row['windows']}",
                 "ruined" if row["ruined"] else f"{row['total_return']:+,.1%}",
                 figure(row["sharpe"], ".2f"),
-                f"{row['z_score_return']:+,.1%}",
+                z_score_cell(row),
                 f"{row['buy_and_hold_return']:+,.1%}",
             ]
             for row in self["pairs"]
@@ -67,15 +68,21 @@ class StudySummary(PrintableSummary):
         return [*facts, *(("Data", note) for note in self["notes"])]
 
 
+def z_score_cell(pair: dict[str, Any]) -> str:
+    return "ruined" if pair.get("z_score_ruined") else f"{pair['z_score_return']:+,.1%}"
+
+
 def summarise_study(record: StudyRecord) -> StudySummary:
     portfolio, settings, windows = record.portfolio, record.settings, record.windows
     periods, cash_returns = portfolio.periods_per_year(settings), portfolio.market.cash_returns(settings)
-    excess = {name: excess_returns(account, cash_returns) for name, account in record.accounts.items()}
+    figures = evaluate_accounts(record.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods)
+    others = {name: rated_returns(each, cash_returns) for name, each in record.accounts.items() if name != "strategy"}
+    intervals = {name: sharpe_intervals(excess, excess, periods)[0] for name, excess in others.items()}
     summary = {
         "format": SUMMARY_FORMAT,
         "best": record.best,
-        **evaluate_accounts(record.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods),
-        "sharpe_intervals": {name: sharpe_intervals(each, each, periods)[0] for name, each in excess.items()},
+        **figures,
+        "sharpe_intervals": {"strategy": figures["sharpe_interval"], **intervals},
         "pairs": record.pairs.reset_index().to_dict("records"),
         "windows": {
             "count": len(windows),

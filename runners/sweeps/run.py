@@ -13,7 +13,7 @@ from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair, as_pair
 from ...strategies.accounting.account import buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger
-from ...strategies.accounting.performance import excess_returns, performance, sharpe_ratio
+from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
 from ...strategies.planning.plans import Plan
 from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import Settings, as_settings
@@ -117,10 +117,11 @@ def _trade(pair: PricePair, settings: Settings, plans: list[Plan], starts: range
         market.cash_returns(settings),
     )
     until_ruin = excess_returns(account, cash_returns)
-    excess = np.pad(until_ruin, (0, len(cash_returns) - len(until_ruin)))[starts[-1] - settings.train :]
+    common = starts[-1] - settings.train
+    excess = np.pad(until_ruin, (0, len(cash_returns) - len(until_ruin)))[common:]
     figures = performance(account, periods, cash_returns) | {
         "ruined": account.ruined_on is not None,
-        "common_sharpe": sharpe_ratio(excess, periods),
+        "common_sharpe": sharpe_ratio(rated_returns(account, cash_returns)[common:], periods),
     }
     return _Trial(figures, np.pad(account.values, (settings.train - starts[0], 0), constant_values=math.nan), excess)
 

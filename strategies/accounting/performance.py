@@ -24,6 +24,14 @@ def excess_returns(account: Account, cash_returns: Floats | None) -> Floats:
     return returns if cash_returns is None else returns - cash_returns[: len(returns)]
 
 
+def rated_returns(account: Account, cash_returns: Floats | None) -> Floats:
+    """The excess returns behind every figure of skill: a Sharpe ratio, its interval, alpha and beta.
+
+    A ruined account has none. Its mean return on the way down is often large and positive, and would read as success.
+    """
+    return np.empty(0) if account.ruined_on else excess_returns(account, cash_returns)
+
+
 def drawdowns(values: Floats, starting_value: float) -> Floats:
     """How far each value is below the highest so far, as a positive fraction."""
     return 1 - values / np.maximum(np.maximum.accumulate(values), starting_value)
@@ -36,14 +44,12 @@ def performance(
     returns = account.returns
     years = (len(account.values) - 1) / periods_per_year
     growth = float(account.values[-1] / account.starting_value)
-    # The mean return on the way to ruin is often large and positive, and would read as success.
-    sharpe = math.nan if account.ruined_on else sharpe_ratio(excess_returns(account, cash_returns), periods_per_year)
     with np.errstate(over="ignore"):
         figures = {
             "total_return": growth - 1,
             "cagr": np.power(growth, 1 / years) - 1 if years and not account.ruined_on else math.nan,
             "volatility": returns.std(ddof=1) * math.sqrt(periods_per_year) if len(returns) > 1 else math.nan,
-            "sharpe": sharpe,
+            "sharpe": sharpe_ratio(rated_returns(account, cash_returns), periods_per_year),
             "max_drawdown": drawdowns(account.values, account.starting_value).max(),
             "turnover": account.turnover.sum() / years if years else math.nan,
         }

@@ -190,3 +190,15 @@ def test_the_command_saves_what_it_prints(cli, universe_csv, tmp_path):
 def test_mistakes_are_explained(universe, quick, changes, options, message):
     with pytest.raises(PairsError, match=message):
         study(universe, quick.replace(**changes), **options)
+
+
+def test_a_ruined_account_shows_no_figure_of_skill(universe, quick):
+    universe.loc[universe.index[200] :, "A"] *= np.exp(np.arange(120) * 0.15)
+    result = study(universe, quick.replace(evidence="ignore", max_leverage=20, gamma=0), pairs="A/B")
+    summary = result.summary()
+    ruined = [name for name, account in result.accounts.items() if account.values.min() <= 0]
+    assert {"strategy", "z_score"} <= set(ruined)
+    assert [name for name, interval in summary["sharpe_intervals"].items() if interval] == ["buy_and_hold"]
+    assert [summary[name]["sharpe"] for name in ruined] == [None] * len(ruined)
+    assert [summary[key] for key in ("sharpe_interval", "sharpe_lead_interval", "alpha", "beta")] == [None] * 4
+    assert summary.presentation().tables[2].rows[0][2:5] == ["ruined", "n/a", "ruined"]

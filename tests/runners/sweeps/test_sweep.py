@@ -73,7 +73,8 @@ def test_a_ruined_trial_is_ranked_last_and_is_no_find(simulate, quick):
     prices.iloc[300:, 0] *= 3
     prices.iloc[310:, 1] *= 9
     bold = quick.replace(test=200, gamma=0.5)
-    assert sweep(prices, {"max_leverage": [None, 0.01]}, bold).trials["ruined"].to_dict() == {1: False, 0: True}
+    trials = sweep(prices, {"max_leverage": [None, 0.01]}, bold).trials
+    assert trials["ruined"].to_dict() == trials["common_sharpe"].isna().to_dict() == {1: False, 0: True}
     result = sweep(prices, {"max_leverage": [None, 30]}, bold)
     assert not result.found
     assert "lost the whole account" in repr(result)
