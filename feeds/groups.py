@@ -5,9 +5,11 @@ import unicodedata
 import warnings
 from pathlib import Path
 
-from .common.errors import PairsError, PairsWarning
+from .common.errors import PairsError, PairsWarning, blaming
 from .common.text import printable
 from .parsing.charsets import as_utf8
+from .parsing.column_names import folded
+from .parsing.files import read_file
 from .parsing.preamble import Rows
 
 _SYMBOL_HEADINGS = ("symbol", "ticker", "name", "series")
@@ -22,20 +24,22 @@ def read_groups(path: Path) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for row in rows[start:]:
         if row[symbol_column] and row[group_column]:
-            groups.setdefault(_folded(row[group_column]), []).append(row[symbol_column])
+            groups.setdefault(unicodedata.normalize("NFKC", row[group_column]).casefold(), []).append(
+                row[symbol_column]
+            )
     return groups
 
 
 def _rows(path: Path, label: str) -> Rows:
     """The cells, without empty rows and columns."""
+    if not path.exists():
+        raise PairsError(f"{label}: no such file. Check the name of the file of groups.")
+    with blaming(label):
+        content, _ = read_file(path, hashed=False)
     try:
-        content, notes = as_utf8(path.read_bytes())
+        content, notes = as_utf8(content)
         text = content.decode()
         rows = list(csv.reader(text.splitlines(), delimiter=max(",;\t|", key=text.count), skipinitialspace=True))
-    except FileNotFoundError:
-        raise PairsError(f"{label}: no such file. Check the name of the file of groups.") from None
-    except OSError as fault:
-        raise PairsError(f"{label} cannot be read ({fault.strerror}). Check the name of the file of groups.") from None
     except (PairsError, csv.Error):
         raise PairsError(f"{label} is not a text table. Save `symbol,group` lines as CSV.") from None
     for note in notes:
@@ -60,9 +64,5 @@ def _layout(rows: Rows, label: str) -> tuple[int, int, int]:
 
 
 def _column(row: list[str], headings: tuple[str, ...]) -> int | None:
-    cells = [_folded(cell) for cell in row]
+    cells = [folded(cell) for cell in row]
     return next((cells.index(heading) for heading in headings if heading in cells), None)
-
-
-def _folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()

@@ -3,8 +3,7 @@
 import difflib
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ..common.errors import PairsError
+from ..common.errors import PairsError, blaming
 from ..common.text import listed, printable, quoted
 from ..parsing.delimited import sheet_from_text
 from ..parsing.files import is_workbook, read_file
@@ -88,16 +87,8 @@ def open_catalog(source: PriceSource, reading: Reading, *, name: str = "prices",
     raise PairsError(f"{printable(str(source))}: no such file.{_nearest_file(path)}")
 
 
-@contextmanager
-def _blaming(label: str) -> Iterator[None]:
-    try:
-        yield
-    except PairsError as mistake:
-        raise PairsError(f"{label}: {mistake}") from mistake.__cause__
-
-
 def _from_sheets(sheets: Callable[[], list[Sheet]], source: Source, label: str, reading: Reading) -> Catalog:
-    with _blaming(label):
+    with blaming(label):
         extractors = _extractors(sheets(), reading)
     found = [(extractor, listing) for extractor in extractors for listing in extractor.listings]
     if len(found) == 1:
@@ -132,7 +123,7 @@ def _extractors(sheets: list[Sheet], reading: Reading) -> list[Extractor]:
 
 
 def _read(extractor: Extractor, listing: SeriesLayout, source: Source, label: str) -> History:
-    with _blaming(label):
+    with blaming(label):
         return extractor.history(listing, source)
 
 
@@ -149,7 +140,7 @@ def distinct_names(names: list[str]) -> list[str]:
 
 def _from_file(path: Path, reading: Reading) -> Catalog:
     label = printable(str(path))
-    with _blaming(label):
+    with blaming(label):
         content, digest = read_file(path, hashed=reading.hashed)
     return _from_sheets(partial(_sheets, content), Source(_stem(path), label, digest, reading.flags), label, reading)
 

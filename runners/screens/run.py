@@ -93,11 +93,11 @@ def screen(
 
 def rank(tests: PairTests) -> tuple[np.ndarray, Floats, Floats]:
     """The tested pairs' positions, best first, with their p-values and Benjamini and Hochberg's q-values."""
+    from scipy.stats import false_discovery_control
+
     order = np.argsort(tests.statistic, kind="stable")[: np.isfinite(tests.statistic).sum()]
     pvalues = engle_granger_pvalues(tests.statistic[order])
-    # The order is known, so the q-values are one running minimum from the worst pair up.
-    qvalues = np.minimum.accumulate((pvalues * len(order) / np.arange(1, len(order) + 1))[::-1])[::-1]
-    return order, pvalues, qvalues
+    return order, pvalues, np.atleast_1d(false_discovery_control(pvalues))
 
 
 def _legs(closes: pd.DataFrame, first: np.ndarray, second: np.ndarray) -> dict[str, pd.Categorical]:

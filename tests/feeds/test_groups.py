@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 
 from optimal_pairs.feeds import PairsError, PairsWarning
@@ -36,4 +38,12 @@ def test_a_guessed_encoding_is_reported(tmp_path):
 )
 def test_a_file_without_groups_is_refused(tmp_path, content, message):
     with pytest.raises(PairsError, match=message):
+        read(tmp_path, content)
+
+
+def test_the_file_is_opened_as_prices_are(tmp_path, monkeypatch):
+    content = gzip.compress("KO,café\nPEP,café\nXOM,oil".encode() + b"\n" * 500)
+    assert read(tmp_path, content) == GROUPS
+    monkeypatch.setattr("optimal_pairs.feeds.parsing.files.MAX_BYTES", 400)
+    with pytest.raises(PairsError, match=r"groups\.csv: it holds more than the limit"):
         read(tmp_path, content)
