@@ -19,6 +19,8 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 def shared_data():
     """Real vendor prices. They carry no licence, so they live outside the project."""
     if not SHARED_DATA.is_dir():
+        if os.environ.get("OPTIMAL_PAIRS_REQUIRE_DATA"):
+            pytest.fail(f"OPTIMAL_PAIRS_REQUIRE_DATA is set, but there are no prices in {SHARED_DATA}")
         pytest.skip("real vendor prices are not in ../shared/data")
     return SHARED_DATA
 
