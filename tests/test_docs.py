@@ -1,8 +1,12 @@
 """Runs the manual. Python blocks, `optimal-pairs` lines of bash blocks, and TOML blocks that start with a file name."""
 
 import dataclasses
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -68,3 +72,68 @@ def test_the_settings_page_gives_every_default():
     assert [name for name, _, _ in rows] == [field.name for field in dataclasses.fields(Settings)]
     assert Settings(**{name: default for name, default, _ in rows}) == Settings()
     assert Settings(**{name: paper.strip() or default for name, default, paper in rows}) == Settings.paper()
+
+
+def build_site(root, site, first=""):
+    """Run `mkdocs build` in a new process, after the code `first`."""
+    for module in ("material", "latex2mathml"):
+        pytest.importorskip(module, reason="the site needs the docs extra")
+    code = f"{first}\nfrom mkdocs.__main__ import cli\ncli()"
+    command = [sys.executable, "-c", code, "build", "-f", root / "mkdocs.yml", "-d", site]
+    return subprocess.run(command, cwd=site.parent, capture_output=True, text=True)
+
+
+def test_the_site_refuses_each_kind_of_mistake_and_finds_a_new_name(tmp_path):
+    root = tmp_path / "source"
+    shutil.copytree(ROOT / "docs", root / "docs")
+    shutil.copytree(ROOT / "examples", root / "examples")
+    for file in (ROOT / "README.md", ROOT / "mkdocs.yml", *ROOT.glob("*/__init__.pyi")):
+        copy = root / file.relative_to(ROOT)
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(file, copy)
+    mistakes = {
+        "[link](nowhere.md)": "'nowhere.md', but the target is not found",
+        "[anchor](model.md#nowhere)": "does not contain an anchor '#nowhere'",
+        r"$\alfa$": r"\alfa is unknown",
+        "```math\n\\frac{1}{2\n```": "its braces do not match",
+        "$$x^$$": "cannot typeset x^",
+        "$x + y": "not closed at $x + y",
+        "![picture](https://example.invalid/a.png)": "a.png from the network",
+    }
+    (root / "docs" / "stray.md").write_text("\n\n".join(mistakes))
+    new_names = """
+from optimal_pairs import feeds
+feeds.fresh, feeds.bare = lambda bars=7: None, lambda: None
+feeds.fresh.__doc__ = "Written at " + "run time."
+feeds.__all__ = [*feeds.__all__, "fresh", "bare"]
+"""
+    built = build_site(root, tmp_path / "site", new_names)
+    assert built.returncode == 1
+    warnings = "".join(re.findall(r"^WARNING.*(?:\n .*)*", built.stderr, re.MULTILINE))
+    expected = [*mistakes.values(), "- stray.md", "feeds.bare has no docstring"]
+    assert [message for message in expected if message not in warnings] == []
+    reference = (tmp_path / "site" / "reference" / "feeds.html").read_text(encoding="utf-8")
+    assert "Written at run time." in reference.partition('<h2 id="fresh"')[2]
+
+
+def test_the_site_shows_equations_and_searches_from_disk_with_no_network(tmp_path):
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium and not os.environ.get("OPTIMAL_PAIRS_REQUIRE_BROWSER"):
+        pytest.skip("there is no chromium on PATH")
+    built = build_site(ROOT, tmp_path / "site")
+    assert built.returncode == 0, built.stderr
+    with (
+        pytest.importorskip("playwright.sync_api").sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium) as browser,
+    ):
+        page, requests, errors = browser.new_page(offline=True), [], []
+        page.set_default_timeout(120_000)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.goto((tmp_path / "site" / "model.html").as_uri())
+        assert page.locator("math mfrac").first.is_visible()
+        page.get_by_role("textbox", name="Search").press_sequentially("blow_up_horizon")
+        page.locator(".md-search-result a[href*='solvers.html'][href$='#blow_up_horizon']").click()
+        page.wait_for_selector("h2#blow_up_horizon")
+    assert [url for url in requests if not url.startswith(("file:", "blob:", "data:"))] == []
+    assert errors == []
