@@ -3,10 +3,12 @@
 import dataclasses
 import datetime
 import difflib
+import inspect
 import tomllib
+import types
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, Union, get_args, get_origin
 
 from ..feeds.errors import PairsError
 from .rates import RateSeries
@@ -53,7 +55,30 @@ def _one_of(default: str, choices: Any, meaning: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`Settings()` are cautious defaults; `Settings.paper()` trusts the fit and ignores costs, as the paper does."""
+    """Every choice that a backtest depends on, checked and immutable.
+
+    `Settings()` are cautious defaults; `Settings.paper()` trusts the fit and ignores costs, as the paper does. Give
+    settings by keyword, and read them as attributes. Where a setting takes two values, they are for the first leg and
+    the second, and one value serves both. Where a meaning says none, give None or "none".
+
+    Parameters
+    ----------
+    {settings}
+
+    Raises
+    ------
+    PairsError
+        If a value is out of range, a file of rates cannot be read, or `risk_aversion` is set with the paper's solver.
+
+    Examples
+    --------
+    >>> from optimal_pairs.strategies import Settings
+    >>> settings = Settings(gamma=-9, cost_bps=(1, 3))
+    >>> settings.gamma, settings.cost_bps, settings.train
+    (-9.0, (1.0, 3.0), 504)
+    >>> settings.replace(train=252).train
+    252
+    """
 
     train: int = _setting(504, Bars(60), "Bars that each fit sees.")
     test: int = _setting(63, Bars(1), "Bars traded between fits.")
@@ -61,7 +86,9 @@ class Settings:
     periods_per_year: float | None = _setting(None, OrNone(_POSITIVE), "Bars a year; none reads it from the dates.")
 
     gamma: float = _setting(
-        -4.0, Number("a number below 1, such as -4; lower is more cautious", below=1), "Power utility; 0 is log."
+        -4.0,
+        Number("a number below 1, such as -4; lower is more cautious", below=1),
+        "Exponent of power utility, below 1; lower is more cautious, and 0 is log.",
     )
     risk_aversion: float | None = _setting(
         None, OrNone(_POSITIVE), "Use exponential utility, with this aversion per unit of money."
@@ -74,7 +101,9 @@ class Settings:
     estimator: Estimator = _one_of("model", Estimator, "GMM weighting")
     trend: bool = _setting(False, Switch(), "Fit a time trend in the spread.")
     drift_prior: float | None = _setting(
-        0.0, OrNone(_NOT_NEGATIVE), "Prior deviation of the yearly drifts; 0 bets on none, none keeps the fit."
+        0.0,
+        OrNone(_NOT_NEGATIVE),
+        "Prior deviation of the drifts, a yearly fraction; 0 bets on none, none keeps the fit.",
     )
     theta_prior: float | None = _setting(
         0.5, OrNone(_NOT_NEGATIVE), "Prior deviation of the CEV exponents; none keeps the fit."
@@ -83,10 +112,10 @@ class Settings:
     shrink_speeds: bool = _setting(True, Switch(), "Trade only the spread, at the speed that the data support.")
     evidence: Evidence = _one_of("graded", Evidence, "How evidence of cointegration sizes the position")
     exit_z: float | None = _setting(
-        None, OrNone(_POSITIVE), "Close until the next fit if the spread passes this many deviations."
+        None, OrNone(_POSITIVE), "Close until the next fit if the spread passes this many standard deviations."
     )
 
-    cash: float = _setting(100_000.0, _POSITIVE, "Starting value of the account.")
+    cash: float = _setting(100_000.0, _POSITIVE, "Starting value of the account, in money.")
     fill: Fill = _one_of("auto", Fill, "When orders fill (auto is the next open, or the next close without opens)")
     cost_bps: ByLeg = _setting(5.0, _BPS, "Commission, in basis points of the value traded.")
     cost_per_share: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Commission, in money a share.")
@@ -104,12 +133,48 @@ class Settings:
 
     @classmethod
     def paper(cls, **changes: Any) -> Self:
-        """The paper's settings. They lose the whole account on many real pairs."""
+        """Give the paper's settings, which lose the whole account on many real pairs.
+
+        Parameters
+        ----------
+        **changes
+            Settings to change from the paper's, by name.
+
+        Returns
+        -------
+        Settings
+            A year of daily training bars, gamma 0.1, a trend, 1% interest and fills at the close, with no cap, costs,
+            band, shrinkage or test of cointegration.
+
+        Raises
+        ------
+        PairsError
+            If a name is not a setting, or a value is out of range.
+        """
         return cls().replace(**_PAPER | changes)
 
     @staticmethod
     def from_toml(path: str | Path, *, base: "Settings | None" = None) -> "Settings":
-        """Read `name = value` lines. They change `base`, or else the file's `preset`, or else the defaults."""
+        """Read settings from a TOML file of `name = value` lines.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            The file. A file of rates that it names is looked for beside it first.
+        base : Settings, optional
+            The settings that the lines change; by default the file's `preset` ("default" or "paper"), or else the
+            defaults.
+
+        Returns
+        -------
+        Settings
+            `base` with the file's values.
+
+        Raises
+        ------
+        PairsError
+            If the file is missing, is not TOML or has another `format`, or a name or value in it is wrong.
+        """
         path = Path(path)
         values = _read_toml(path)
         preset = preset_named(values.pop("preset", "default"))
@@ -121,7 +186,23 @@ class Settings:
             raise PairsError(f"{path}: {mistake}") from None
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed."""
+        """Make a copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by name.
+
+        Returns
+        -------
+        Settings
+            The copy, checked as a new one is.
+
+        Raises
+        ------
+        PairsError
+            If a name is not a setting, or a value is out of range.
+        """
         changes = {name.replace("-", "_"): value for name, value in changes.items()}
         for name in changes.keys() - set(SETTING_NAMES):
             nearest = difflib.get_close_matches(name, SETTING_NAMES, n=1, cutoff=0)[0]
@@ -129,16 +210,59 @@ class Settings:
         return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, such that `Settings(**settings.to_dict())` gives these settings again."""
+        """Give the settings as plain values.
+
+        Returns
+        -------
+        dict
+            Every setting by name, such that `Settings(**settings.to_dict())` gives these settings again.
+        """
         values = {name: getattr(self, name) for name in SETTING_NAMES}
         return values | {"rate": self.rate.to_plain() if isinstance(self.rate, RateSeries) else self.rate}
 
     def rate_on(self, day: datetime.date) -> float:
+        """Look up the interest rate that applies on a day.
+
+        Parameters
+        ----------
+        day : datetime.date
+            The day. A dated rate applies from its date until the next.
+
+        Returns
+        -------
+        float
+            The yearly rate, as a fraction.
+
+        Raises
+        ------
+        PairsError
+            If the rates are dated and start after `day`.
+        """
         return self.rate.on(day) if isinstance(self.rate, RateSeries) else self.rate
 
 
 SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
 _TOML_FORMAT = 1
+_TYPE_NAMES = {RateSeries: "path or pandas.Series", types.NoneType: "None"}
+
+
+def _documented(field: dataclasses.Field[Any]) -> str:
+    """A setting's entry under Parameters, in the words that its flag's help has too."""
+    entry = f"{field.name} : {_type_name(field.type)}, default {field.default!r}"
+    return f"{entry}\n    {field.metadata['meaning']}"
+
+
+def _type_name(annotation: Any) -> str:
+    if get_origin(annotation) is Literal:
+        return "str"  # the meaning lists the choices
+    if get_origin(annotation) in (Union, types.UnionType):
+        return " or ".join(map(_type_name, get_args(annotation)))
+    return _TYPE_NAMES.get(annotation) or inspect.formatannotation(annotation)
+
+
+if Settings.__doc__:  # python -OO strips docstrings
+    _ENTRIES = "\n".join(map(_documented, dataclasses.fields(Settings)))
+    Settings.__doc__ = inspect.cleandoc(Settings.__doc__).replace("{settings}", _ENTRIES)
 
 
 def as_settings(settings: Settings | None) -> Settings:
