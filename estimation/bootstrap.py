@@ -43,11 +43,21 @@ _STUDENTISED: dict[str, tuple[Callable[..., Floats], ...]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class GMMBootstrap(Summarised):
-    """What `bootstrap_gmm` found.
+    """Intervals for a GMM fit, as `bootstrap_gmm` returns them.
 
-    intervals: (low, high) for each of `fit.estimates`, and for "half_life" in years, which ends at infinity when
-        alpha may be 0. They allow for bias, so they need not be centred on the estimate or even hold it.
-    draws, failed_draws: the refits used, and those left out because they failed or did not converge.
+    Attributes
+    ----------
+    fit : GMMFit
+        The fit that was bootstrapped.
+    intervals : mapping of str to (float, float)
+        (low, high) for each of `fit.estimates`, and for "half_life" in years, which ends at infinity when alpha may
+        be 0. They allow for bias, so they need not be centred on the estimate or even hold it.
+    j_pvalue : float
+        The bootstrap p-value of `fit.j_statistic`.
+    level : float
+        The intervals' confidence level, as a fraction.
+    draws, failed_draws : int
+        The refits used, and those left out because they failed or did not converge.
     """
 
     fit: GMMFit
@@ -70,7 +80,13 @@ class GMMBootstrap(Summarised):
         return tuple(found)
 
     def presentation(self) -> Presentation:
-        """The fit's own, with the intervals beside the estimates."""
+        """Lay out the fit's own summary, with the intervals beside the estimates.
+
+        Returns
+        -------
+        Presentation
+            The title, verdict, tables, facts and warnings, which its `text()` and `html()` lay out.
+        """
         title, verdict, [(header, rows)], [j_test, *facts], warnings = self.fit.presentation()
         half_life = [years * self.fit.periods_per_year for years in self.intervals["half_life"]]
         ends = [*(self.intervals[name] for name in self.fit.estimates), half_life]
@@ -91,10 +107,45 @@ def bootstrap_gmm(
     level: float = 0.95,
     seed: int | None = 0,
 ) -> GMMBootstrap:
-    """Refit `draws` paths of the fitted model, driven by the sample's own shocks, to see how far estimates stray.
+    """Refit paths of the fitted model, driven by the sample's own shocks, to see how far estimates stray.
 
-    `fit` is a fit to these prices, whose options every refit takes; by default, `fit_gmm(prices)`. The shocks are drawn
-    in blocks, which keeps spells of high volatility, and with random signs, which makes the model hold in every draw.
+    The shocks are drawn in blocks, which keeps spells of high volatility, and with random signs, which makes the
+    model hold in every draw.
+
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    fit : GMMFit, optional
+        A fit to these prices, whose options every refit takes; by default, `fit_gmm(prices)`.
+    draws : int, default 199
+        Paths to refit: at least 39, and at least 2 / (1 - level) - 1.
+    level : float, default 0.95
+        The intervals' confidence level, between 0 and 1.
+    seed : int or None, default 0
+        The seed of the draws. None gives other draws each time.
+
+    Returns
+    -------
+    GMMBootstrap
+        An interval for each estimate and for the half-life, and a p-value for J.
+
+    Raises
+    ------
+    FitError
+        If the prices, or more than half of the draws, cannot be fitted.
+    PairsError
+        If `fit` was made on other prices, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from optimal_pairs.estimation import bootstrap_gmm
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> bootstrap = bootstrap_gmm(model.simulate(504, seed=1), draws=39)
+    >>> low, high = bootstrap.intervals["alpha"]
+    >>> 0 < low < model.alpha < high
+    True
     """
     require_whole("draws", draws, FEWEST_DRAWS)
     if not 0 < level < 1:

@@ -49,7 +49,29 @@ class Verdict:
 
 @dataclass(frozen=True, kw_only=True)
 class CointegrationTests(Summarised):
-    """What `cointegration_tests` found. `adjusted_spread_adf` is None without a fit whose spread reverts."""
+    """The verdicts that `cointegration_tests` returns.
+
+    Each `Verdict` tests "not cointegrated" at 5%. It has a `statistic`, a `critical_value`, a `pvalue` (None for
+    Johansen's tests) and the answer, `cointegrated`. Trust the wild bootstrap and the posterior most: the others
+    assume that volatility is constant.
+
+    Attributes
+    ----------
+    engle_granger_adf, engle_granger_pp : Verdict
+        The augmented Dickey-Fuller (ADF) and Phillips-Perron tests of the Engle-Granger residual.
+    johansen_trace, johansen_max_eigenvalue : Verdict
+        Johansen's trace and largest-eigenvalue tests of rank 0.
+    adjusted_spread_adf : Verdict or None
+        The ADF test of `adjusted_spread`. None without a fit whose spread reverts.
+    wild_bootstrap : Verdict
+        The Engle-Granger ADF statistic against wild bootstrap draws, which allow for changing volatility.
+    posterior_probability : float
+        The probability that the spread reverts, from even odds.
+    lags : int
+        Lagged changes in each regression. Johansen's tests take at least one.
+    draws : int
+        Draws of the wild bootstrap.
+    """
 
     engle_granger_adf: Verdict
     engle_granger_pp: Verdict
@@ -67,6 +89,13 @@ class CointegrationTests(Summarised):
         return {name: verdict for name in _LABELS if (verdict := getattr(self, name))}
 
     def presentation(self) -> Presentation:
+        """Lay out the verdicts as a table, under that of the wild bootstrap.
+
+        Returns
+        -------
+        Presentation
+            The title, verdict, tables, facts and warnings, which its `text()` and `html()` lay out.
+        """
         rows = [[_LABELS[name], *_cells(verdict)] for name, verdict in self.verdicts.items()]
         wild = self.wild_bootstrap
         passed = sum(verdict.cointegrated for verdict in self.verdicts.values())
@@ -105,10 +134,40 @@ def cointegration_tests(
 ) -> CointegrationTests:
     """Test whether log S1 and log S2 are cointegrated, around a constant.
 
-    fit: a fit to the same prices, which adds the ADF test of its `adjusted_spread`.
-    lags: lagged changes in each regression; by default, what BIC chooses for the Engle-Granger residual, with
-        each bar weighed by its volatility.
-    draws, seed: of the wild bootstrap.
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    fit : GMMFit, optional
+        A fit to the same prices, which adds the ADF test of its `adjusted_spread`.
+    lags : int, optional
+        Lagged changes in each regression, at most a tenth of the bars. By default, what BIC chooses for the
+        Engle-Granger residual, with each bar weighed by its volatility.
+    draws : int, default 999
+        Draws of the wild bootstrap; at least 39.
+    seed : int or None, default 0
+        The seed of the wild bootstrap. None gives other draws each time.
+
+    Returns
+    -------
+    CointegrationTests
+        The verdicts of Engle and Granger's, Johansen's and the wild bootstrap tests, and a posterior probability.
+
+    Raises
+    ------
+    FitError
+        If there are fewer than 40 bars, or too few for `lags`, or one log price is an exact function of the other.
+    PairsError
+        If `prices` is not a usable pair, `fit` was made on other prices, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from optimal_pairs.estimation import cointegration_tests
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> tests = cointegration_tests(model.simulate(504, seed=1))
+    >>> tests.wild_bootstrap.cointegrated, tests.posterior_probability > 0.95
+    (True, True)
     """
     from arch.unitroot.cointegration import engle_granger, phillips_ouliaris
 
@@ -140,9 +199,32 @@ def cointegration_tests(
 def adjusted_spread(
     prices: PricePair | pd.DataFrame, model: PairModel, *, periods_per_year: float | None = None
 ) -> pd.Series:
-    """The paper's process z' (3.1), which reverts to a constant under CEV volatility. t = 0 at the first bar.
+    """Compute the paper's process z' (3.1), which reverts to a constant under CEV volatility.
 
-    z'(t) = z(t) + integral from 0 to t of exp(-alpha (t - u)) (s1(u)^2 + beta s2(u)^2) / 2 du
+    With t in years from the first bar, and s1 and s2 the volatilities:
+
+        z'(t) = z(t) + integral from 0 to t of exp(-alpha (t - u)) (s1(u)^2 + beta s2(u)^2) / 2 du
+
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    model : PairModel
+        Gives the spread z, the volatilities and alpha, which must be above 0.
+    periods_per_year : float, optional
+        Bars in a year; by default, what the dates imply.
+
+    Returns
+    -------
+    pandas.Series
+        z' by date, in units of log price.
+
+    Raises
+    ------
+    FitError
+        If the model's spread does not revert.
+    PairsError
+        If `prices` is not a usable pair.
     """
     from scipy.signal import lfilter
 

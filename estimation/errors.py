@@ -4,4 +4,4 @@ from ..feeds.errors import PairsError
 
 
 class FitError(PairsError):
-    """These prices support no estimate. The message is a short reason."""
+    """These prices support no estimate, for the short reason that the message gives."""

@@ -36,20 +36,49 @@ def fit_gmm(
     theta_bounds: tuple[float, float] = (-1.0, 0.0),
     hac_lags: int | None = None,
 ) -> GMMFit:
-    """Estimate a `PairModel` from the moments (e1, e2, e1^2 - var1, e2^2 - var2, e1 e2 - cov) times (1, t, x, y).
+    """Estimate a `PairModel` by the generalised method of moments (GMM).
 
-    e_i is the surprise in a bar's log return. Time is in years from the first bar. The data see `a` only through
+    The moments are (e1, e2, e1^2 - var1, e2^2 - var2, e1 e2 - cov) times (1, t, x, y), where e_i is the surprise in a
+    bar's log return, x and y are the log prices, and t is in years from the first bar. The data see `a` only through
     mu_i + delta_i a, so `a` is set to give the spread a mean of zero in the window.
 
-    trend: whether the spread has a trend b t; if not, b = 0.
-    periods_per_year: bars in a year; by default, what the dates imply.
-    method: "model" weighs the twenty moments by their covariance under the model's own Gaussian shocks, and is the one
-        to trade on. The others are the paper's: "twelve" moments with identity weights, and twenty with "two-step"
-        or "iterated" Newey-West weights, whose first step is the "model" estimate.
-    theta_bounds: the range of both CEV exponents; (0, 0) fits constant volatility.
-    hac_lags: lags of the Newey-West covariance; by default 4 (bars / 100)^(2/9).
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    trend : bool, default True
+        Whether the spread has a trend b t; if not, b = 0.
+    periods_per_year : float, optional
+        Bars in a year; by default, what the dates imply.
+    method : {"model", "twelve", "two-step", "iterated"}, default "model"
+        "model" weighs the twenty moments by their covariance under the model's own Gaussian shocks, and is the one to
+        trade on. The others are the paper's: "twelve" moments with identity weights, and twenty with "two-step" or
+        "iterated" Newey-West weights, whose first step is the "model" estimate.
+    theta_bounds : (float, float), default (-1, 0)
+        The range of both CEV exponents; (0, 0) fits constant volatility.
+    hac_lags : int, optional
+        Lags of the Newey-West covariance, in bars; by default 4 (bars / 100)^(2/9).
 
-    Raises `FitError` if the prices support no estimate. Check `converged` and `model.alpha > 0` before trading.
+    Returns
+    -------
+    GMMFit
+        The model, its standard errors and the J test. Check `converged` and `model.alpha > 0` before trading.
+
+    Raises
+    ------
+    FitError
+        If the prices support no estimate, as with fewer than 40 bars.
+    PairsError
+        If `prices` is not a usable pair, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from optimal_pairs.estimation import fit_gmm
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> fit = fit_gmm(model.simulate(1000, seed=1), trend=False)
+    >>> fit.converged, round(fit.model.beta, 1), round(fit.model.rho, 1)
+    (True, -1.0, 0.8)
     """
     pair = as_pair(prices)
     periods = pair.periods_per_year if periods_per_year is None else periods_per_year

@@ -20,14 +20,40 @@ _METHODS = {
 
 @dataclass(frozen=True, kw_only=True)
 class GMMFit(Summarised):
-    """What `fit_gmm` found. Rates are yearly, and t = 0 at the window's first bar.
+    """The estimates that `fit_gmm` returns, with yearly rates and t = 0 at the window's first bar.
 
-    estimates, std_errors: by name, the twelve parameters, `alpha`, and `volatility1` and `volatility2`. These two are
-        the volatilities at the window's geometric mean prices. `sigma` is the volatility at a price of 1, so its error
-        is mostly theta's. The errors are asymptotic (sandwich, Newey-West); a fixed parameter's is 0.
-    objective: g' W g at the estimate, the paper's J_T. Its size depends on the weights, so it is no test.
-    j_statistic, j_degrees: the test of the moments that the parameters cannot match.
-    binding_bounds: the parameters that ended on a bound.
+    Attributes
+    ----------
+    model : PairModel
+        The fitted model.
+    estimates : mapping of str to float
+        By name, the twelve parameters, `alpha`, and `volatility1` and `volatility2`. These two are the volatilities
+        at the window's geometric mean prices.
+    std_errors : mapping of str to float
+        The asymptotic (sandwich, Newey-West) errors of `estimates`; a fixed parameter's is 0. `sigma` is the
+        volatility at a price of 1, so its error is mostly theta's.
+    objective : float
+        g' W g at the estimate, the paper's J_T. Its size depends on the weights, so it is no test.
+    j_statistic : float
+        The test of the moments that the parameters cannot match.
+    j_degrees : int
+        Its degrees of freedom.
+    converged : bool
+        Whether the search converged. If not, do not rely on the estimates.
+    binding_bounds : tuple of str
+        The parameters that ended on a bound.
+    bars : int
+        Bars in the window.
+    periods_per_year : float
+        Bars in a year, as given or as the dates implied.
+    method : str
+        The weighting of the moments, as in `fit_gmm`.
+    trend : bool
+        Whether `b` was estimated.
+    theta_bounds : (float, float)
+        The range that both CEV exponents were held to.
+    hac_lags : int
+        Lags of the Newey-West covariance, in bars.
     """
 
     model: PairModel
@@ -47,7 +73,10 @@ class GMMFit(Summarised):
 
     @property
     def j_pvalue(self) -> float:
-        """From the chi-squared table. Prices have a unit root, so it is too small; `bootstrap_gmm` has a better one."""
+        """The p-value of J from the chi-squared table.
+
+        Prices have a unit root, so it is too small; `bootstrap_gmm` has a better one.
+        """
         from scipy.special import chdtrc
 
         return float(chdtrc(self.j_degrees, self.j_statistic))
@@ -71,6 +100,13 @@ class GMMFit(Summarised):
         return tuple(found)
 
     def presentation(self) -> Presentation:
+        """Lay out the estimates with their standard errors, the J test and the warnings.
+
+        Returns
+        -------
+        Presentation
+            The title, verdict, tables, facts and warnings, which its `text()` and `html()` lay out.
+        """
         rows = [
             [name, f"{value:.4g}", f"{self.std_errors[name]:.3g}" if self.std_errors[name] else "fixed"]
             for name, value in self.estimates.items()

@@ -50,7 +50,13 @@ class Summarised(ABC):
     def presentation(self) -> Presentation: ...
 
     def summary(self) -> str:
-        """The result as plain text."""
+        """Describe the result in words and tables.
+
+        Returns
+        -------
+        str
+            Plain text, ready to print.
+        """
         return self.presentation().text()
 
     def _repr_html_(self) -> str:

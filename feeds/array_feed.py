@@ -23,10 +23,38 @@ _SLOW_TIMEFRAMES = {
 
 
 class ArrayFeed(bt.feed.DataBase):
-    """`ArrayFeed(dataname=prices)`: a Series of closes, or a frame with `close` and any of open, high, low and volume.
+    """A backtrader data feed of prices that are already in memory.
 
     A missing open is the close, and a missing high or low is the larger or smaller of the two. Rows without a close
-    are left out, so no line is ever NaN. The timeframe and compression come from the dates unless you give them.
+    are left out, so no line is ever NaN. Give the arguments by keyword. Those of any backtrader feed, such as
+    `fromdate` and `todate`, apply too.
+
+    Parameters
+    ----------
+    dataname : pandas.Series or pandas.DataFrame
+        A Series of closes, or a frame with `close` and any of `open`, `high`, `low` and `volume`, in any case. The
+        index holds ascending dates with no repeats, as `read_prices` gives them.
+    timeframe : int, optional
+        The unit of a bar, from `backtrader.TimeFrame`; by default, what the dates imply.
+    compression : int, optional
+        Units in one bar; by default, what the dates imply, or 1 if you give `timeframe`.
+
+    Raises
+    ------
+    PairsError
+        If `dataname` is not indexed by ascending, distinct dates, or has no closes.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> import pandas as pd
+    >>> from optimal_pairs.feeds import ArrayFeed
+    >>> closes = pd.Series([50.0, 50.5, 49.75], pd.bdate_range("2024-01-02", periods=3))
+    >>> cerebro = bt.Cerebro()
+    >>> feed = cerebro.adddata(ArrayFeed(dataname=closes), name="A")
+    >>> strategies = cerebro.run()
+    >>> len(feed), feed.close[0]
+    (3, 49.75)
     """
 
     params = (("timeframe", None), ("compression", None))
@@ -47,11 +75,13 @@ class ArrayFeed(bt.feed.DataBase):
         self._copied = False
 
     def start(self) -> None:
+        """Go back to the first bar; backtrader calls this before a run."""
         super().start()
         self._cursor = 0
         self._copied = False
 
     def preload(self) -> None:
+        """Load every bar from `fromdate` to `todate`, in one copy unless there are filters or a `tzinput`."""
         if self._filters or self._tzinput:
             super().preload()
             return
@@ -76,6 +106,17 @@ class ArrayFeed(bt.feed.DataBase):
         return self.lines.lines[0].lencount
 
     def advance(self, size: int = 1, datamaster: Any = None, ticks: bool = True) -> None:
+        """Move on through the loaded bars; backtrader calls this during a run.
+
+        Parameters
+        ----------
+        size : int, default 1
+            Bars to move by.
+        datamaster : backtrader feed, optional
+            A feed whose clock this one must not pass.
+        ticks : bool, default True
+            Whether to refresh the tick prices, which only a feed with filters has.
+        """
         if datamaster is not None or not self._copied:
             super().advance(size, datamaster, ticks)
             return
@@ -84,6 +125,13 @@ class ArrayFeed(bt.feed.DataBase):
             line.lencount += size
 
     def advance_peek(self) -> float:
+        """Look at the time of the next bar without moving to it.
+
+        Returns
+        -------
+        float
+            backtrader's day number, or infinity if there is no next bar.
+        """
         days = self.datetime
         return days.array[days._idx + 1] if days.lencount < len(days.array) - days.extension else float("inf")
 

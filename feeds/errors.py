@@ -2,7 +2,7 @@
 
 
 class PairsError(ValueError):
-    """Something the user can put right. The message names the cause and the cure."""
+    """Something the user can put right, with a message that names the cause and the cure."""
 
 
 class PairsWarning(UserWarning):

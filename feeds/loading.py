@@ -26,11 +26,48 @@ def read_prices(
     decimal: DecimalMark | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """One series from a file, a Yahoo ticker, or any frame or Series. `symbol` chooses among several.
+    """Read one series of prices from a file, a Yahoo ticker, or any frame or Series.
 
-    The frame has `close`, and whichever of `open`, `high`, `low` and `volume` the source has, by ascending date.
-    `attrs["notes"]` says what was judged or dropped, and `attrs["warnings"]` what looks wrong.
-    The options are those of `load_pair`.
+    Parameters
+    ----------
+    source : str, path, pandas.DataFrame or pandas.Series
+        A file (delimited text, a workbook or Parquet, compressed or not), a folder of files, or prices in memory.
+        Text that names no file and looks like a ticker is fetched from Yahoo, as daily bars.
+    symbol : str, optional
+        The series to read, in any case. It is needed only if the source holds several.
+    start, end : str or datetime.date, optional
+        The first and last date, both inclusive; by default, all dates. "2020" and "2020-03" stand for the whole year
+        or month, and an end date includes that day's intraday bars.
+    raw : bool, default False
+        Use the closes as traded, where the source also has adjusted ones.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February, for a file that does not show it. By default the whole file decides.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file that does not show it. By default the whole file decides.
+    timezone : str, optional
+        The zone of intraday times that have none, and of daily bars stamped in UTC, such as "America/New_York".
+
+    Returns
+    -------
+    pandas.DataFrame
+        `close`, and whichever of `open`, `high`, `low` and `volume` the source has, by ascending date.
+        `attrs["name"]` names the series, `attrs["notes"]` says what was judged or dropped, and `attrs["warnings"]`
+        what looks wrong.
+
+    Raises
+    ------
+    PairsError
+        If the source cannot be found or read, lacks `symbol`, is ambiguous in its dates or numbers, or has a close
+        that is not a number above 0.
+
+    Examples
+    --------
+    >>> from optimal_pairs.feeds import read_prices
+    >>> with open("A.csv", "w") as file:
+    ...     for row in ["Date;Close", "31.01.2024;49,75", "30.01.2024;50,50", "29.01.2024;50,00"]:
+    ...         print(row, file=file)
+    >>> read_prices("A.csv", start="2024-01-30")["close"].tolist()
+    [50.5, 49.75]
     """
     reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
     history = open_catalog(source, replace(reading, hashed=False)).read(symbol)
@@ -59,16 +96,52 @@ def load_pair(
     decimal: DecimalMark | None = None,
     timezone: str | None = None,
 ) -> PricePair:
-    """Two assets on the bars they share, in the order given.
+    """Read two assets, in the order given, and keep the bars that they share.
 
-    a, b        files, Yahoo tickers, frames or Series; or, with `table`, two of its symbols
-    table       a wide or long table, as a file or a frame, or a folder of files
-    start, end  both inclusive; an end date includes that day's intraday bars
-    raw         use the closes as traded, where the source also has adjusted ones
-    fx          multiplies the leg `fx_leg`: a number, file, ticker or Series; text that starts with "1/" divides
-    day_first   whether 01/02/2020 is in February, for a file that does not show it
-    decimal     the decimal mark, for a file that does not show it
-    timezone    the zone of intraday times that have none, and of daily bars stamped in UTC
+    No price is filled or repaired. What looks wrong is listed in the result's `warnings`.
+
+    Parameters
+    ----------
+    a, b : str, path, pandas.DataFrame or pandas.Series
+        Files, Yahoo tickers, frames or Series, as for `read_prices`; or, with `table`, two of its symbols.
+    table : str, path or pandas.DataFrame, optional
+        A wide or long table that holds both legs, as a file or a frame, or a folder of files.
+    start, end : str or datetime.date, optional
+        The first and last date, both inclusive; by default, all dates. "2020" and "2020-03" stand for the whole year
+        or month, and an end date includes that day's intraday bars.
+    raw : bool, default False
+        Use the closes as traded, where the source also has adjusted ones.
+    fx : float, str, path or pandas.Series, optional
+        An exchange rate that multiplies the leg `fx_leg`: a number, file, ticker or Series. Text that starts with
+        "1/" divides. By default nothing is converted.
+    fx_leg : {"a", "b"}, default "b"
+        The leg that `fx` converts.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February, for a file that does not show it. By default the whole file decides.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file that does not show it. By default the whole file decides.
+    timezone : str, optional
+        The zone of intraday times that have none, and of daily bars stamped in UTC, such as "America/New_York".
+
+    Returns
+    -------
+    PricePair
+        The aligned closes and opens, with warnings, notes and sources.
+
+    Raises
+    ------
+    PairsError
+        If a source cannot be read, the legs share fewer than three bars, a price is constant, or one leg is a
+        multiple of the other.
+
+    Examples
+    --------
+    >>> from optimal_pairs.feeds import load_pair
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> model.simulate(300, seed=1).to_csv("prices.csv")
+    >>> load_pair("S1", "S2", table="prices.csv", end="2000-06")
+    <PricePair S1 and S2: 130 daily bars, 2000-01-03 to 2000-06-30, 0 warnings>
     """
     if fx_leg not in ("a", "b"):
         raise PairsError(f"fx_leg must be 'a' or 'b', not {fx_leg!r}.")

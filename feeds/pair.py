@@ -21,11 +21,24 @@ _SAME_RATIO = 2e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PricePair:
-    """Aligned, checked prices of two assets. Build one with `load_pair` or `as_pair`.
+    """Aligned, checked prices of two assets, as `load_pair` and `as_pair` return them.
 
-    `closes` has a column for each of `names` and an ascending index of local dates, or of UTC times for intraday
-    bars. `opens` has the same shape, with NaN where an open is missing, or is None unless both legs have opens.
-    `warnings` are faults that can fake a profit, and `notes` say what was dropped, converted or judged.
+    `len(pair)` counts the bars, and a slice of positions, such as `pair[:504]`, is a shorter pair.
+
+    Attributes
+    ----------
+    closes : pandas.DataFrame
+        A column for each of `names`, and an ascending index of local dates, or of UTC times for intraday bars.
+    opens : pandas.DataFrame or None
+        The same shape, with NaN where an open is missing. None unless both legs have opens.
+    names : (str, str)
+        The first leg and the second.
+    warnings : tuple of Anomaly
+        Faults that can fake a profit, each with a `kind`, `symbol`, `date`, `value` and `message`.
+    notes : tuple of str
+        What was dropped, converted or judged.
+    sources : tuple of Source
+        Each input's `name`, `origin` and `sha256`, and the `flags` that read it in the same way again.
     """
 
     closes: pd.DataFrame
@@ -37,6 +50,7 @@ class PricePair:
 
     @property
     def periods_per_year(self) -> float:
+        """Bars a year, from the dates: 252, or 365 when weekends trade; 52 or 12; or so many days of intraday bars."""
         return periods_per_year(self.closes.index)
 
     def __len__(self) -> int:
@@ -57,7 +71,33 @@ class PricePair:
 
 
 def as_pair(prices: PricePair | pd.DataFrame) -> PricePair:
-    """A `PricePair` as it is, or a frame of two series aligned and checked: two columns of closes, indexed by date."""
+    """Align and check a frame of two series.
+
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        Two columns of closes, indexed by date. A `PricePair` is returned as it is.
+
+    Returns
+    -------
+    PricePair
+        The bars on which both have a price.
+
+    Raises
+    ------
+    PairsError
+        If `prices` is not a frame of two series, they share fewer than three bars, a price is constant or not above
+        0, or one leg is a multiple of the other.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimal_pairs.feeds import as_pair
+    >>> closes = {"A": [50.0, 50.5, None, 49.8], "B": [20.0, 20.1, 20.2, 19.9]}
+    >>> pair = as_pair(pd.DataFrame(closes, pd.bdate_range("2024-01-02", periods=4)))
+    >>> pair.names, len(pair)
+    (('A', 'B'), 3)
+    """
     if isinstance(prices, PricePair):
         return prices
     if not isinstance(prices, pd.DataFrame):

@@ -29,9 +29,40 @@ def read_rates(
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
 ) -> pd.Series:
-    """Yearly interest rates as fractions, by ascending date. Zero and negative rates are allowed.
+    """Read yearly interest rates by date, as fractions.
 
-    Without `unit`, it is decided from the whole source. `attrs` records the `unit`, the `source` and `notes`.
+    Parameters
+    ----------
+    source : str, path, pandas.DataFrame or pandas.Series
+        Anything that `read_prices` takes. Zero and negative rates are allowed.
+    symbol : str, optional
+        The series to read, in any case. It is needed only if the source holds several.
+    unit : {"percent", "fraction"}, optional
+        How the source writes 5%: as 5, or as 0.05. By default it is decided from the whole source: its headings,
+        its name, and the size and decimals of its values.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February, for a file that does not show it. By default the whole file decides.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file that does not show it. By default the whole file decides.
+
+    Returns
+    -------
+    pandas.Series
+        Yearly rates as fractions, by ascending date. `attrs` records the `unit`, the `source` and `notes`.
+
+    Raises
+    ------
+    PairsError
+        If the source cannot be read, or `unit` is not given and the rates could be in either.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimal_pairs.feeds import read_rates
+    >>> pd.DataFrame({"Date": ["2024-01-02", "2024-01-03"], "Rate": [5.25, 5.5]}).to_csv("bills.csv", index=False)
+    >>> rates = read_rates("bills.csv")
+    >>> rates.round(4).tolist(), rates.attrs["unit"]
+    ([0.0525, 0.055], 'percent')
     """
     if unit not in (None, "percent", "fraction"):
         raise PairsError(f"unit must be 'percent' or 'fraction', not {quoted(unit)}.")

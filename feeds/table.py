@@ -19,7 +19,17 @@ _CLOCKS = {"date": "daily or slower", "utc": "intraday with a time zone", "unzon
 
 @dataclass(frozen=True, eq=False)
 class PriceTable:
-    """`closes` has a column for each series and NaN where it has no price. `notes` name the series left out."""
+    """The closes of many series side by side, as `load_table` returns them.
+
+    Attributes
+    ----------
+    closes : pandas.DataFrame
+        A column for each series, by ascending date, with NaN where it has no price.
+    notes : tuple of str
+        The series that were left out and why, and what was judged in reading the others.
+    sources : tuple of Source
+        Each input's `name`, `origin` and `sha256`, and the `flags` that read it in the same way again.
+    """
 
     closes: pd.DataFrame
     notes: tuple[str, ...] = ()
@@ -37,9 +47,48 @@ def load_table(
     decimal: DecimalMark | None = None,
     timezone: str | None = None,
 ) -> PriceTable:
-    """The closes of a wide or long table, a frame, or a folder with one file a series. Nothing is filled.
+    """Read the closes of many series, for `screen` and `study`.
 
-    A series that cannot be used is left out with a note. The options are those of `load_pair`.
+    Nothing is filled. A series that cannot be used is left out with a note.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        A wide or long table, as a file or a frame, or a folder with one file a series. Tickers are not fetched.
+    symbols : iterable of str, optional
+        The series to read, in any case; by default, all.
+    start, end : str or datetime.date, optional
+        The first and last date, both inclusive; by default, all dates. "2020" and "2020-03" stand for the whole year
+        or month, and an end date includes that day's intraday bars.
+    raw : bool, default False
+        Use the closes as traded, where the source also has adjusted ones.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February, for a file that does not show it. By default the whole file decides.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for a file that does not show it. By default the whole file decides.
+    timezone : str, optional
+        The zone of intraday times that have none, and of daily bars stamped in UTC, such as "America/New_York".
+
+    Returns
+    -------
+    PriceTable
+        The closes on every date that any series has, with notes and sources.
+
+    Raises
+    ------
+    PairsError
+        If the source cannot be read, lacks one of `symbols`, or has no series that can be used.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimal_pairs.feeds import load_table
+    >>> closes = {"A": [50.0, 50.5, 49.8], "B": [None, 20.1, 19.9], "C": [7.0, 7.0, 7.0]}
+    >>> table = load_table(pd.DataFrame(closes, pd.bdate_range("2024-01-02", periods=3)))
+    >>> list(table.closes)
+    ['A', 'B']
+    >>> table.notes[0]
+    'C is left out. The price of C is constant at 7.'
     """
     reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
     catalog = open_catalog(source, reading, tickers=False)

@@ -65,9 +65,46 @@ def signal(
     cash: float | None = None,
     holding: tuple[float, float] = (0.0, 0.0),
 ) -> Advice:
-    """Targets, band and orders for an account of `cash` (negative for a loan) plus `holding`, in shares of each leg.
+    """Say what the backtest would do on the latest bar, for an account that you describe.
 
     Windows are counted from the first bar, as in `walk_forward`, so keep the same start from one day to the next.
+
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    settings : Settings, optional
+        The windows, policy and costs; by default, `Settings()`.
+    cash : float, optional
+        Money in the account beside `holding`, negative for a loan; by default, `settings.cash`.
+    holding : (float, float), default (0, 0)
+        Shares held of each leg; negative is short.
+
+    Returns
+    -------
+    dict
+        The JSON of `optimal-pairs signal`, which prints as a table. `orders` lists each order's `symbol`, `side` and
+        `shares`, sales first. `policy_weights` (before the cap), `target_weights` and `target_shares` have the first
+        leg, then the second, and `band` has both weights at each edge of the no-trade band, or is None. `z` is the
+        spread in standard deviations, `confidence` the fraction of capital in use, and `reason` why the target is
+        flat, or None. The other keys record the account, the training window, the data's warnings and the settings.
+
+    Raises
+    ------
+    PairsError
+        If `prices` is not a usable pair or has no more than `settings.train` bars, the fill needs opens that it
+        lacks, dated rates start too late, or `cash` or `holding` is not finite.
+
+    Examples
+    --------
+    >>> from optimal_pairs.runners import signal
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> advice = signal(model.simulate(520, seed=1), cash=50_000)
+    >>> advice["date"], advice["account_value"]
+    ('2001-12-28', 50000.0)
+    >>> [(order["side"], order["symbol"]) for order in advice["orders"]]
+    [('sell', 'S1'), ('buy', 'S2')]
     """
     pair, settings = as_pair(prices), as_settings(settings)
     cash = settings.cash if cash is None else cash

@@ -15,8 +15,41 @@ def walk_forward(
 ) -> WalkForwardResult:
     """Fit on each training window, solve, and trade the next window in backtrader, all in one account.
 
-    `jobs` processes fit the windows (-1 for every core); the result is the same for any number. `progress` shows a bar
-    on standard error, if that is a terminal.
+    A window that cannot be fitted or solved is not traded, and the result records why.
+
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    settings : Settings, optional
+        The windows, policy and costs; by default, `Settings()`, which trains on 504 bars and refits every 63.
+    jobs : int, default 1
+        Processes that fit the windows; -1 uses every core. The result is the same for any number.
+    progress : bool, default False
+        Show a progress bar on standard error, if that is a terminal.
+
+    Returns
+    -------
+    WalkForwardResult
+        The out-of-sample account, its trades and its windows, with `summary()` to set them against the baselines.
+
+    Raises
+    ------
+    PairsError
+        If `prices` is not a usable pair or has no more than `settings.train` bars, the fill needs opens that it
+        lacks, dated rates start too late, or `jobs` is out of range.
+
+    Examples
+    --------
+    >>> from optimal_pairs.runners import walk_forward
+    >>> from optimal_pairs.strategies import Settings
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> result = walk_forward(model.simulate(378, seed=1), Settings(train=252, cost_bps=2))
+    >>> len(result.equity), len(result.windows)
+    (126, 2)
+    >>> result.summary()["strategy"]["total_return"] > 0
+    True
     """
     pair, settings = as_pair(prices), as_settings(settings)
     Market.of(pair).resolve(settings.fill)  # refuse an impossible fill before the slow part

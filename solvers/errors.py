@@ -4,7 +4,19 @@ from ..feeds.errors import PairsError, PairsWarning
 
 
 class BlowUpError(PairsError):
-    """Expected utility is unbounded from `horizon` years on, so no policy is optimal."""
+    """Expected utility is unbounded from `horizon` years on, so no policy is optimal.
+
+    The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    horizon : float
+        The horizon, in years, at which expected utility blows up.
+    requested : float
+        The horizon that was asked for, in years.
+    gamma : float
+        The exponent of power utility. Only one above 0 can blow up.
+    """
 
     def __init__(self, horizon: float, requested: float, gamma: float) -> None:
         super().__init__(horizon, requested, gamma)
@@ -19,7 +31,7 @@ class BlowUpError(PairsError):
 
 
 class SolverError(PairsError):
-    """The numerical method broke down. This says nothing about whether an optimal policy exists."""
+    """The numerical method broke down, which says nothing about whether an optimal policy exists."""
 
 
 class AccuracyWarning(PairsWarning):

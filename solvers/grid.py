@@ -34,8 +34,29 @@ def times_left(clock: Floats, horizon: float, speed: float) -> Floats:
 class StrategyGrid(Policy):
     """The optimal policy under any local volatility, solved on a grid around where prices are likely to go.
 
+    `solve` and `solve_exponential` return one by default, and `load` reads a saved one, so there is no need to call
+    the constructor. It is used as any `Policy` is.
+
     Off the grid the myopic term stays exact. The hedging term stays linear in the spread, as it is under constant
-    volatility, and levels off smoothly in the price level. `off_grid_queries` counts the points so answered.
+    volatility, and levels off smoothly in the price level.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, investor, rate, horizon and starting prices.
+    box : sequence of float
+        The six numbers that place the grid in the spread and the price level.
+    speed : float
+        The yearly rate at which psi settles, which spaces the grid in time.
+    series : array_like
+        The Chebyshev coefficients of psi, with axes of time, spread and level.
+    error : float
+        The `error_estimate`.
+
+    Attributes
+    ----------
+    off_grid_queries : int
+        The points off the grid at which `weights` or `hedging` has been asked for so far.
     """
 
     method = "fast"
@@ -54,13 +75,31 @@ class StrategyGrid(Policy):
 
     @classmethod
     def through(cls, psi: Floats, problem: Problem, box: Box, speed: float) -> Self:
-        """The grid, as yet with no error estimate, that has these values at the Chebyshev points."""
+        """Build the grid that has the given values at the Chebyshev points.
+
+        Parameters
+        ----------
+        psi : numpy.ndarray
+            The values, with axes of time, spread and level.
+        problem : Problem
+            The model, investor, rate, horizon and starting prices.
+        box : Box
+            Where the grid lies in the spread and the price level.
+        speed : float
+            The yearly rate at which psi settles, which spaces the grid in time.
+
+        Returns
+        -------
+        StrategyGrid
+            The grid, as yet with no error estimate: `error_estimate` is infinite.
+        """
         in_time, across, along = map(chebyshev.to_coefficients, psi.shape)
         series = (in_time @ (across @ psi @ along.T).reshape(len(psi), -1)).reshape(psi.shape)
         return cls(problem, box, speed, series, math.inf)
 
     @property
     def error_estimate(self) -> float:
+        """The numerical error of a weight over max(1, |weight|), at its worst where prices are likely to go."""
         return self._error
 
     def _psi(self, t: Floats, x: Floats, y: Floats) -> Floats:

@@ -22,14 +22,64 @@ class Condition(NamedTuple):
 
 
 def blow_up_horizon(model: PairModel, *, gamma: float) -> float:
-    """The horizon in years from which expected utility is unbounded, or infinity. It needs theta1 = theta2 = 0."""
+    """Find the horizon from which expected power utility is unbounded, under constant volatility.
+
+    Parameters
+    ----------
+    model : PairModel
+        A model with theta1 = theta2 = 0.
+    gamma : float
+        The exponent of power utility, below 1. One of 0 or below never blows up.
+
+    Returns
+    -------
+    float
+        The horizon in years, or infinity.
+
+    Raises
+    ------
+    PairsError
+        If the model's volatility is not constant, or `gamma` is not below 1.
+
+    Examples
+    --------
+    >>> from optimal_pairs.solvers import blow_up_horizon
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-1, delta2=-0.5, rho=0.8, beta=-1)
+    >>> round(blow_up_horizon(model, gamma=0.9), 2)
+    0.54
+    >>> blow_up_horizon(model, gamma=-4)
+    inf
+    """
     return exact_equations(_problem(model, gamma, 1.0)).blow_up
 
 
 def verification_conditions(model: PairModel, *, gamma: float, horizon: float) -> tuple[Condition, ...]:
-    """The three conditions of Theorem 2.1, which together prove the closed form optimal for 0 < gamma < 1.
+    """Evaluate the three conditions of Theorem 2.1, which together prove the closed form optimal for 0 < gamma < 1.
 
-    They are sufficient and not necessary: they fail long before `blow_up_horizon`. It needs theta1 = theta2 = 0.
+    They are sufficient and not necessary: they fail long before `blow_up_horizon`.
+
+    Parameters
+    ----------
+    model : PairModel
+        A model with theta1 = theta2 = 0 and alpha above 0.
+    gamma : float
+        The exponent of power utility, below 1.
+    horizon : float
+        Years until wealth is judged; above 0.
+
+    Returns
+    -------
+    tuple of Condition
+        For each inequality, its left side at the worst time (`value`), the `bound` that it must stay under, and
+        whether it `holds`.
+
+    Raises
+    ------
+    BlowUpError
+        If `horizon` reaches `blow_up_horizon`.
+    PairsError
+        If the model's volatility is not constant, its spread does not revert, or an argument is out of range.
     """
     problem = _problem(model, gamma, horizon)
     equations = exact_equations(problem)

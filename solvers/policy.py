@@ -26,8 +26,32 @@ ROUGH_GRID_ERROR = 0.05
 class Policy(Summarised):
     """Optimal holdings of both assets: a myopic term, which is exact, plus a hedging term, the gradient of psi.
 
-    Methods take `t`, in years from the start, and the prices `s1` and `s2`. Scalars give floats and arrays
-    broadcast. A time outside [0, horizon] is treated as the nearer end.
+    Get one from `solve`, `solve_exponential` or `Policy.load`; the class itself is abstract. Methods take `t`, in
+    years from the start, and the prices `s1` and `s2`. Scalars give floats and arrays broadcast. A time outside
+    [0, horizon] is treated as the nearer end.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, investor, rate, horizon and starting prices, which the solver supplies.
+
+    Attributes
+    ----------
+    method : str
+        How it was solved: "fast", "closed-form", "paper" or "myopic".
+
+    Examples
+    --------
+    >>> from optimal_pairs.solvers import Policy, solve
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> policy = solve(model, horizon=0.25, prices=(100, 100))
+    >>> first, second = policy.weights(0, [99, 101], 100)
+    >>> (first > 0).tolist()  # long the first asset when it is cheap, and short when it is dear
+    [True, False]
+    >>> policy.save("policy.json")
+    >>> Policy.load("policy.json").weights(0, 101, 100) == policy.weights(0, 101, 100)
+    True
     """
 
     method: ClassVar[str]
@@ -37,14 +61,17 @@ class Policy(Summarised):
 
     @property
     def model(self) -> PairModel:
+        """The model that the policy was solved for."""
         return self._problem.model
 
     @property
     def rate(self) -> float:
+        """The yearly, continuously compounded interest on cash, as a fraction."""
         return self._problem.rate
 
     @property
     def horizon(self) -> float:
+        """Years from the start until wealth is judged."""
         return self._problem.horizon
 
     @property
@@ -73,60 +100,217 @@ class Policy(Summarised):
         return 0.0
 
     def weights(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> tuple[Values, Values]:
-        """What to hold of each asset; negative is short."""
+        """Compute what to hold of each asset.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Years from the start.
+        s1, s2 : float or array_like
+            The prices of the two assets, above 0.
+
+        Returns
+        -------
+        tuple of two floats or arrays
+            Each asset's fraction of wealth, or its amount of money if `in_money`. Negative is short.
+
+        Raises
+        ------
+        PairsError
+            If a time or price is not finite, a price is not above 0, or the arguments do not broadcast.
+        """
         state, shape = self._state(t, s1, s2)
         myopic, hedging = self._myopic(*state), self._gradient(*state)
         return self._holdings((myopic[0] + hedging[0], myopic[1] + hedging[1]), state[0], shape)
 
     def myopic(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> tuple[Values, Values]:
-        """The part of `weights` that is best for the next instant alone."""
+        """Compute the part of `weights` that is best for the next instant alone.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Years from the start.
+        s1, s2 : float or array_like
+            The prices of the two assets, above 0.
+
+        Returns
+        -------
+        tuple of two floats or arrays
+            Each asset's myopic term, in the units of `weights`.
+
+        Raises
+        ------
+        PairsError
+            If a time or price is not finite, a price is not above 0, or the arguments do not broadcast.
+        """
         state, shape = self._state(t, s1, s2)
         return self._holdings(self._myopic(*state), state[0], shape)
 
     def hedging(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> tuple[Values, Values]:
-        """The part of `weights` that hedges future changes in the opportunity. It is 0 at the horizon."""
+        """Compute the part of `weights` that hedges future changes in the opportunity.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Years from the start.
+        s1, s2 : float or array_like
+            The prices of the two assets, above 0.
+
+        Returns
+        -------
+        tuple of two floats or arrays
+            Each asset's hedging term, in the units of `weights`. It is 0 at the horizon.
+
+        Raises
+        ------
+        PairsError
+            If a time or price is not finite, a price is not above 0, or the arguments do not broadcast.
+        """
         state, shape = self._state(t, s1, s2)
         return self._holdings(self._gradient(*state), state[0], shape)
 
     def volatilities(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> tuple[Values, Values]:
-        """Both yearly volatilities, from the user's functions if any were given."""
+        """Compute both volatilities, from the user's functions if any were given.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Years from the start.
+        s1, s2 : float or array_like
+            The prices of the two assets, above 0.
+
+        Returns
+        -------
+        tuple of two floats or arrays
+            Each asset's yearly volatility, as a fraction.
+
+        Raises
+        ------
+        PairsError
+            If a time or price is not finite, a price is not above 0, or the arguments do not broadcast.
+        """
         state, shape = self._state(t, s1, s2)
         first, second = self._problem.volatilities(*state)
         return _shaped(first, shape), _shaped(second, shape)
 
     def psi(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> Values:
-        """The log value of the opportunity: expected utility is (w^gamma / gamma) exp((1 - gamma) psi).
+        """Compute the log value of the opportunity.
 
-        For exponential utility it is -exp(-A w exp(r (horizon - t)) + psi).
+        At wealth w, expected power utility is (w^gamma / gamma) exp((1 - gamma) psi), and expected exponential
+        utility is -exp(-A w exp(r (horizon - t)) + psi).
+
+        Parameters
+        ----------
+        t : float or array_like
+            Years from the start.
+        s1, s2 : float or array_like
+            The prices of the two assets, above 0.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            psi, which has no unit.
+
+        Raises
+        ------
+        PairsError
+            If a time or price is not finite, a price is not above 0, or the arguments do not broadcast.
         """
         state, shape = self._state(t, s1, s2)
         return _shaped(self._psi(*state), shape)
 
     def outside(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> Values:
-        """Whether a point is off the grid, before the start or past the horizon."""
+        """Tell whether a point is off the grid, before the start or past the horizon.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Years from the start.
+        s1, s2 : float or array_like
+            The prices of the two assets, above 0.
+
+        Returns
+        -------
+        bool or numpy.ndarray of bool
+            True for each point that the solution does not cover.
+
+        Raises
+        ------
+        PairsError
+            If a time or price is not finite, a price is not above 0, or the arguments do not broadcast.
+        """
         state, shape = self._state(t, s1, s2)
         out_of_time = np.abs(np.broadcast_to(np.asarray(t), shape).ravel() - state[0]) > 1e-12 * self.horizon
         return (out_of_time | self._off_grid(*state)).reshape(shape)[()]
 
     def presentation(self) -> Presentation:
-        """The problem, the method and the holdings at the start."""
+        """Lay out the problem, the method and the holdings at the start.
+
+        Returns
+        -------
+        Presentation
+            The title, verdict, tables, facts and warnings, which its `text()` and `html()` lay out.
+        """
         return Presentation("", "", [Table([type(self).__name__, ""], list(self._facts().items()))])
 
     def plot(self, t: float = 0.0) -> "Figure":
-        """Both weights and their hedging terms at time `t`, where prices are likely to go."""
+        """Draw both weights and their hedging terms, where prices are likely to go.
+
+        Parameters
+        ----------
+        t : float, default 0
+            Years from the start.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Four heat maps over the spread and the second price. It is not shown; call its `savefig`.
+
+        Raises
+        ------
+        PairsError
+            If `t` is not a finite number.
+        """
         from .plotting import plot_policy
 
         return plot_policy(self, self._problem, t)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the policy as versioned JSON, for `Policy.load`."""
+        """Write the policy as versioned JSON, for `Policy.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. No file is replaced unless it is a saved policy.
+
+        Raises
+        ------
+        PairsError
+            If the policy uses your own volatility functions, or the file cannot be written or replaced.
+        """
         from .storage import save_policy
 
         save_policy(path, self.method, self._problem, self._solution())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a policy that `save` wrote. A damaged or newer file is refused."""
+        """Read a policy that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to read.
+
+        Returns
+        -------
+        Policy
+            The policy, of the class that was saved.
+
+        Raises
+        ------
+        PairsError
+            If the file is missing, damaged, from a newer release, or not a policy of this class.
+        """
         from .storage import load_policy
 
         policy = load_policy(path)

@@ -30,21 +30,62 @@ def solve(
     mesh: tuple[int, int] | None = None,
     steps: int | None = None,
 ) -> Policy:
-    """The fractions of wealth that maximise the expected utility w^gamma / gamma of wealth at the horizon.
+    """Find the fractions of wealth that maximise the expected utility w^gamma / gamma of wealth at the horizon.
 
-    gamma       Below 1. Relative risk aversion is 1 - gamma, and 0 means log utility.
-    rate        The yearly, continuously compounded interest on cash.
-    horizon     In years.
-    prices      Both prices at t = 0. The grid covers where they are likely to go from there.
-    method      "fast" gives a `StrategyGrid`. "closed-form" is exact and needs theta1 = theta2 = 0. "paper" is the
-                scheme of Appendix A. "myopic" leaves out the hedging term.
-    volatility  Two functions of arrays of time and log price, s1(t, x) and s2(t, y), to use in place of CEV.
-    tolerance   The fast scheme refines its grid until `error_estimate` is below this, or stops improving.
-    box, mesh, steps
-                For the paper's scheme: ((x_min, x_max), (y_min, y_max)) in log prices, sized from the model unless
-                given; the points along each side, (50, 50); and the time steps, 251.
+    Parameters
+    ----------
+    model : PairModel
+        The dynamics of the two prices, such as a fit's `model`. Its clock must read 0 now; see `starting_at`.
+    gamma : float, default -4
+        Below 1. Relative risk aversion is 1 - gamma, and 0 means log utility.
+    rate : float, default 0
+        The yearly, continuously compounded interest on cash, as a fraction.
+    horizon : float
+        Years until wealth is judged; above 0.
+    prices : (float, float)
+        Both prices at t = 0. The grid covers where they are likely to go from there.
+    method : {"fast", "closed-form", "paper", "myopic"}, default "fast"
+        "fast" gives a `StrategyGrid`. "closed-form" is exact and needs theta1 = theta2 = 0. "paper" is the scheme of
+        Appendix A. "myopic" leaves out the hedging term.
+    volatility : (callable, callable), optional
+        Yearly volatilities s1(t, x) and s2(t, y), as functions of arrays of time in years and of log price. By
+        default, the model's CEV volatilities.
+    tolerance : float, default 1e-4
+        The fast scheme refines its grid until `error_estimate` is below this, or stops improving.
+    box : ((float, float), (float, float)), optional
+        For the paper's scheme, ((x_min, x_max), (y_min, y_max)) in log prices; by default, sized from the model.
+    mesh : (int, int), optional
+        For the paper's scheme, the points along each side; by default (50, 50).
+    steps : int, optional
+        For the paper's scheme, the time steps; by default 251.
 
-    Raises `BlowUpError` if no policy is optimal, which needs gamma > 0, and `SolverError` if the method breaks down.
+    Returns
+    -------
+    Policy
+        Its `weights(t, s1, s2)` are the fractions of wealth to hold in each asset.
+
+    Raises
+    ------
+    BlowUpError
+        If no policy is optimal over this horizon, which needs gamma > 0.
+    SolverError
+        If the method breaks down.
+    PairsError
+        If an argument is out of range, or does not suit `method`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `error_estimate` is above both 0.05 and `tolerance`, or for the paper's scheme above 0.25.
+
+    Examples
+    --------
+    >>> from optimal_pairs.solvers import solve
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> policy = solve(model, gamma=-4, horizon=0.25, prices=(100, 100))
+    >>> [round(weight, 1) for weight in policy.weights(0, 101, 100)]  # the first asset is 1% dear
+    [-7.0, 7.2]
     """
     problem = Problem(model=model, gamma=gamma, rate=rate, horizon=horizon, prices=prices, volatility=volatility)
     if method == "paper":
@@ -67,10 +108,56 @@ def solve_exponential(
     volatility: LocalVolatility | None = None,
     tolerance: float = TOLERANCE,
 ) -> Policy:
-    """The amounts of money that maximise the expected utility -exp(-risk_aversion w) of wealth at the horizon.
+    """Find the amounts of money that maximise the expected utility -exp(-risk_aversion w) of wealth at the horizon.
 
-    `risk_aversion` is per unit of money: 5 / w has the myopic term of gamma = -4 at wealth w, but a larger hedging
-    term. The other arguments are those of `solve`. This problem never blows up.
+    This problem never blows up.
+
+    Parameters
+    ----------
+    model : PairModel
+        The dynamics of the two prices, such as a fit's `model`. Its clock must read 0 now; see `starting_at`.
+    risk_aversion : float
+        Per unit of money, and above 0. 5 / w has the myopic term of gamma = -4 at wealth w, but a larger hedging term.
+    rate : float, default 0
+        The yearly, continuously compounded interest on cash, as a fraction.
+    horizon : float
+        Years until wealth is judged; above 0.
+    prices : (float, float)
+        Both prices at t = 0. The grid covers where they are likely to go from there.
+    method : {"fast", "closed-form", "myopic"}, default "fast"
+        "fast" gives a `StrategyGrid`. "closed-form" is exact and needs theta1 = theta2 = 0. "myopic" leaves out the
+        hedging term.
+    volatility : (callable, callable), optional
+        Yearly volatilities s1(t, x) and s2(t, y), as functions of arrays of time in years and of log price. By
+        default, the model's CEV volatilities.
+    tolerance : float, default 1e-4
+        The fast scheme refines its grid until `error_estimate` is below this, or stops improving.
+
+    Returns
+    -------
+    Policy
+        Its `weights(t, s1, s2)` are the amounts of money to hold in each asset.
+
+    Raises
+    ------
+    SolverError
+        If the method breaks down.
+    PairsError
+        If an argument is out of range, or does not suit `method`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `error_estimate` is above both 0.05 and `tolerance`.
+
+    Examples
+    --------
+    >>> from optimal_pairs.solvers import solve_exponential
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> policy = solve_exponential(model, risk_aversion=5 / 100_000, horizon=0.25, prices=(100, 100))
+    >>> [round(money, -5) for money in policy.weights(0, 101, 100)]  # the first asset is 1% dear
+    [-3500000.0, 3500000.0]
     """
     problem = Problem(
         model=model,

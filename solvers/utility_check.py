@@ -64,7 +64,42 @@ def simulate_utility(policy: Policy, *, paths: int = 2000, steps: int | None = N
 
     Expected utility rests on rare paths, so those are drawn more often and weighted down (importance sampling), which
     is unbiased whether or not the policy is right. The first-order bias of Euler steps is removed by a second run with
-    half as many. `steps` is by default 100, plus 10 for each 1 / alpha of the horizon.
+    half as many.
+
+    Parameters
+    ----------
+    policy : Policy
+        What `solve` or `solve_exponential` returned.
+    paths : int, default 2000
+        Paths in each of the two runs; at least 2.
+    steps : int, optional
+        Euler steps to the horizon, at least 2; by default 100, plus 10 for each 1 / alpha of the horizon.
+    seed : int, default 0
+        The seed of the paths.
+
+    Returns
+    -------
+    UtilityCheck
+        Expected utilities as certainty equivalents: the log growth of wealth over the horizon, or money for
+        exponential utility. `predicted` is what the value function says (None for log utility), `simulated` what the
+        policy earned, and `advantages` its lead over each rival, by name; these two give a `value` and a `std_error`.
+        `stopped_paths` went to cash because a price rose or fell 400-fold. `summary()` gives it all as text.
+
+    Raises
+    ------
+    PairsError
+        If `policy` is not a `Policy`, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from optimal_pairs.solvers import simulate_utility, solve
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> check = simulate_utility(solve(model, horizon=0.1, prices=(100, 100)), paths=500)
+    >>> abs(check.simulated.value - check.predicted) < 4 * check.simulated.std_error
+    True
+    >>> check.advantages["myopic"].value > 0
+    True
     """
     if not isinstance(policy, Policy):
         raise PairsError(f"policy is a {type(policy).__name__}; give what solve or solve_exponential returned.")

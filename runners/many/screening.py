@@ -31,12 +31,46 @@ def screen(
     min_bars: int | None = None,
     jobs: int = 1,
 ) -> ScreenResult:
-    """Test every pair of a table, a frame, a file or a folder, each on all the bars that both its legs have.
+    """Rank every pair of a table by the Engle-Granger test, each on all the bars that both its legs have.
 
-    settings: the risk aversion, cap, costs and fill that the expected gain assumes.
-    groups: pair only within these, as in {"oil": ["XOM", "CVX", "COP"], "gold": ["GDX", "GLD"]}.
-    lags: lagged changes in the Dickey-Fuller regression.
-    min_bars: the fewest shared bars to test a pair on; by default 252, or half of a table shorter than 504.
+    Parameters
+    ----------
+    prices : PriceTable, pandas.DataFrame, str or path
+        Closes of two series or more: what `load_table` returns, or a frame, file or folder that it can read.
+    settings : Settings, optional
+        The risk aversion, cap, costs and fill that the expected gain assumes; by default, `Settings()`.
+    groups : mapping of str to iterable of str, optional
+        Pair only within these, as in {"oil": ["XOM", "CVX", "COP"], "gold": ["GDX", "GLD"]}. By default every pair
+        is tested.
+    lags : int, default 1
+        Lagged changes in the Dickey-Fuller regression; at most a tenth of `min_bars`.
+    min_bars : int, optional
+        The fewest shared bars to test a pair on, at least 30; by default 252, or half of a table shorter than 504.
+    jobs : int, default 1
+        Threads that test the pairs; -1 uses every core.
+
+    Returns
+    -------
+    ScreenResult
+        Its `pairs` has a row for each tested pair, best first, with the p-value, the q-value (false discovery rate),
+        the half-life in bars, the hedge ratio and the expected gain.
+
+    Raises
+    ------
+    PairsError
+        If the prices cannot be read, no pair can be tested, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from optimal_pairs.runners import screen
+    >>> import pandas as pd
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> pairs = [model.simulate(400, seed=seed) for seed in (1, 2)]
+    >>> closes = pd.concat(pairs, axis=1).set_axis(["A", "B", "C", "D"], axis=1)
+    >>> ranked = screen(closes).pairs
+    >>> len(ranked), sorted(ranked.head(2)[["first", "second"]].to_numpy().tolist())
+    (6, [['A', 'B'], ['C', 'D']])
     """
     from joblib import effective_n_jobs
 

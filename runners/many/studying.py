@@ -48,10 +48,58 @@ def study(
 ) -> StudyResult:
     """Walk many pairs forward in one account, in which each has an equal part of the equity and of the cap.
 
-    pairs: trade these, given as "KO/PEP" or ("KO", "PEP"). Otherwise:
-    best, groups: choose this many pairs (20 by default) in each window from its training bars, within `groups`.
-    jobs, scheduler: processes on this machine (-1 for every core), or the address of a Dask scheduler.
-    resume: keep finished work on disk, and use what an identical run has left there.
+    Parameters
+    ----------
+    prices : PriceTable, pandas.DataFrame, str or path
+        Closes of two series or more: what `load_table` returns, or a frame, file or folder that it can read.
+    settings : Settings, optional
+        The windows, policy and costs of every pair; by default, `Settings()`.
+    pairs : str or iterable, optional
+        Trade these, each given as "KO/PEP" or ("KO", "PEP"), or all as "KO/PEP,XOM/CVX". By default the study
+        chooses its own.
+    best : int, optional
+        Without `pairs`, choose this many in each window from its training bars; by default 20.
+    groups : mapping of str to iterable of str, optional
+        Without `pairs`, choose only within these, as in {"oil": ["XOM", "CVX", "COP"]}; by default among all pairs.
+    jobs : int, default 1
+        Processes on this machine; -1 uses every core. The result is the same for any number.
+    scheduler : str, optional
+        The address of a Dask scheduler to work on, in place of this machine.
+    resume : bool, default True
+        Keep finished work on disk, and use what an identical run has left there. It is kept in the user's cache
+        folder, or in the one that the environment variable OPTIMAL_PAIRS_CACHE names.
+    progress : bool, default False
+        Show a progress bar on standard error, if that is a terminal.
+
+    Returns
+    -------
+    StudyResult
+        The portfolio, a row for each pair in `pairs` and for each of its windows in `windows`, and `failures` for
+        pairs that could not be traded.
+
+    Raises
+    ------
+    PairsError
+        If `pairs` comes with `best` or `groups`, the prices cannot be read, no pair has enough bars, the fill needs
+        opens, dated rates start too late, the scheduler cannot be used, or an argument is out of range.
+
+    Warns
+    -----
+    PairsWarning
+        If finished work cannot be kept on disk, so that the run could not be resumed.
+
+    Examples
+    --------
+    >>> from optimal_pairs.runners import study
+    >>> from optimal_pairs.strategies import Settings
+    >>> import pandas as pd
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> pairs = [model.simulate(400, seed=seed) for seed in (1, 2)]
+    >>> closes = pd.concat(pairs, axis=1).set_axis(["A", "B", "C", "D"], axis=1)
+    >>> result = study(closes, Settings(train=300, test=50), best=2, resume=False)
+    >>> sorted(result.pairs.index), len(result.windows)
+    (['A/B', 'C/D'], 4)
     """
     runner, settings = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress), as_settings(settings)
     if pairs is not None and (best is not None or groups is not None):

@@ -47,9 +47,53 @@ def sweep(
 ) -> SweepResult:
     """Walk a pair forward under every combination in `grid`, and judge the best against luck.
 
-    grid: values for some settings, as in {"gamma": [-1, -4], "train": [252, 504]}. The rest come from `settings`.
-    jobs, scheduler: processes on this machine (-1 for every core), or the address of a Dask scheduler.
-    resume: keep finished work on disk, and use what an identical run has left there.
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    grid : mapping of str to iterable, optional
+        Values for some settings, as in {"gamma": [-1, -4], "train": [252, 504]}; at most 10,000 combinations. The
+        default grid varies those of `train`, `gamma`, `max_leverage`, `evidence` and `exit_z` that `settings` leaves
+        at their defaults.
+    settings : Settings, optional
+        The settings that `grid` does not vary; by default, `Settings()`.
+    jobs : int, default 1
+        Processes on this machine; -1 uses every core. The result is the same for any number.
+    scheduler : str, optional
+        The address of a Dask scheduler to work on, in place of this machine.
+    resume : bool, default True
+        Keep finished work on disk, and use what an identical run has left there. It is kept in the user's cache
+        folder, or in the one that the environment variable OPTIMAL_PAIRS_CACHE names.
+    progress : bool, default False
+        Show a progress bar on standard error, if that is a terminal.
+
+    Returns
+    -------
+    SweepResult
+        Its `trials` has a row for each combination, ranked by the Sharpe ratio on the bars that all of them trade,
+        with ruined accounts last. `overfitting` says how much of the best may be luck.
+
+    Raises
+    ------
+    PairsError
+        If the grid is empty, too large or has a wrong name or value, a combination could not be run by
+        `walk_forward`, the scheduler cannot be used, or `jobs` is out of range.
+
+    Warns
+    -----
+    PairsWarning
+        If finished work cannot be kept on disk, so that the run could not be resumed.
+
+    Examples
+    --------
+    >>> from optimal_pairs.runners import sweep
+    >>> from optimal_pairs.strategies import Settings
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> grid = {"cost_bps": [20, 2]}
+    >>> result = sweep(model.simulate(378, seed=1), grid, Settings(train=252), resume=False)
+    >>> result.trials["cost_bps"].tolist()  # best first
+    [2.0, 20.0]
     """
     runner = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
     pair, settings = as_pair(prices), as_settings(settings)
