@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..feeds.common.checks import positive_number, whole_number
 from ..feeds.common.errors import PairsError
@@ -16,7 +17,7 @@ from .draws import generator
 _LARGEST_LOG_PRICE = 300.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Dynamics(Protocol):
     """What a simulation reads of a `PairModel`."""
 
@@ -33,9 +34,9 @@ class Dynamics(Protocol):
     b: float
     beta: float
 
-    def spread(self, t: Floats, s1: Floats, s2: Floats) -> Floats: ...
+    def spread(self, t: ArrayLike, s1: ArrayLike, s2: ArrayLike) -> Floats: ...
 
-    def volatilities(self, s1: Floats, s2: Floats) -> tuple[Floats, Floats]: ...
+    def volatilities(self, s1: ArrayLike, s2: ArrayLike) -> tuple[Floats, Floats]: ...
 
 
 def simulated_closes(

@@ -157,7 +157,7 @@ def test_prices_adjusted_on_different_days_are_never_joined(fake, twins):
 
 KILLED_WHILE_WRITING = """
 import os, pathlib, sys
-from optimal_pairs.feeds.atomic import write_atomically
+from optimal_pairs.feeds.common.atomic import write_atomically
 os.fsync = lambda descriptor: (os.ftruncate(descriptor, 5), os._exit(9))
 write_atomically(pathlib.Path(sys.argv[1]), b'{"format": 1}')
 """
