@@ -39,6 +39,14 @@ class PricePair:
         What was dropped, converted or judged.
     sources : tuple of Source
         Each input's `name`, `origin` and `sha256`, and the `flags` that read it in the same way again.
+    quotes : pandas.DataFrame or None
+        The closes that orders are priced at, where they differ from `closes`: unadjusted closes, or those of the
+        futures contract that is held after each bar.
+    contracts : pandas.DataFrame or None
+        For a chain of futures, the contract that is held after each bar; "" for a leg that is no chain. Where the name
+        changes, the position is rolled at that bar's close.
+    halted : pandas.DataFrame or None
+        True where a leg could not be traded: suspended, or locked at its limit. None if neither ever was.
     """
 
     closes: pd.DataFrame
@@ -47,6 +55,9 @@ class PricePair:
     warnings: tuple[Anomaly, ...] = ()
     notes: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
+    quotes: pd.DataFrame | None = None
+    contracts: pd.DataFrame | None = None
+    halted: pd.DataFrame | None = None
 
     @property
     def periods_per_year(self) -> float:
@@ -60,8 +71,8 @@ class PricePair:
         """The bars at these positions. Warnings, notes and sources stay those of the whole pair."""
         if not isinstance(bars, slice):
             raise TypeError("A PricePair takes a slice of positions, as in pair[:504]. Its prices are in pair.closes.")
-        opens = None if self.opens is None else self.opens.iloc[bars]
-        return PricePair(self.closes.iloc[bars], opens, self.names, self.warnings, self.notes, self.sources)
+        frames = {name: value.iloc[bars] for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
+        return replace(self, **frames)
 
     def __repr__(self) -> str:
         dates = self.closes.index

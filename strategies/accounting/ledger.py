@@ -1,8 +1,6 @@
 """An account kept in arrays. It gives the same figures as backtrader with `MarginBroker`, far faster."""
 
 import functools
-import hashlib
-import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...feeds.common.compiling import compile_loop
 from ...feeds.common.errors import PairsError
 from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
@@ -191,24 +190,4 @@ def _pay(size: float, price: float, leg: LegTerms, traded: Floats, costs: Floats
 
 @functools.cache
 def _compiled_loop() -> Callable[..., None]:
-    import numba
-    from numba.extending import register_jitable
-
-    rules = (
-        function for _, function in inspect.getmembers(rule, inspect.isfunction) if function.__module__ == rule.__name__
-    )
-    helpers: list[Any] = [*rules, _market_value, _finance, _fill, _pay, _keep_books]
-    for helper in helpers:
-        register_jitable(helper)
-    source = inspect.getsource(rule) + inspect.getsource(sys.modules[__name__])
-    version = hashlib.sha256(source.encode()).hexdigest()
-
-    def loop(*arguments: Any) -> None:
-        # Numba keys its disk cache on this closure, so a changed rule is never served from an old build.
-        if version:
-            _keep_books(*arguments)
-
-    try:
-        return numba.njit(cache=True)(loop)
-    except RuntimeError:  # no folder to cache in: compile for this process alone
-        return numba.njit(loop)
+    return compile_loop(_keep_books, rule, sys.modules[__name__])

@@ -4,7 +4,6 @@ import dataclasses
 import datetime
 import difflib
 import inspect
-import tomllib
 import types
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,15 +12,20 @@ from typing import Any, Literal, Self, Union, get_args, get_origin
 from ...feeds.common.checks import one_of
 from ...feeds.common.errors import PairsError
 from .rates import RateSeries
-from .validators import Bars, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
+from .toml_file import read_toml
+from .validators import Bars, Carry, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
 
 Fill = Literal["auto", "close", "next-open", "next-close"]
-PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score"]
-Solver = Literal["fast", "closed-form", "paper"]
+PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score", "adaptive"]
+Solver = Literal["fast", "closed-form", "paper", "differences"]
+Refit = Literal["week", "month", "quarter", "year"]
+Volatility = Literal["cev", "garch"]
 EstimatorName = Literal["model", "twelve", "two-step", "iterated"]
 Evidence = Literal["graded", "gate", "ignore"]
 NoShort = Literal["neither", "first", "second"]
 ByLeg = float | tuple[float, float]
+ByFuturesLeg = float | tuple[float | None, float | None] | None
+Rates = float | RateSeries
 
 _POSITIVE = Number("a number above 0", above=0)
 _NOT_NEGATIVE = Number("a number that is not negative", at_least=0)
@@ -43,6 +47,19 @@ _PAPER = {
     "evidence": "ignore",
     "band": False,
 }
+
+
+class _UsualLot(float):
+    """A lot that nobody chose, so that it follows the kind of leg."""
+
+
+class _UsualLots(tuple[float, float]):
+    """The same, for a futures leg beside a share."""
+
+
+def of_leg(value: Any, leg: int) -> Any:
+    """One leg's part of a setting that takes one value or two."""
+    return value[leg] if isinstance(value, tuple) else value
 
 
 def _setting(default: Any, kind: Kind, meaning: str) -> Any:
@@ -83,6 +100,11 @@ class Settings:
 
     train: int = _setting(504, Bars(60), "Bars that each fit sees.")
     test: int = _setting(63, Bars(1), "Bars traded between fits.")
+    refit: Refit | None = _setting(
+        None,
+        OrNone(Choice(*get_args(Refit))),
+        "Refit on the first bar of each week, month, quarter or year; none refits every test bars.",
+    )
     expanding: bool = _setting(False, Switch(), "Fit on all earlier bars, not only the latest.")
     periods_per_year: float | None = _setting(None, OrNone(_POSITIVE), "Bars a year; none reads it from the dates.")
 
@@ -96,6 +118,7 @@ class Settings:
     )
     max_leverage: float | None = _setting(2.0, OrNone(_POSITIVE), "Cap on long plus short value over equity, or none.")
     policy: PolicyName = _one_of("optimal", PolicyName, "What to trade")
+    volatility: Volatility = _one_of("cev", Volatility, "How the solved policy forecasts risk")
     solver: Solver = _one_of("fast", Solver, "How to solve for the optimal policy")
     band: bool = _setting(True, Switch(), "Trade only when the gain outweighs the cost.")
 
@@ -119,16 +142,42 @@ class Settings:
     cash: float = _setting(100_000.0, _POSITIVE, "Starting value of the account, in money.")
     fill: Fill = _one_of("auto", Fill, "When orders fill (auto is the next open, or the next close without opens)")
     cost_bps: ByLeg = _setting(5.0, _BPS, "Commission, in basis points of the value traded.")
-    cost_per_share: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Commission, in money a share.")
+    cost_per_share: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Commission, in money a share or contract.")
+    min_commission: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "The least commission of one order, in money.")
     slippage_bps: ByLeg = _setting(0.0, _BPS, "How much worse than the bar's price a fill is, in basis points.")
     borrow_bps: ByLeg = _setting(50.0, PerLeg(_NOT_NEGATIVE), "Yearly fee on short market value, in basis points.")
     rate: float | RateSeries = _setting(0.0, Rate(), "Yearly interest on cash and loans: a fraction, or a file.")
-    lot: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Trade multiples of this many shares; 0 allows fractions.")
+    loan_spread_bps: float = _setting(
+        0.0, _NOT_NEGATIVE, "How much more a loan costs than cash earns, in basis points."
+    )
+    carry: Rates | tuple[Rates, Rates] = _setting(
+        0.0, PerLeg(Carry()), "Yearly funding that longs pay and shorts earn: a signed fraction, or a file."
+    )
+    maintenance_margin: float | None = _setting(
+        None,
+        OrNone(Number("a fraction between 0 and 1, such as 0.25", above=0, below=1)),
+        "Close the account out if equity falls below this part of long plus short value, or none.",
+    )
+    multiplier: ByFuturesLeg = _setting(
+        None, PerLeg(OrNone(_POSITIVE)), "Money a point of a futures contract; none is a share."
+    )
+    margin: ByFuturesLeg = _setting(
+        None, PerLeg(OrNone(_POSITIVE)), "Initial margin of a futures contract, in money; none sets no limit."
+    )
+    lot: ByLeg = _setting(
+        _UsualLot(0.0),
+        PerLeg(_NOT_NEGATIVE),
+        "Trade multiples of this many shares or contracts; 0 allows fractions. Unless set, futures trade whole.",
+    )
     no_short: NoShort = _one_of("neither", NoShort, "A leg that cannot be sold short")
 
     def __post_init__(self) -> None:
+        usual_lot = isinstance(self.lot, _UsualLot | _UsualLots)
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, field.metadata["kind"].read(field.name, getattr(self, field.name)))
+        if usual_lot:
+            first, second = (float(is_futures(self, leg)) for leg in (0, 1))
+            object.__setattr__(self, "lot", _UsualLot(first) if first == second else _UsualLots((first, second)))
         if self.risk_aversion is not None and self.solver == "paper":
             raise PairsError("The paper's scheme solves power utility only; drop risk_aversion or use solver fast.")
 
@@ -177,10 +226,8 @@ class Settings:
             If the file is missing, is not TOML or has another `format`, or a name or value in it is wrong.
         """
         path = Path(path)
-        values = _read_toml(path)
+        values = read_toml(path)
         preset = preset_named(values.pop("preset", "default"))
-        if isinstance(rate := values.get("rate"), str) and (path.parent / rate).is_file():
-            values["rate"] = path.parent / rate
         try:
             return (base or preset).replace(**values)
         except PairsError as mistake:
@@ -218,8 +265,7 @@ class Settings:
         dict
             Every setting by name, such that `Settings(**settings.to_dict())` gives these settings again.
         """
-        values = {name: getattr(self, name) for name in SETTING_NAMES}
-        return values | {"rate": self.rate.to_plain() if isinstance(self.rate, RateSeries) else self.rate}
+        return {name: _plain(getattr(self, name)) for name in SETTING_NAMES}
 
     def rate_on(self, day: datetime.date) -> float:
         """Look up the interest rate that applies on a day.
@@ -243,7 +289,6 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
-_TOML_FORMAT = 1
 _TYPE_NAMES = {RateSeries: "path or pandas.Series", types.NoneType: "None"}
 
 
@@ -256,6 +301,8 @@ def _documented(field: dataclasses.Field[Any]) -> str:
 def _type_name(annotation: Any) -> str:
     if get_origin(annotation) is Literal:
         return "str"  # the meaning lists the choices
+    if get_origin(annotation) is tuple:
+        return f"tuple[{', '.join(map(_type_name, get_args(annotation)))}]"
     if get_origin(annotation) in (Union, types.UnionType):
         return " or ".join(map(_type_name, get_args(annotation)))
     return _TYPE_NAMES.get(annotation) or inspect.formatannotation(annotation)
@@ -266,6 +313,16 @@ if Settings.__doc__:  # python -OO strips docstrings
     Settings.__doc__ = inspect.cleandoc(Settings.__doc__).replace("{settings}", _ENTRIES)
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    return value.to_plain() if isinstance(value, RateSeries) else float(value) if isinstance(value, float) else value
+
+
+def is_futures(settings: Settings, leg: int) -> bool:
+    return of_leg(settings.multiplier, leg) is not None or of_leg(settings.margin, leg) is not None
+
+
 def as_settings(settings: Settings | None) -> Settings:
     if settings is not None and not isinstance(settings, Settings):
         raise PairsError(f"settings is a {type(settings).__name__}; give a Settings, as in Settings(gamma=-2).")
@@ -274,15 +331,3 @@ def as_settings(settings: Settings | None) -> Settings:
 
 def preset_named(name: str) -> Settings:
     return Settings.paper() if one_of("preset", name, ("default", "paper")) == "paper" else Settings()
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except FileNotFoundError:
-        raise PairsError(f"{path}: no such file. Check the name of the settings file.") from None
-    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as fault:
-        raise PairsError(f"{path} cannot be read as TOML ({fault}). Save `name = value` lines as UTF-8.") from None
-    if (version := values.pop("format", _TOML_FORMAT)) != _TOML_FORMAT:
-        raise PairsError(f"{path} has format {version}, and this release reads {_TOML_FORMAT}. Upgrade optimal-pairs.")
-    return values

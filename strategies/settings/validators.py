@@ -100,3 +100,7 @@ class Rate(Kind):
             return value
         number = _parsed(value)
         return yearly_rate(name, number) if isinstance(number, numbers.Real) else RateSeries.of(value)
+
+
+class Carry(Rate):
+    """A leg's funding rate."""

@@ -1,0 +1,1 @@
+"""Forecasts that are renewed on every bar: GARCH risk, and a bank of Kalman filters."""

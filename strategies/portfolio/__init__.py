@@ -1,0 +1,1 @@
+"""Many pairs in one account, netted by symbol."""
