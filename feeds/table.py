@@ -29,11 +29,19 @@ class PriceTable:
         The series that were left out and why, and what was judged in reading the others.
     sources : tuple of Source
         Each input's `name`, `origin` and `sha256`, and the `flags` that read it in the same way again.
+    quotes : pandas.DataFrame or None
+        The closes that orders are priced at, in the shape of `closes`: as traded, where `closes` are adjusted. None if
+        they are `closes` for every series.
+    halted : pandas.DataFrame or None
+        True where a series could not be traded, in the shape of `closes`: suspended, or locked at its limit. None if
+        none ever was.
     """
 
     closes: pd.DataFrame
     notes: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
+    quotes: pd.DataFrame | None = None
+    halted: pd.DataFrame | None = None
 
 
 def load_table(

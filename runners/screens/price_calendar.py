@@ -6,12 +6,22 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
+from ...feeds.common.types import Floats, Stamps
+from ...feeds.frequency import typical_step
 
 PairSymbols = tuple[str, str]
 
-# A holiday can last a week. A series that is silent for longer has stopped trading.
+# A holiday can last a week, however short the bars are. A week of daily bars is five, which slower bars get too.
 LONGEST_PAUSE = np.timedelta64(7, "D")
+_BARS_IN_A_PAUSE = 5
+# Fewer than any fit takes, so no later bar bears on a trade.
+_BARS_THAT_SHOW_THE_STEP = 30
+
+
+def longest_pause(dates: Stamps) -> np.timedelta64:
+    """How long a series with prices on these `dates` can be silent before it counts as stopped."""
+    step = typical_step(dates[:_BARS_THAT_SHOW_THE_STEP])
+    return max(LONGEST_PAUSE, np.timedelta64(round(_BARS_IN_A_PAUSE * step), "s"))
 
 
 def label(pair: PairSymbols) -> str:
@@ -34,7 +44,8 @@ class PriceCalendar:
         priced = ~np.isnan(values)
         last_bar = np.maximum.accumulate(np.where(priced, np.arange(len(values))[:, None], 0))
         latest = np.take_along_axis(values, last_bar, axis=0)
-        stopped = (stamps[:, None] - stamps[last_bar] > LONGEST_PAUSE) & ~np.isnan(latest)
+        pauses = np.array([longest_pause(stamps[own]) for own in priced.T], "timedelta64[s]")
+        stopped = (stamps[:, None] - stamps[last_bar] > pauses) & ~np.isnan(latest)
         return cls(closes.index, {name: column for column, name in enumerate(closes)}, latest, priced, stopped)
 
     def columns(self, pair: PairSymbols) -> list[int]:
