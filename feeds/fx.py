@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from .anomalies import Leg
 from .common.errors import PairsError
+from .currencies import check_direction, in_major_unit, named_currencies, rate_is_per_quoted_unit
 from .pair import PricePair, shared_rows
 from .records import Anomaly
 from .sources.catalog import PriceSource, open_catalog
@@ -25,6 +27,18 @@ class Exchange:
 
     rate: float | History
     power: int
+
+    def convert_pair(self, legs: Sequence[History], converted: int) -> list[History]:
+        """Both legs in one currency. Where the rate is one between whole currencies, pence become pounds."""
+        leg, other = legs[converted], legs[1 - converted]
+        named = named_currencies(self.rate.name) if isinstance(self.rate, History) else None
+        if named:
+            check_direction(leg, other, *named[:: self.power], switch="ba"[converted])
+        typical = float(np.median(self.rate.fields["close"])) if isinstance(self.rate, History) else self.rate
+        from_yahoo = isinstance(self.rate, History) and self.rate.currency is not None
+        if from_yahoo or not rate_is_per_quoted_unit(leg, other, typical**self.power, switch="ba"[converted]):
+            leg, other = in_major_unit(leg), in_major_unit(other)
+        return [self.convert(leg), other] if converted == 0 else [other, self.convert(leg)]
 
     def convert(self, leg: History) -> History:
         verb = "multiplied" if self.power > 0 else "divided"

@@ -5,29 +5,26 @@ and never extended, and is used only on the day it was made.
 """
 
 import contextlib
-import json
 import logging
-import os
 import re
 import time
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
-from urllib.parse import quote
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..common.atomic import write_atomically
-from ..common.errors import PairsError
+from ..common.errors import PairsError, PairsWarning
 from ..frequency import DAY
+from .yahoo_cache import CACHE_VARIABLE as CACHE_VARIABLE
+from .yahoo_cache import Quotes, read_entry, write_entry
+from .yahoo_reply import Reply
 
-CACHE_VARIABLE = "OPTIMAL_PAIRS_CACHE"
-
-_FORMAT = 1
+_CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
 _PAUSES = (1.0, 3.0)
+_TRIED = f"after {len(_PAUSES) + 1} tries"
 _LIVE_SECONDS = 15 * 60
-_COLUMNS = ["Open", "High", "Low", "Close", "Adj Close", "Volume"]
 # Exchange suffixes have one or two letters, but for these. Anything else after a dot is a mistyped file name.
 _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9&=-]{0,21}(\.([A-Z]{1,2}|TWO|NYB|NYM|CME|CBT|CMX))?")
 
@@ -44,110 +41,112 @@ class NetworkError(PairsError):
     """Yahoo cannot be reached, or does not answer with prices."""
 
 
-@dataclass(frozen=True)
-class Quotes:
-    bars: pd.DataFrame
-    currency: str | None
-    fetched: float
-    notes: tuple[str, ...] = ()
-
-
 def is_ticker(text: str) -> bool:
     one_case = text in (text.upper(), text.lower()) or "." not in text
     return one_case and _TICKER.fullmatch(text.upper()) is not None and not text.lower().endswith((".gz", ".xz", ".pq"))
 
 
 def download(ticker: str, *, until: np.datetime64) -> Quotes:
-    """The ticker's whole history. `until` is the last date needed: a bar that may still move is not kept for long."""
-    path = _cache_folder() / f"yahoo-{quote(ticker, safe='')}.json"
-    quotes = _cached(path)
+    """The ticker's whole history of closed bars. `until` is the last date needed."""
+    quotes = read_entry(ticker)
     if quotes is None or not _is_fresh(quotes, until):
-        quotes = _stored(path, _fetch_with_retries(ticker))
+        quotes = _refreshed(ticker, quotes)
     when = pd.Timestamp(quotes.fetched, unit="s")
-    note = f"fetched from Yahoo Finance at {when:%Y-%m-%d %H:%M} UTC, in {quotes.currency or 'an unnamed currency'}"
-    last = quotes.bars.index[-1]
-    if when.normalize() <= last <= until:
-        note += f"; the bar of {last:%Y-%m-%d} may not have closed yet"
-    return replace(quotes, notes=(note, *quotes.notes))
-
-
-def _cache_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("optimal-pairs"))
+    notes = [f"fetched from Yahoo Finance at {when:%Y-%m-%d %H:%M} UTC, in {quotes.currency or 'an unnamed currency'}"]
+    if quotes.open_bar and np.datetime64(quotes.open_bar) <= until:
+        notes.append(f"the bar of {quotes.open_bar} was left out, because its close was not known yet")
+    return replace(quotes, notes=(*notes, *quotes.notes))
 
 
 def _is_fresh(quotes: Quotes, until: np.datetime64) -> bool:
-    now = time.time()
-    settled = bool(until < np.datetime64(int(quotes.fetched) - DAY, "s"))
-    return now // DAY == quotes.fetched // DAY and (settled or 0 <= now - quotes.fetched < _LIVE_SECONDS)
+    now, day_before = time.time(), np.datetime64(int(quotes.fetched) - DAY, "s")
+    if now // DAY != quotes.fetched // DAY:
+        return False
+    if until < day_before:
+        return True
+    may_be_unfinished = not quotes.vetted and quotes.bars.index[-1] > day_before
+    return not may_be_unfinished and quotes.fetched <= now < min(quotes.fetched + _LIVE_SECONDS, quotes.open_until)
 
 
-def _cached(path: Path) -> Quotes | None:
-    try:
-        entry = json.loads(path.read_bytes())
-        if entry["format"] != _FORMAT or not entry["dates"]:
-            return None
-        bars = pd.DataFrame(entry["bars"], pd.DatetimeIndex(entry["dates"], name="Date"), _COLUMNS, dtype=float)
-        return Quotes(bars, entry["currency"], float(entry["fetched"]))
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+def _refreshed(ticker: str, earlier: Quotes | None) -> Quotes:
+    reply = _fetch_with_retries(ticker, earlier)
+    quotes, shortfall = reply.closed_bars(), reply.shortfall(earlier)
+    if quotes.bars.empty:
+        raise PairsError(f"{ticker}: its only bar at Yahoo Finance, of {quotes.open_bar}, has not closed yet.")
+    if shortfall is None:
+        return write_entry(ticker, quotes)
+    # Some histories are short at Yahoo for good, so to refuse would bar those tickers.
+    note = f"Yahoo Finance's history is incomplete {_TRIED}, and was not cached: {shortfall}"
+    warnings.warn(f"{ticker}: {note}. Try later, or use a price file.", PairsWarning, stacklevel=2)
+    return replace(quotes, notes=(note,))
 
 
-def _stored(path: Path, quotes: Quotes) -> Quotes:
-    entry = {
-        "format": _FORMAT,
-        "fetched": quotes.fetched,
-        "currency": quotes.currency,
-        "dates": quotes.bars.index.strftime("%Y-%m-%d").tolist(),
-        "bars": quotes.bars.to_numpy().tolist(),
-    }
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, json.dumps(entry).encode())
-    except OSError as failure:
-        return replace(quotes, notes=(f"not cached ({failure.strerror}); set {CACHE_VARIABLE} to another folder",))
-    return quotes
-
-
-def _fetch_with_retries(ticker: str) -> Quotes:
+def _fetch_with_retries(ticker: str, earlier: Quotes | None) -> Reply:
     for pause in _PAUSES:
         with contextlib.suppress(RateLimitError, NetworkError):
-            return _fetch(ticker)
+            reply = _fetch(ticker)
+            if reply.shortfall(earlier) is None:
+                return reply
         time.sleep(pause)
     return _fetch(ticker)
 
 
-def _fetch(ticker: str) -> Quotes:
-    import yfinance
-    from yfinance.exceptions import YFException, YFRateLimitError, YFTickerMissingError
+def _fetch(ticker: str) -> Reply:
+    from yfinance.exceptions import YFException, YFRateLimitError
 
-    unknown = f"{ticker}: no such file, and Yahoo Finance knows no such ticker. Check the spelling and the suffix."
-    tried = f"after {len(_PAUSES) + 1} tries"
     try:
         with _raising():
-            remote = yfinance.Ticker(ticker)
-            bars = remote.history(period="max", auto_adjust=False, actions=False)
-            currency = remote.history_metadata.get("currency")
-    except YFTickerMissingError as failure:
-        raise UnknownTickerError(unknown) from failure
+            return _history(ticker)
     except YFRateLimitError as failure:
         raise RateLimitError(
-            f"{ticker}: Yahoo Finance's rate limit still holds {tried}. Wait some minutes, or use a price file."
+            f"{ticker}: Yahoo Finance's rate limit still holds {_TRIED}. Wait some minutes, or use a price file."
         ) from failure
-    except (YFException, ValueError, LookupError, TypeError) as failure:
-        raise NetworkError(
-            f"{ticker}: Yahoo Finance did not answer with prices {tried}. Try later, or use a price file."
-        ) from failure
+    except YFException as failure:
+        raise _outage(ticker) from failure
     except OSError as failure:
         raise NetworkError(
-            f"{ticker}: no such file, and Yahoo Finance cannot be reached {tried}. "
+            f"{ticker}: no such file, and Yahoo Finance cannot be reached {_TRIED}. "
             "Check the network connection, or use a price file."
         ) from failure
-    if bars.empty:
-        raise UnknownTickerError(unknown)
-    bars = bars.reindex(columns=_COLUMNS).astype(float)
-    return Quotes(bars.set_axis(bars.index.tz_localize(None).normalize().rename("Date")), currency, time.time())
+
+
+def _history(ticker: str) -> Reply:
+    import yfinance
+    from yfinance.exceptions import YFRateLimitError
+
+    asked = time.time()
+    try:
+        remote = yfinance.Ticker(ticker)
+        history = remote.history(period="max", auto_adjust=False, actions=False, keepna=True)
+        reply = Reply.read(history, remote.history_metadata, asked)
+    except Exception as failure:  # On a reply of the wrong shape, yfinance fails with whatever it trips over.
+        is_unreachable = isinstance(failure, OSError) and not isinstance(failure, ValueError)
+        if is_unreachable or isinstance(failure, YFRateLimitError):
+            raise
+        raise _diagnosis(ticker) from failure
+    if reply.bars.empty:
+        raise _outage(ticker)
+    return reply
+
+
+def _diagnosis(ticker: str) -> PairsError:
+    """yfinance reports an outage as a missing ticker, and keeps neither the status nor the code. So ask again."""
+    from yfinance.data import YfData
+
+    response = YfData().get(_CHART + ticker, params={"range": "1d", "interval": "1d"})
+    with contextlib.suppress(ValueError, LookupError, TypeError):
+        if response.status_code in (200, 404) and response.json()["chart"]["error"]["code"] == "Not Found":
+            return UnknownTickerError(
+                f"{ticker}: no such file, and Yahoo Finance knows no such ticker. Check the spelling and the suffix."
+            )
+    return _outage(ticker, response.status_code)
+
+
+def _outage(ticker: str, status: int = 200) -> NetworkError:
+    cause = f": it has an outage (HTTP {status})" if status != 200 else ", and may have an outage"
+    return NetworkError(
+        f"{ticker}: Yahoo Finance did not answer with prices {_TRIED}{cause}. Try later, or use a price file."
+    )
 
 
 @contextlib.contextmanager

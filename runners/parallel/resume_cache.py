@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ...feeds.common.atomic import write_atomically
 from ...feeds.common.errors import PairsWarning
-from ...feeds.sources.yahoo import CACHE_VARIABLE
+from ...feeds.sources.yahoo_cache import CACHE_VARIABLE, cache_folder
 from .code_version import code_version
 from .tasks import Task
 from .workers import check_jobs, finish_tasks, with_progress
@@ -63,9 +63,7 @@ class Runner:
 
 
 def work_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("optimal-pairs")) / "work"
+    return cache_folder() / "work"
 
 
 def _run_name(work: Callable[..., bytes], tasks: Sequence[Task]) -> str:
