@@ -46,11 +46,11 @@ def targets_and_band(policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: T
     gap2[1] -= held[1]
 
     aversion = _risk_aversion(policy)
-    cost1, cost2 = cost_a_share(s1, terms.first) / s1, cost_a_share(s2, terms.second) / s2
+    cost1, cost2 = cost_fractions(s1, s2, terms)
     spread_cost = cost1 + abs(beta) * cost2
     hedge_cost = np.abs(load2) * cost1 + np.abs(load1) * cost2
-    spread_band = np.cbrt(1.5 * spread_cost * variance(*(load1 * gap1 + load2 * gap2)) / (aversion * spread_variance))
-    hedge_band = np.cbrt(1.5 * hedge_cost * variance(*(gap2 - beta * gap1)) / (aversion * variance(-load2, load1)))
+    spread_band = half_width(spread_cost, variance(*(load1 * gap1 + load2 * gap2)), aversion * spread_variance)
+    hedge_band = half_width(hedge_cost, variance(*(gap2 - beta * gap1)), aversion * variance(-load2, load1))
     return {
         "target1": w1,
         "target2": w2,
@@ -60,6 +60,16 @@ def targets_and_band(policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: T
         "spread_band": np.maximum(spread_band, target_slope * spread_cost),
         "hedge_band": hedge_band,
     }
+
+
+def half_width(cost: Floats, gap_variance: Floats, risk: Floats | float) -> Floats:
+    """`risk` is the risk aversion times the variance of one unit."""
+    return np.cbrt(1.5 * cost * gap_variance / risk)
+
+
+def cost_fractions(s1: Floats, s2: Floats, terms: Terms) -> tuple[Floats, Floats]:
+    """What trading each leg costs at these prices, as a fraction of the value traded."""
+    return cost_a_share(s1, terms.first) / s1, cost_a_share(s2, terms.second) / s2
 
 
 def _risk_aversion(policy: Policy) -> float:

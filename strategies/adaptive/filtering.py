@@ -1,0 +1,59 @@
+"""Run the bank of filters over arrays of prices: in NumPy for a few bars, and compiled for many."""
+
+import functools
+import operator
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from ...feeds.common.compiling import compile_loop
+from ...feeds.common.types import Floats
+from . import bank, garch
+from .bank import MODELS, Bank, Reading, step
+
+# NumPy filters about this many bars in the time that the compiled loop takes to load.
+_WORTH_COMPILING = 10_000
+_ALL_AT_ONCE = (slice(None),)
+
+
+class SpreadFilter:
+    """A bank that has seen the training log prices `logs`, of shape (bars, 2), and takes the later ones in order."""
+
+    _bars_asked_for = 0  # of all the filters in this process
+
+    def __init__(
+        self, logs: Floats, periods_per_year: float, *, expanding: bool = False, compiled: bool | None = None
+    ) -> None:
+        self._bank = Bank.before(np.diff(logs, axis=0), periods_per_year, expanding=expanding)
+        self._last, self._compiled = logs[:1], compiled
+        self.read(logs[1:])
+
+    def read(self, logs: Floats) -> Floats:
+        """A row of `Reading` for each bar. The rows do not depend on how the bars are split between calls."""
+        joined = np.concatenate([self._last, logs])
+        returns, self._last = np.ascontiguousarray(joined[1:] - joined[:-1]), joined[-1:]
+        readings = np.empty((len(logs), len(Reading._fields)))
+        SpreadFilter._bars_asked_for += len(logs)
+        if self._bars_asked_for >= _WORTH_COMPILING if self._compiled is None else self._compiled:
+            _compiled_loop()(self._bank, returns, readings)
+        else:
+            for bar, (r1, r2) in enumerate(returns.tolist()):
+                readings[bar] = step(self._bank, r1, r2, _ALL_AT_ONCE, _add_in_order)
+        return readings
+
+
+def _add_in_order(total: float, terms: Floats) -> float:
+    """As the compiled loop adds them. NumPy's `sum` takes another order, and rounds differently."""
+    return total + np.add.accumulate(terms).item(-1)
+
+
+def _read_each(state: Bank, returns: Floats, readings: Floats) -> None:
+    for bar in range(len(returns)):
+        for column, value in enumerate(step(state, returns[bar, 0], returns[bar, 1], range(MODELS), operator.add)):
+            readings[bar, column] = value
+
+
+@functools.cache
+def _compiled_loop() -> Callable[..., None]:
+    return compile_loop(_read_each, garch, bank, sys.modules[__name__])
