@@ -1,6 +1,8 @@
 """Two price series on the bars they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +10,16 @@ import pandas as pd
 from .anomalies import Leg, find_anomalies, find_asynchrony
 from .common.errors import PairsError
 from .common.text import counted, listed
+from .common.types import Stamps
 from .frequency import frequency_name, periods_per_year, typical_step
-from .records import Anomaly, Source, day_text
+from .records import Anomaly, Roll, Source, day_text
 from .sources.catalog import distinct_names, open_catalog
 from .sources.history import History, date_index
 from .sources.options import Reading
+from .sources.periods import by_period
 
 _FEWEST_BARS = 3
+_NOTICE = pd.Timedelta(days=10)
 # Single precision, or six decimals of a price above one, cannot tell the legs apart below this.
 _SAME_RATIO = 2e-6
 
@@ -47,6 +52,9 @@ class PricePair:
         changes, the position is rolled at that bar's close.
     halted : pandas.DataFrame or None
         True where a leg could not be traded: suspended, or locked at its limit. None if neither ever was.
+    rolls : tuple of Roll
+        Each roll of a chain, with its `symbol`, `date`, and `old` and `new` contract. The next one after the last bar
+        is among them if the file shows it.
     """
 
     closes: pd.DataFrame
@@ -58,17 +66,27 @@ class PricePair:
     quotes: pd.DataFrame | None = None
     contracts: pd.DataFrame | None = None
     halted: pd.DataFrame | None = None
+    rolls: tuple[Roll, ...] = ()
 
     @property
     def periods_per_year(self) -> float:
         """Bars a year, from the dates: 252, or 365 when weekends trade; 52 or 12; or so many days of intraday bars."""
         return periods_per_year(self.closes.index)
 
+    @property
+    def coming_rolls(self) -> tuple[Roll, ...]:
+        """The rolls out of the contracts held after the last bar that are due within ten days, or overdue."""
+        if self.contracts is None or not len(self):
+            return ()
+        held, last = self.contracts.iloc[-1], self.closes.index[-1]
+        soon = (roll for roll in self.rolls if roll.date <= last + _NOTICE and (roll.date > last or roll.estimated))
+        return tuple(roll for roll in soon if roll.old == held[roll.symbol])
+
     def __len__(self) -> int:
         return len(self.closes)
 
     def __getitem__(self, bars: slice) -> "PricePair":
-        """The bars at these positions. Warnings, notes and sources stay those of the whole pair."""
+        """The bars at these positions. Warnings, notes, sources and rolls stay those of the whole pair."""
         if not isinstance(bars, slice):
             raise TypeError("A PricePair takes a slice of positions, as in pair[:504]. Its prices are in pair.closes.")
         frames = {name: value.iloc[bars] for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
@@ -133,23 +151,47 @@ def align(a: History, b: History) -> PricePair:
     """Keep the bars that both legs have. Nothing is filled."""
     names = distinct_names([a.name, b.name])
     a, b = (replace(leg, source=replace(leg.source, name=name)) for leg, name in zip((a, b), names, strict=True))
-    rows = shared_rows(a, b)
+    a, b = by_period([a, b])
+    legs = _on_shared_bars(a, b)
     has_opens = "open" in a.fields and "open" in b.fields
     one, other = (
-        Leg(leg.name, leg.dates[kept], leg.fields["close"][kept], leg.fields["open"][kept] if has_opens else None)
-        for leg, kept in zip((a, b), rows, strict=True)
+        Leg(leg.name, leg.dates, leg.fields["close"], leg.fields["open"] if has_opens else None) for leg in legs
     )
     _check_tradable(one, other)
     index = date_index(one.dates)
     warnings = (*find_anomalies(one, other), *find_anomalies(other, one), *find_asynchrony(one, other))
+
+    def beside(own: list[np.ndarray | None], usual: Sequence[Any]) -> pd.DataFrame | None:
+        """A column for each leg, or None if neither has anything but its `usual` values."""
+        plain = [np.broadcast_to(values, len(index)) for values in usual]
+        columns = [fallback if values is None else values for values, fallback in zip(own, plain, strict=True)]
+        same = all(map(np.array_equal, columns, plain))
+        return None if same else pd.DataFrame(np.column_stack(columns), index, names)
+
+    closes = pd.DataFrame(np.column_stack([one.closes, other.closes]), index, names)
+    quotes = beside([leg.fields.get("quote") for leg in legs], [one.closes, other.closes])
+    contracts = beside([leg.contracts for leg in legs], ["", ""])
     return PricePair(
-        closes=pd.DataFrame(np.column_stack([one.closes, other.closes]), index, names),
+        closes=closes,
         opens=pd.DataFrame({one.name: one.opens, other.name: other.opens}, index) if has_opens else None,
         names=(a.name, b.name),
         warnings=(*warnings, *_unlike_bars(a, b, one), *_unlike_currencies(a, b, other)),
-        notes=(*a.remarks, *b.remarks, *_unshared(a, rows[0], b), *_unshared(b, rows[1], a), *_caveats(a, b)),
+        notes=(*a.remarks, *b.remarks, *_unshared(a, one.dates, b), *_unshared(b, one.dates, a), *_caveats(a, b)),
         sources=(a.source, b.source),
+        quotes=closes.copy() if quotes is None and contracts is not None else quotes,
+        contracts=contracts,
+        halted=beside([leg.halted for leg in legs], [False, False]),
+        rolls=(*legs[0].rolls, *legs[1].rolls),
     )
+
+
+def _on_shared_bars(a: History, b: History) -> tuple[History, History]:
+    """A chain that has to roll earlier may lack a bar in its new contract, which the other leg then loses too."""
+    while True:
+        rows = shared_rows(a, b)
+        a, b = a.select(rows[0]), b.select(rows[1])
+        if np.array_equal(a.dates, b.dates):
+            return a, b
 
 
 def shared_rows(a: History, b: History) -> tuple[np.ndarray, np.ndarray]:
@@ -190,11 +232,11 @@ def _check_tradable(a: Leg, b: Leg) -> None:
         raise PairsError(f"{a.name} and {b.name} are the same series{multiple}. A pair needs two different assets.")
 
 
-def _unshared(leg: History, kept: np.ndarray, other: History) -> list[str]:
-    lost = np.delete(leg.dates, kept)
+def _unshared(leg: History, kept: Stamps, other: History) -> list[str]:
+    lost = np.delete(leg.dates, np.searchsorted(leg.dates, kept))
     if not len(lost):
         return []
-    inside = lost[(lost > leg.dates[kept[0]]) & (lost < leg.dates[kept[-1]])]
+    inside = lost[(lost > kept[0]) & (lost < kept[-1])]
     where = f"{len(inside):,} inside the shared range: {listed(map(day_text, inside[:3]))}{', ...' * (len(inside) > 3)}"
     return [
         f"{leg.name}: {counted(len(lost), 'bar')} dropped because {other.name} has no price then "

@@ -40,6 +40,25 @@ class Anomaly:
         return self.message
 
 
+@dataclass(frozen=True)
+class Roll:
+    """A chain's move from the contract `old` to `new`, at the close of `date`. `new` is "" if none is listed yet.
+
+    It is `estimated` if the file ends before it, and the date comes from an expiry or from earlier contracts.
+    """
+
+    symbol: str
+    date: datetime.datetime
+    old: str
+    new: str
+    estimated: bool = False
+
+    def __str__(self) -> str:
+        when = f"{'around' if self.estimated else 'at the close of'} {day_text(self.date)}"
+        check = " Check its last trading day and first notice day." if self.estimated else ""
+        return f"{self.symbol}: {self.old} is to be rolled into {self.new or 'the next contract'} {when}.{check}"
+
+
 def day_text(moment: datetime.datetime | np.datetime64) -> str:
     """A date as messages give it, with the time of day only if it has one."""
     return str(np.array(moment, "datetime64[s]")).replace("T", " ").removesuffix(" 00:00:00")

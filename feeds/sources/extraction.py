@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..common.errors import PairsError
 from ..common.text import counted, quoted
+from ..common.types import Floats
 from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates
 from ..parsing.dates import DateColumn, read_moments
 from ..parsing.headerless import infer_fields
@@ -18,7 +20,9 @@ from ..parsing.layout import SeriesLayout, find_listings, heading
 from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
 from ..records import Source, day_text
-from .history import Fields, History, bar_dates, tidy
+from .chain import Fields
+from .halts import halted_bars
+from .history import History, bar_dates, tidy
 from .options import Reading
 
 PERCENT_SIGNS = "numbers have percent signs"
@@ -64,9 +68,12 @@ class Extractor:
         dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
         if self.reading.rates and text_at(self.sheet.columns[used["close"]], self._positions(rows)[0]).endswith("%"):
             choice += (PERCENT_SIGNS,)
+        if "quote" in fields and (unquoted := dates[np.isnan(fields["quote"])]).size:
+            fields["quote"] = _with_last_ratio(fields["close"], fields["quote"])
+            choice += (f"{counted(len(unquoted), 'bar')} without a traded close, the first on {day_text(unquoted[0])}",)
         dated_by = {"date": listing.date} | ({} if listing.clock is None else {"time": listing.clock})
         if self.reading.hashed and not source.sha256:
-            values = b"".join(a.tobytes() for a in (dates, *fields.values()))
+            values = b"".join(a.tobytes() for a in (dates, *(fields[name] for name in _BAR if name in fields)))
             source = replace(source, sha256=hashlib.sha256(values).hexdigest())
         return History(
             source,
@@ -76,6 +83,7 @@ class Extractor:
             columns={name: heading(self.sheet, k) for name, k in (dated_by | used).items()},
             dropped={reason: count for reason, count in (dropped | merged).items() if count},
             notes=(*self.notes, *moments.notes, *clock_notes, *choice, *_missing_opens(dates, fields)),
+            halted=halted_bars(fields),
         )
 
     def _decide_mark(self) -> DecimalSign:
@@ -222,13 +230,20 @@ class Extractor:
             return {"close": fields["close"]}
         raw_close = listing.fields.get("close", used["close"])
         if raw_close != used["close"]:
+            fields["quote"] = self._numbers(raw_close)[rows]
             with np.errstate(all="ignore"):
-                scale = fields["close"] / self._numbers(raw_close)[rows]
+                scale = fields["close"] / fields["quote"]
                 fields |= {name: fields[name] * scale for name in {"open", "high", "low"} & fields.keys()}
         for name in fields.keys() - {"close"}:
             usable = np.isfinite(fields[name]) & ((fields[name] > 0) | (name == "volume"))
             fields[name] = fields[name] if usable.all() else np.where(usable, fields[name], np.nan)
         return {name: values for name, values in fields.items() if name == "close" or not np.isnan(values).all()}
+
+
+def _with_last_ratio(closes: Floats, quotes: Floats) -> Floats:
+    """Where the traded close is missing, the adjustment is taken to be that of the bar before."""
+    ratios = pd.Series(quotes / closes).ffill().fillna(1.0).to_numpy()
+    return np.where(np.isnan(quotes), closes * ratios, quotes)
 
 
 def _missing_opens(dates: NDArray[np.datetime64], fields: Fields) -> tuple[str, ...]:

@@ -1,24 +1,25 @@
 """One series, cleaned: dated, sorted, free of repeats, with a count of every row that was left out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
+from ..common.errors import PairsError, blaming
 from ..common.text import counted
-from ..common.types import Stamps
+from ..common.types import Floats, Stamps
 from ..frequency import is_intraday
 from ..parsing.dates import DateColumn
-from ..records import Source, day_text
+from ..records import Roll, Source, day_text
+from .chain import Chain, Fields, Handover
 from .options import Reading
 
 Clock = Literal["date", "utc", "unzoned"]
-Fields = dict[str, NDArray[np.float64]]
 
 REPEATS = "repeats of another row"
+OUTSIDE = "before the start or after the end"
 
 _FRIDAY, _SUNDAY = 4, 6
 _HOUR = np.timedelta64(1, "h")
@@ -28,7 +29,12 @@ _AGREEMENT = 2e-7
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`clock` says what the dates are: local dates, instants in UTC, or times of day in a zone nobody named."""
+    """`clock` says what the dates are: local dates, instants in UTC, or times of day in a zone nobody named.
+
+    `fields` has "close", and any of "open", "high", "low", "volume" and "quote": the close as traded, where "close" is
+    adjusted or joined. `halted` marks the bars on which nothing could be traded. A chain of futures also has the
+    `contracts` held after each bar, the `chain` that they come from, and the `upcoming` roll after its last bar.
+    """
 
     source: Source
     dates: Stamps
@@ -38,6 +44,10 @@ class History:
     dropped: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     currency: str | None = None
+    halted: NDArray[np.bool_] | None = None
+    contracts: NDArray[np.object_] | None = None
+    chain: Chain | None = None
+    upcoming: Handover | None = None
 
     @property
     def name(self) -> str:
@@ -46,11 +56,54 @@ class History:
     @property
     def remarks(self) -> tuple[str, ...]:
         """The notes and the rows dropped, each as a line that names the series."""
-        dropped = (f"{counted(count, 'row')} dropped: {reason}" for reason, count in self.dropped.items())
-        return tuple(f"{self.name}: {remark}" for remark in (*self.notes, *dropped))
+        dropped = (f"{counted(n, 'row')} dropped: {reason}" for reason, n in self.dropped.items() if reason != OUTSIDE)
+        return tuple(f"{self.name}: {remark}" for remark in (*self.notes, *self.halt_notes, *dropped))
+
+    @property
+    def halt_notes(self) -> tuple[str, ...]:
+        if self.halted is None or not self.halted.any():
+            return ()
+        bars, first = counted(int(self.halted.sum()), "bar"), day_text(self.dates[self.halted.argmax()])
+        return (f"nothing fills on {bars} with no volume at a repeated price, or locked at a limit, first on {first}",)
+
+    @property
+    def rolls(self) -> tuple[Roll, ...]:
+        """The rolls of a chain, and the next one after its last bar if the file shows it."""
+        held = self.contracts
+        if held is None:
+            return ()
+        rolls = [Handover(self.dates[k + 1], held[k], held[k + 1]) for k in np.flatnonzero(held[1:] != held[:-1])]
+        rolls += [self.upcoming] if self.upcoming and self.upcoming.old == held[-1] else []
+        return tuple(Roll(self.name, pd.Timestamp(each.date), each.old, each.new, each.estimated) for each in rolls)
+
+    def select(self, rows: NDArray[np.intp]) -> "History":
+        """The bars at these ascending positions. A chain is joined anew, to roll on one of them, and may lose some."""
+        if len(rows) == len(self.dates):
+            return self
+        if self.chain is None:
+            fields = {name: values[rows] for name, values in self.fields.items()}
+            kept = replace(self, fields=fields, contracts=None if self.contracts is None else self.contracts[rows])
+        else:
+            with blaming(self.name):
+                joined = self.chain.join(self.dates[rows])
+            rows = np.searchsorted(self.dates, joined.dates)
+            fields = {name: joined.fields[name] for name in self.fields}
+            kept = replace(self, fields=fields, contracts=joined.contracts, upcoming=joined.upcoming)
+        return replace(kept, dates=self.dates[rows], halted=None if self.halted is None else self.halted[rows])
+
+    def scaled(self, at_close: float | Floats, at_open: float | Floats) -> "History":
+        """The prices multiplied by a number, or by one for each bar, as into another currency."""
+        factors = dict.fromkeys(("close", "quote", "high", "low"), np.broadcast_to(at_close, self.dates.shape))
+        factors["open"] = np.broadcast_to(at_open, self.dates.shape)
+        fields = {name: values * factors.get(name, 1) for name, values in self.fields.items()}
+        return replace(self, fields=fields, chain=self.chain and self.chain.scaled(self.dates, factors))
 
     def frame(self) -> pd.DataFrame:
         columns = {name: np.require(values, requirements=("C", "W")) for name, values in self.fields.items()}
+        if self.contracts is None:
+            columns.pop("quote", None)
+        else:
+            columns["contract"] = self.contracts
         return pd.DataFrame(columns, date_index(self.dates), copy=False)
 
 
@@ -120,7 +173,7 @@ def tidy(dates: Stamps, fields: Fields, reading: Reading) -> tuple[Stamps, Field
     if not len(rows):
         span = f"{day_text(dates.min())} to {day_text(dates.max())}"
         raise PairsError(f"its prices run from {span}, outside the dates asked for. Change --start or --end.")
-    dropped = {"before the start or after the end": len(dates) - len(rows)}
+    dropped = {OUTSIDE: len(dates) - len(rows)}
     rows = rows[np.argsort(dates[rows], kind="stable")]
     repeats = np.flatnonzero(dates[rows][1:] == dates[rows][:-1]) + 1
     _check_repeats(dates, fields, rows[repeats - 1], rows[repeats])

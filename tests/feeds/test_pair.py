@@ -106,3 +106,25 @@ def test_bars_a_year_of_an_exchange_session(twins):
     times = pd.date_range("2020-01-06", "2020-03-01", freq="30min")
     session = times[(times.day_of_week < 5) & (times.hour >= 10) & (times.hour < 16)][:300]
     assert as_pair(twins.set_axis(session)).periods_per_year == 12 * 252
+
+
+def test_quotes_are_the_traded_closes_where_the_closes_are_adjusted(twins):
+    factors = np.linspace(0.7, 0.9, len(twins))
+    bars = pd.DataFrame({"Close": twins["X"], "Adj Close": twins["X"] * factors})
+    other = twins["Y"].drop(twins.index[7])
+    pair = load_pair(bars, other)
+    np.testing.assert_array_equal(pair.quotes, twins.drop(twins.index[7]))
+    np.testing.assert_allclose((pair.closes / pair.quotes)["A"], np.delete(factors, 7))
+    assert load_pair(bars, other, raw=True).quotes is None
+    assert load_pair(bars.assign(Close=bars["Adj Close"]), other).quotes is None
+
+
+def test_a_missing_traded_close_takes_the_adjustment_of_the_bar_before(twins):
+    bars = pd.DataFrame({"Close": twins["X"].mask(twins.index == twins.index[9]), "Adj Close": twins["X"] * 0.8})
+    pair = load_pair(bars, twins["Y"])
+    np.testing.assert_allclose(pair.quotes, twins)
+    assert "A: 1 bar without a traded close, the first on 2019-01-14" in pair.notes
+
+
+def test_no_note_counts_the_rows_outside_the_dates_asked_for(twins):
+    assert load_pair(twins["X"], twins["Y"], start="2019-03", end="2019-06").notes == ()
