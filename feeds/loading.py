@@ -150,7 +150,7 @@ def load_pair(
     if fx is None:
         return align(*legs)
     exchange, converted = read_exchange(fx, reading), "ab".index(fx_leg)
-    legs[converted] = exchange.convert(legs[converted])
+    legs = exchange.convert_pair(legs, converted)
     return exchange.recorded(align(*legs), converted)
 
 
