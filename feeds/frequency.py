@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 DAY = 86_400
 TRADING_DAYS, CALENDAR_DAYS = 252.0, 365.0
 
+_YEAR = np.timedelta64(round(365.25 * DAY), "s")
+# One market has from 242 days a year (Shanghai) to 261 (currencies), and may shut for two weeks at a time.
+_HOLIDAYS, _LONGEST_HOLIDAY = 0.04, 2 / 52
 _SHORTEST_DAY = 20 * 3600
 _USUAL_SESSION = 6.5 * 3600
 _LONGEST_DAILY_STEP = 4.5 * DAY
@@ -26,10 +29,27 @@ Dates: TypeAlias = pd.DatetimeIndex | NDArray[np.datetime64]
 
 
 def periods_per_year(dates: Dates) -> float:
-    """Bars a year for ascending `dates`: 252, or 365 when weekends trade; 52, 12, 4; or bars a day times 252 or 365.
+    """Bars a year for ascending `dates`: the nominal number, unless the calendar shows another.
 
-    The answer is snapped to these values, so holidays and gaps do not move it from one window to the next.
+    One market's holidays do not move it from one window to the next. The days that two markets do not share do, and so
+    do a six-day week and a long gap.
     """
+    nominal, stamps = nominal_periods_per_year(dates), _stamps(dates)
+    if len(stamps) < 2:
+        return nominal
+    years = float((stamps[-1] - stamps[0]) / _YEAR)
+    allowed = max(_HOLIDAYS * nominal * years, _LONGEST_HOLIDAY * nominal, 2)
+    return nominal if abs(len(stamps) - 1 - nominal * years) <= allowed else (len(stamps) - 1) / years
+
+
+def traded_periods_per_year(dates: Dates, first: int) -> float:
+    """Bars a year from the bar `first` on. Less than a year cannot show a calendar, so earlier bars fill it up."""
+    stamps = _stamps(dates)
+    return periods_per_year(stamps[min(first, np.searchsorted(stamps, stamps[-1] - _YEAR)) :])
+
+
+def nominal_periods_per_year(dates: Dates) -> float:
+    """What such bars usually number: 252, or 365 when weekends trade; 52, 12, 4; or bars a day times 252 or 365."""
     seconds, step = _stamps(dates).astype("datetime64[s]").view(np.int64), typical_step(dates)
     if step < _SHORTEST_DAY:
         return _intraday_periods(seconds, step)
