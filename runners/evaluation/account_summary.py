@@ -1,8 +1,9 @@
 """The part of `summary.json` that every run with an account has."""
 
 import dataclasses
+from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,17 +12,27 @@ from ...feeds.records import Source
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.accounting.performance import costs_by_kind, exposure, performance, rated_returns
+from ...strategies.rebalancing.rule import IN_MONEY, SHARE, TARGET1, TARGET2
 from ...strategies.settings.fields import Settings
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
+
+Rerun: TypeAlias = Callable[[Settings], Account]
 
 SUMMARY_FORMAT = 1
 _LIBRARIES = ("optimal-pairs", "backtrader", "numpy", "scipy", "pandas", "statsmodels", "arch")
 
 
 def evaluate_accounts(
-    accounts: dict[str, Account], market: Market, signals: Floats, settings: Settings, periods: float
+    accounts: dict[str, Account],
+    market: Market,
+    signals: Floats | Rerun,
+    settings: Settings,
+    periods: float,
 ) -> dict[str, Any]:
-    """Each account's performance, and how far to trust that of `strategy`, which followed `signals`."""
+    """Each account's performance, and the checks on that of `strategy`. Every runner that reports a profit calls it.
+
+    The strategy followed `signals`. One that the array ledger did not keep gives a function that runs it again.
+    """
     account, cash_returns = accounts["strategy"], market.cash_returns(settings)
     excess, benchmark = (rated_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
     interval, lead_interval = sharpe_intervals(excess, benchmark, periods)
@@ -29,7 +40,8 @@ def evaluate_accounts(
     in_cash = settings.cash * np.prod(1 + cash_returns)
 
     def replay(**changes: Any) -> Account:
-        return run_ledger(market, signals, settings.replace(**changes))
+        changed = settings.replace(**changes)
+        return signals(changed) if callable(signals) else run_ledger(market, signals, changed)
 
     def growth_at(bps: float) -> float:
         charged = replay(cost_bps=bps)
@@ -45,6 +57,7 @@ def evaluate_accounts(
         "ruined": account.ruined_on is not None,
         "ruined_on": account.ruined_on,
         **{name: performance(each, periods, cash_returns) for name, each in accounts.items()},
+        "cash_return": in_cash / settings.cash - 1,
         "sharpe_interval": interval,
         "sharpe_lead_interval": lead_interval,
         "alpha": alpha,
@@ -52,8 +65,20 @@ def evaluate_accounts(
         "break_even_cost_bps": break_even_cost(growth_at) if account.traded.any() else None,
         "by_fill": {fill: performance(replay(fill=fill), periods, cash_returns) for fill in fills},
         "exposure": exposure(account),
+        "cap_binds": None if callable(signals) else _cap_binds(account, signals, settings),
         "costs": costs_by_kind(account),
     }
+
+
+def _cap_binds(account: Account, signals: Floats, settings: Settings) -> float | None:
+    """Of the bars on which the policy asks for a position, the part on which it asks for the cap or more."""
+    equity = np.broadcast_to(account.values[:, None], signals.shape[:2])
+    gross = np.abs(signals[..., [TARGET1, TARGET2]]).sum(axis=-1)
+    asks = (signals[..., SHARE] > 0) & (gross > 0) & (equity > 0)
+    if settings.max_leverage is None or not asks.any():
+        return None
+    cap = settings.max_leverage * np.where(signals[..., IN_MONEY], equity, 1)
+    return float(np.mean(gross[asks] >= cap[asks] * (1 - 1e-9)))
 
 
 def provenance(settings: Settings, sources: tuple[Source, ...]) -> dict[str, Any]:

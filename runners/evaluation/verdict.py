@@ -10,6 +10,10 @@ from ..output.tables import figure, interval, noting_ruin, performance_table, sh
 Figures = Mapping[str, Any]
 
 _FILLS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
+_ROUNDING = 1e-9
+_SELDOM = 0.1
+# Cautious investors are put at 10.
+_MOST_RELATIVE_AVERSION = 500
 _REBOUND = "What is left came from a rebound before the closing orders filled. A real broker would not have waited."
 
 
@@ -18,6 +22,7 @@ def backtest_presentation(summary: Figures) -> Presentation:
     labels = {
         "strategy": "Strategy",
         "buy_and_hold": "Buy and hold",
+        "adaptive": "Adaptive policy",
         "z_score": "Z-score rule",
         "myopic": "Myopic policy",
         "constant_volatility": "Constant vol.",
@@ -34,9 +39,9 @@ def backtest_presentation(summary: Figures) -> Presentation:
     return Presentation(
         f"{first} / {second}, {period(summary)}",
         verdict(summary),
-        [performance_table({label: summary[key] for key, label in labels.items()})],
+        [performance_table({label: summary[key] for key, label in labels.items() if key in summary})],
         [*trust_facts(summary), *facts, *(("Data", note) for note in summary["notes"])],
-        [warning["message"] for warning in summary["warnings"]],
+        warning_texts(summary),
     )
 
 
@@ -52,16 +57,41 @@ def verdict(summary: Figures) -> str:
         return f"{ruin} {_REBOUND}" if total > -1 else ruin
     if not summary["exposure"]["time_invested"]:
         return f"The strategy never took a position. Buy and hold {_made(held)}."
-    sentences = [
-        f"The strategy {_made(total)} after costs; buy and hold {_made(held)}.",
-        _luck(summary["sharpe_interval"]),
-    ]
+    cash = f", and cash {_made(earned)}" if (earned := summary.get("cash_return")) else ""
+    result = f"The strategy {_made(total)} after costs; buy and hold {_made(held)}{cash}."
+    return " ".join([result, _luck(summary["sharpe_interval"]), *doubts(summary)])
+
+
+def doubts(summary: Figures) -> list[str]:
+    """Why a profit may not be there to be had. A profit is what is made beyond the interest on cash."""
+    sentences, cash = [], summary.get("cash_return", 0.0)
     same, later = (summary["by_fill"][fill] for fill in ("close", "next-close"))
-    if same["total_return"] > 0 and (shows_ruin(later) or later["total_return"] <= 0):
+    if same["total_return"] > cash + _ROUNDING and (shows_ruin(later) or later["total_return"] <= cash + _ROUNDING):
         sentences.append("The profit at same-close fills is gone one bar later.")
+    if 0 < summary["strategy"]["total_return"] < cash - _ROUNDING:
+        sentences.append("Its gain is less than the interest on cash.")
     if summary.get("warnings"):
         sentences.append("The prices have warnings that can fake a profit.")
-    return " ".join(sentences)
+    return sentences
+
+
+def warning_texts(summary: Figures) -> list[str]:
+    """What is wrong with the settings, and then with the prices."""
+    settings = summary["settings"]
+    return [*tiny_positions(settings, settings["cash"]), *(warning["message"] for warning in summary["warnings"])]
+
+
+def tiny_positions(settings: Figures, equity: float) -> list[str]:
+    """A `risk_aversion` that was meant as a relative one."""
+    aversion = settings["risk_aversion"]
+    if aversion is None or aversion * equity <= _MOST_RELATIVE_AVERSION or settings["policy"] == "z-score":
+        return []
+    meant = aversion if aversion >= 0.1 else 5.0
+    return [
+        f"risk_aversion is per unit of money: on an account of {equity:,.0f}, {aversion:g} is a relative aversion of "
+        f"{aversion * equity:,.0f}, so positions are tiny. For a relative aversion of {meant:g}, give --gamma "
+        f"{1 - meant:g} in its place, or --risk-aversion {meant / equity:.3g}."
+    ]
 
 
 def trust_facts(summary: Figures) -> list[tuple[str, str]]:
@@ -73,7 +103,7 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         + (" (used)" if fill == summary["fill"] else "")
         for fill, figures in summary["by_fill"].items()
     )
-    paid = ", ".join(f"{kind.replace('_', ' ')} {amount:,.0f}" for kind, amount in costs.items() if amount)
+    paid, earned = (_amounts({kind: sign * amount for kind, amount in costs.items()}) for sign in (1, -1))
     skill = [
         ("Sharpe, 95% interval", interval(summary["sharpe_interval"])),
         ("Less buy and hold's", interval(summary["sharpe_lead_interval"])),
@@ -84,12 +114,36 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         ("Profit vanishes at", _break_even(summary["break_even_cost_bps"])),
         ("Return by fill", ", ".join(fills)),
         ("Costs paid", f"{paid or 'none'}, from {summary['settings']['cash']:,.0f} at the start"),
+        *([("Earned", earned)] if earned else []),
         (
             "Gross leverage",
             f"mean {exposure['mean_gross_leverage']:.2f}, most {exposure['max_gross_leverage']:.2f}; "
             f"invested on {exposure['time_invested']:.0%} of bars",
         ),
+        *_less_risk(summary),
     ]
+
+
+def _amounts(by_kind: Mapping[str, float]) -> str:
+    return ", ".join(
+        f"{kind.replace('_', ' ')} {amount:,.{0 if amount >= 10 else 2}f}"
+        for kind, amount in by_kind.items()
+        if amount > 0
+    )
+
+
+def _less_risk(summary: Figures) -> list[tuple[str, str]]:
+    if (binds := summary.get("cap_binds")) is None:
+        return []
+    settings = summary["settings"]
+    cap, by_aversion = settings["max_leverage"], settings["risk_aversion"]
+    aversion = f"--risk-aversion {2 * by_aversion:g}" if by_aversion else f"--gamma {2 * settings['gamma'] - 1:g}"
+    if binds < _SELDOM:
+        advice = f"{aversion} takes about half the risk"
+    else:
+        advice = f"for less risk lower it, as in --max-leverage {cap / 2:g}"
+        advice += f"; {aversion} would change less" * (settings["policy"] != "z-score")
+    return [("The cap binds", f"on {binds:.0%} of the bars that ask for a position; {advice}")]
 
 
 def _break_even(bps: float | None) -> str:

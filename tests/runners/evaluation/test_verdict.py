@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from optimal_pairs.runners import walk_forward
+
+
+@pytest.fixture(scope="module")
+def bouncing(simulate):
+    """Twins whose spread is only the noise of their closes."""
+    closes = simulate(400, alpha=0)
+    noise = np.exp(np.random.default_rng(3).normal(0, 0.003, closes.shape))
+    return closes.assign(B=closes["A"] / 2) * noise
+
+
+@pytest.mark.parametrize("rate", [0, 0.2])
+def test_interest_does_not_hide_that_a_profit_is_bounce(bouncing, quick, rate):
+    summary = walk_forward(bouncing, quick.replace(policy="z-score", fill="close", rate=rate, cost_bps=10)).summary()
+    days = np.diff(bouncing.index[quick.train :]) / np.timedelta64(1, "D")
+    assert summary["cash_return"] == pytest.approx(np.prod(1 + rate * days / 365) - 1)
+    assert (summary["by_fill"]["next-close"]["total_return"] > 0) == bool(rate)
+    assert "gone one bar later" in repr(summary)
+    assert ("and cash made" in repr(summary)) == ("Earned: cash interest" in repr(summary)) == bool(rate)
+
+
+def test_the_summary_says_what_limits_the_risk(simulate, quick):
+    closes = simulate(240, alpha=60)
+    bold, timid = (walk_forward(closes, quick.replace(gamma=gamma, band=False)) for gamma in (-4, -3000))
+    asked = np.abs(bold.signals[:, 1:3]).sum(axis=1)
+    assert 0.5 < bold.summary()["cap_binds"] == np.mean(asked[asked > 0] > 2) < 1
+    assert "--max-leverage 1;" in repr(bold)
+    assert timid.summary()["cap_binds"] == 0
+    assert "--gamma -6001 takes about half the risk" in repr(timid)
+    halved = walk_forward(closes, timid.settings.replace(gamma=-6001)).summary()["strategy"]["volatility"]
+    assert halved == pytest.approx(timid.summary()["strategy"]["volatility"] / 2, rel=0.05)
+
+
+def test_a_risk_aversion_that_trades_cents_is_warned_of(simulate, quick):
+    closes = simulate(160, alpha=60)
+    assert "give --gamma -4 in its place" in repr(walk_forward(closes, quick.replace(risk_aversion=5)))
+    assert "tiny" not in repr(walk_forward(closes, quick.replace(risk_aversion=5e-5)))
