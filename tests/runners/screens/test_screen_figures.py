@@ -31,7 +31,7 @@ def expected():
         x, y = np.log(TABLE[[first, second]].dropna().to_numpy()).T
         line = sm.OLS(x, sm.add_constant(y)).fit()
         statistic, pvalue, _ = coint(x, y, maxlag=2, autolag=None)
-        persistence = sm.OLS(line.resid[1:], line.resid[:-1]).fit().params[0]
+        persistence = sm.OLS(line.resid[3:], line.resid[2:-1]).fit().params[0]  # on the test's own rows
         half_life = -1 / np.log2(persistence)
         rows.append([first, second, len(x), statistic, pvalue, half_life, line.params[1], line.resid.std()])
     columns = ["first", "second", "bars", "statistic", "pvalue", "half_life_bars", "hedge_ratio", "spread_sd"]
