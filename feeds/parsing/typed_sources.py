@@ -43,6 +43,10 @@ def sheet_from_series(closes: pd.Series) -> Sheet:
 
 
 def sheet_from_parquet(content: bytes) -> Sheet:
+    return sheet_from_frame(parquet_frame(content))
+
+
+def parquet_frame(content: bytes) -> pd.DataFrame:
     import pyarrow.parquet
 
     try:
@@ -50,23 +54,27 @@ def sheet_from_parquet(content: bytes) -> Sheet:
         about = file.metadata
         check_size(about.num_rows * about.num_columns * _BYTES_A_CELL)
         check_size(sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
-        return sheet_from_frame(file.read().to_pandas())
+        return file.read().to_pandas()
     except (pa.ArrowException, OSError) as failure:
         raise PairsError("the Parquet file is damaged or cut short. Export it again.") from failure
 
 
-def sheets_from_workbook(content: bytes) -> list[Sheet]:
-    """Every worksheet that has dated rows."""
+def workbook_grids(content: bytes) -> dict[str, list[list[Any]]]:
+    """The rows of each worksheet."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     _check_extent(content)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        grids = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+        return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
     except CalamineError as failure:
         raise PairsError("the workbook is damaged or locked. Save it again, or save it as CSV.") from failure
+
+
+def sheets_from_workbook(content: bytes) -> list[Sheet]:
+    """Every worksheet that has dated rows."""
     sheets, failures = [], []
-    for name, grid in grids.items():
+    for name, grid in workbook_grids(content).items():
         try:
             sheets.append(_sheet_from_grid(name, grid))
         except PairsError as failure:
