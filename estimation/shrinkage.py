@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..feeds.common.types import Floats
-from .cointegration.sizing_posterior import hedge_ratio_prior
 from .gmm.result import GMMFit
+from .hedge_prior import HedgePrior
 from .model import PairModel
 
 # A spread that was fitted to look stationary has an alpha that is too high by about this much over the window's years.
 SPURIOUS_REVERSIONS = 6.0
-# On a year or two of bars, beta strays about twice as far as its asymptotic standard error says.
-_ERROR_UNDERSTATED = 2.0
+# On a year or two of bars, beta strays further than its asymptotic standard error says.
+_ERROR_UNDERSTATED = 1.5
 
 
 def shrink_drifts(model: PairModel, fit: GMMFit, *, prior: float, rate: float) -> PairModel:
@@ -41,9 +41,8 @@ def shrink_exponents(model: PairModel, fit: GMMFit, logs: Floats, *, prior: floa
 
 
 def shrink_hedge_ratio(model: PairModel, fit: GMMFit, logs: Floats) -> PairModel:
-    """The posterior mean of beta under `hedge_ratio_prior`. The spread stays centred, and keeps its speed."""
-    centre, scale = hedge_ratio_prior(logs)
-    beta = centre + _trust(scale, _ERROR_UNDERSTATED * fit.std_errors["beta"]) * (model.beta - centre)
+    """Pull beta toward the ratio of the volatilities. The spread stays centred, and keeps its speed."""
+    beta = HedgePrior.of(logs).shrunk(model.beta, _ERROR_UNDERSTATED * fit.std_errors["beta"])
     t = np.arange(len(logs)) / fit.periods_per_year
     added = (beta - model.beta) * logs[:, 1]
     slope = np.polyfit(t, added, 1)[0] if fit.trend else 0.0

@@ -11,6 +11,7 @@ _DECAY = 0.94
 _FIRST_BARS = 20
 _FLOOR = 0.1
 _JUMP = 5.0  # times the mean size, which is four standard deviations of a normal change
+_BANDWIDTHS = (3, 8, 20)  # bars
 
 
 def forecast_deviations(changes: Floats) -> Floats:
@@ -28,6 +29,23 @@ def deviations_with_jumps(changes: Floats) -> Floats:
     forecasts = forecast_deviations(changes)
     sizes = np.abs(changes) / forecasts
     return forecasts * np.maximum(1, sizes / (_JUMP * sizes.mean(axis=-1, keepdims=True)))
+
+
+def local_variances(changes: Floats) -> Floats:
+    """Each change's variance over their mean, from the bars on both sides of it. A jump gets a variance of its own.
+
+    Of a constant and a few moving averages, the one is taken that best predicts each square from the other bars.
+    """
+    squares = changes**2 / np.mean(changes**2)
+    candidates = [np.ones_like(squares)]
+    for bandwidth in _BANDWIDTHS:
+        reach = 5 * bandwidth
+        kernel = np.exp(-np.abs(np.arange(-reach, reach + 1)) / bandwidth)
+        kernel[reach] = 0
+        sums, counts = (np.convolve(series, kernel)[reach:-reach] for series in (squares, candidates[0]))
+        candidates.append((1 - _FLOOR) * sums / counts + _FLOOR)
+    variances = np.maximum(candidates, squares / (_JUMP**2 * 2 / math.pi))
+    return np.asarray(variances[np.argmin((np.log(variances) + squares / variances).sum(axis=1))])
 
 
 def choose_lags(series: Floats) -> int:

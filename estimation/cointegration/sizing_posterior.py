@@ -1,64 +1,47 @@
 """How likely a pair is to be cointegrated, and how much capital that deserves.
 
 A unit-root test lets the hedge ratio be anything, and loses much of its power to the search. Here the hedge ratio has
-a prior, centred where both legs carry the same risk, and the search is averaged over in place of maximised.
+a prior, centred where both legs carry the same risk, and the search is averaged over in place of maximised. For a
+spread z, with d_t its volatility around bar t and e_t standard normal, the two hypotheses are
+
+    z[t+1] - z[t] = -k (z[t] - m) + s (d_t e_t - c d_{t-1} e_{t-1}),      k = 0  or  k > 0.
+
+c is the part of a move that is noise in the closes. Without it, or without d_t, a random walk passes for reverting.
+m and s are integrated exactly under flat priors (s in logs); k, c and the hedge ratio are summed over grids.
 """
 
-import math
-
 import numpy as np
-from scipy.special import expit, logsumexp
 
 from ...feeds.common.types import Floats
+from ..hedge_prior import HedgePrior
+from .rescaling import local_variances
 
 # The slowest spread worth trading has this alpha times the window's years; the quickest reverts in one bar.
 _FEWEST_REVERSIONS = 8.0
-_SPEEDS = 30
-_PRIOR_NODES = np.sinh(np.linspace(-5, 5, 121))
-_PEAK_NODES = np.linspace(-1, 1, 41)
-
-
-def hedge_ratio_prior(logs: Floats) -> tuple[float, float]:
-    """The centre and scale of beta's prior, from the returns alone.
-
-    The centre is the ratio of the volatilities. At a correlation of 0.8 the scale reaches to the two regressions of one
-    leg's returns on the other's, and it narrows as the legs move more alike.
-    """
-    returns = np.diff(logs, axis=0)
-    (var1, covariance), (_, var2) = returns.T @ returns
-    ratio = math.sqrt(var1 / var2)
-    return -math.copysign(ratio, covariance), ratio * math.sqrt(max(1 - covariance**2 / (var1 * var2), 1e-16)) / 3
+_SPEEDS = 12
+_PRIOR_NODES = np.sinh(np.linspace(-5, 5, 41))
+_PEAK_NODES = np.linspace(-1, 1, 21)
+# Wider than the prior that shrinks the hedge ratio: missing a pair costs more than hedging it a little off.
+_TILT_SCALE = 0.18
+# Clean closes have a third of the prior. The nodes are about two standard errors apart on two years of days.
+NOISES = np.sin(np.linspace(0, 1, 11))
+NOISE_PRIOR = np.where(NOISES == 0, 1 / 3, 1 / 15)
 
 
 def cointegration_probability(logs: Floats) -> float:
     """The posterior probability, from even odds, that log prices (a row a bar) have a stationary spread.
 
-    The spread is a Gaussian AR(1) drawn from its stationary law, against a random walk. Its mean has a flat prior, its
-    speed a log-uniform one, and beta Student's t with four degrees of freedom about `hedge_ratio_prior`.
+    The speed's prior is log-uniform, and the tilt's is Student's t with four degrees of freedom.
     """
-    levels, moves = logs[:-1] - logs[:-1].mean(axis=0), np.diff(logs, axis=0)
-    betas, log_prior = _hedge_ratios(logs, levels)
-    v = np.array([np.ones_like(betas), betas])
-    bars = len(moves)
-
-    def form(matrix: Floats) -> Floats:
-        return np.einsum("ik,ij,jk->k", v, matrix, v)
-
-    # Everything about a spread is in units of its own move a bar.
-    variance = form(moves.T @ moves) / bars
-    square, pull = form(levels.T @ levels) / variance, form(levels.T @ moves) / variance
-    first, net_move = levels[0] @ v / np.sqrt(variance), moves.sum(axis=0) @ v / np.sqrt(variance)
-
-    speed = np.geomspace(_FEWEST_REVERSIONS / bars, 1, _SPEEDS)[:, None]
-    precision = speed * (2 - speed)
-    mean_precision = precision + bars * speed**2
-    log_ratio = (
-        -speed * pull
-        - (speed**2 * square + precision * first**2) / 2
-        + (precision * first + speed * net_move) ** 2 / (2 * mean_precision)
-        + np.log(precision / mean_precision) / 2
-    )
-    return float(expit(logsumexp(log_ratio + log_prior) - math.log(_SPEEDS)))
+    prior = HedgePrior.of(logs)
+    basis = prior.basis(logs)
+    tilts, weights = tilt_nodes(basis, _TILT_SCALE * prior.unshared)
+    speeds = (_FEWEST_REVERSIONS / (len(logs) - 1)) ** ((np.arange(_SPEEDS) + 0.5) / _SPEEDS)
+    walk, reverting = log_likelihoods(np.diff(basis), local_variances(np.diff(basis[0])), tilts, speeds)
+    log_noise_prior = np.log(NOISE_PRIOR)[:, None]
+    factors = _log_sum(_log_sum(reverting) + log_noise_prior) - _log_sum(walk + log_noise_prior)
+    log_odds = _log_sum(factors + np.log(weights / _SPEEDS))
+    return float(1 + np.tanh(log_odds / 2)) / 2
 
 
 def confidence(probability: float) -> float:
@@ -66,12 +49,51 @@ def confidence(probability: float) -> float:
     return min(max(3 * probability - 1, 0.0), 1.0)
 
 
-def _hedge_ratios(logs: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """Nodes over beta and their log prior weights. Some sit on the likelihood's peak, which twins make very narrow."""
-    centre, scale = hedge_ratio_prior(logs)
-    x, y = levels.T
-    slope = x @ y / (y @ y)
-    peak = -slope + _PEAK_NODES * (x - slope * y).std() / y.std()
-    betas = np.unique(np.concatenate([centre + scale * _PRIOR_NODES, peak]))
-    log_weights = np.log(np.gradient(betas)) - 2.5 * np.log1p(((betas - centre) / scale) ** 2 / 4)
-    return betas, log_weights - logsumexp(log_weights)
+def tilt_nodes(basis: Floats, scale: float) -> tuple[Floats, Floats]:
+    """Nodes over the tilt and their prior weights. Some sit on the likelihood's peak, which twins make very narrow."""
+    spread, turn = basis - basis.mean(axis=1, keepdims=True)
+    slope = spread @ turn / (turn @ turn)
+    peak = -slope + _PEAK_NODES * (spread - slope * turn).std() / turn.std()
+    tilts = np.unique(np.concatenate([scale * _PRIOR_NODES, peak]))
+    weights = np.gradient(tilts) * (1 + (tilts / scale) ** 2 / 4) ** -2.5
+    return tilts, weights / weights.sum()
+
+
+def log_likelihoods(changes: Floats, variances: Floats, tilts: Floats, speeds: Floats) -> tuple[Floats, Floats]:
+    """Of a random walk, by noise and tilt, and of reversion, by speed, noise and tilt. They omit the same constant.
+
+    `changes` are those of `HedgePrior.basis`. A reverting spread starts from its stationary law.
+    """
+    bars = changes.shape[1]
+    moves = _without_noise(changes)
+    terms = np.concatenate([moves, moves.cumsum(axis=-1) - moves, np.ones_like(moves[:, :1])], axis=1)
+    gram = (terms / variances) @ terms.swapaxes(1, 2)
+    v = np.array([np.ones_like(tilts), tilts])
+    move, level = slice(0, 2), slice(2, 4)
+    walk, pull, square = (
+        ((gram[:, rows, columns] @ v) * v).sum(axis=1)
+        for rows, columns in [(move, move), (move, level), (level, level)]
+    )
+    net_move, total = gram[:, 4, move] @ v, gram[:, 4, level] @ v
+
+    k = speeds[:, None, None]
+    start_precision = k * (2 - k) / variances[0]
+    mean_precision = start_precision + k**2 * gram[0, 4, 4]
+    squares = walk + k * (2 * pull + k * square) - (k * (net_move + k * total)) ** 2 / mean_precision
+    # Rounding can take the squares of a spread that never moves below zero.
+    squares = np.maximum(squares, 1e-12 * walk)
+    return -bars / 2 * np.log(walk), (np.log(start_precision / mean_precision) - bars * np.log(squares)) / 2
+
+
+def _without_noise(changes: Floats) -> Floats:
+    """For each c, the moves u[t] = changes[t] + c u[t-1]. Each pass doubles the lags that are summed."""
+    moves = np.repeat(changes[None], len(NOISES), axis=0)
+    for lag in 2 ** np.arange(7):
+        moves[..., lag:] += NOISES[:, None, None] ** lag * moves[..., :-lag]
+    return moves
+
+
+def _log_sum(logs: Floats) -> Floats:
+    """Down the first axis. SciPy's logsumexp would take longer than all the rest."""
+    largest = logs.max(axis=0)
+    return np.asarray(largest + np.log(np.exp(logs - largest).sum(axis=0)))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from optimal_pairs.estimation import fit_gmm
-from optimal_pairs.estimation.cointegration.sizing_posterior import hedge_ratio_prior
+from optimal_pairs.estimation.hedge_prior import HedgePrior
 from optimal_pairs.estimation.shrinkage import (
     along_the_spread,
     shrink_drifts,
@@ -45,7 +45,7 @@ def test_exponents_shrink_and_the_typical_volatility_stays(fit, closes):
 def test_the_hedge_ratio_moves_toward_its_prior_and_the_spread_stays_centred(closes, trend):
     fit, logs = fit_gmm(closes, trend=trend), np.log(closes.to_numpy())
     model = shrink_hedge_ratio(fit.model, fit, logs)
-    assert 0 < (model.beta - fit.model.beta) / (hedge_ratio_prior(logs)[0] - fit.model.beta) < 1
+    assert 0 < (model.beta - fit.model.beta) / (HedgePrior.of(logs).centre - fit.model.beta) < 1
     assert model.alpha == pytest.approx(fit.model.alpha)
     assert spread_of(model, closes).mean() == pytest.approx(spread_of(fit.model, closes).mean(), abs=1e-12)
 
