@@ -1,0 +1,64 @@
+"""A small table without dates, such as a list of holdings, from any kind of file that holds prices."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..common.errors import PairsError
+from .charsets import as_utf8
+from .files import is_workbook
+from .preamble import Rows
+from .rows import split_line
+from .sheet import PADDING, cell_text
+from .typed_sources import parquet_frame, workbook_grids
+
+_SEPARATORS = "\t;,|"
+_MOST_BYTES = 2**24
+
+
+class PlainTable(NamedTuple):
+    """Text without its padding. Empty rows are kept, so that a message can number a row as an editor does."""
+
+    rows: Rows
+    separator: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def readings(content: bytes) -> list[PlainTable]:
+    """Each sheet of a workbook, or each way to split a text. The caller knows which of them makes sense."""
+    if len(content) > _MOST_BYTES:
+        raise PairsError(f"it holds more than {_MOST_BYTES >> 20} MiB, too much for such a list. Check the file.")
+    if is_workbook(content):
+        return [PlainTable(_tidy(grid)) for grid in workbook_grids(content).values()]
+    if content.startswith(b"PAR1"):
+        return [frame_table(parquet_frame(content))]
+    try:
+        content, notes = as_utf8(content)
+    except PairsError:
+        raise PairsError("it is not text, a workbook or Parquet. Save it as CSV.") from None
+    return [PlainTable(_tidy(grid), separator, notes) for grid, separator in _splits(content.decode())]
+
+
+def frame_table(frame: pd.DataFrame) -> PlainTable:
+    """The frame as pandas would save it, less an index that only counts the rows."""
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(names=frame.index.name or "symbol", allow_duplicates=True)
+    return PlainTable(_tidy([list(frame.columns), *frame.astype(object).to_numpy().tolist()]))
+
+
+def _splits(text: str) -> Iterator[tuple[Rows, str]]:
+    lines = text.splitlines()
+    # A spreadsheet that put each line in one cell saves it in quotes.
+    unquoted = [re.sub(r'^"(.*)"$', r"\1", line.strip()).replace('""', '"') for line in lines]
+    for each in (lines, unquoted):
+        for separator in filter(text.__contains__, _SEPARATORS):
+            # Line by line, so that a stray quotation mark cannot swallow the rows below it.
+            yield [split_line(line, separator) for line in each], separator
+    for gap in (r"\s{2,}", r"\s+"):
+        yield [re.split(gap, line.strip()) for line in lines], " "
+
+
+def _tidy(grid: list[list[Any]]) -> Rows:
+    return [[cell_text(cell).strip(PADDING) for cell in row] for row in grid]
