@@ -2,7 +2,7 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from .backtest import backtest
 from .demo import demo
 from .fit import fit
 from .groups import expand_groups
+from .paired_values import respell_pairs
 from .prices import prices
 from .reproduce import reproduce
 from .screen import screen
@@ -49,8 +50,9 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's code page may lack the letters of a symbol
+    program: Any = typer.main.get_command(app)
     try:
-        app(prog_name="optimal-pairs")
+        program(respell_pairs(sys.argv[1:], program.commands), prog_name="optimal-pairs")
     except PairsError as mistake:
         print(f"Error: {mistake}", file=sys.stderr)
         sys.exit(2)
