@@ -50,7 +50,8 @@ def read_prices(
     Returns
     -------
     pandas.DataFrame
-        `close`, and whichever of `open`, `high`, `low` and `volume` the source has, by ascending date.
+        `close`, and whichever of `open`, `high`, `low` and `volume` the source has, by ascending date. For a chain of
+        futures, `close` is the joined series, `contract` the one held after each bar and `quote` its real close.
         `attrs["name"]` names the series, `attrs["notes"]` says what was judged or dropped, and `attrs["warnings"]`
         what looks wrong.
 

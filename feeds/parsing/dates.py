@@ -57,6 +57,13 @@ def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None) -
     return replace(timed, offsets=moments.offsets) if timed.offsets is None else timed
 
 
+def read_expiries(cells: Cells, day_first: bool | None) -> Stamps:
+    """The last trading days in a column of them. A month alone, such as 2020-03, is no day, and gives NaT."""
+    days = _read_days(cells, day_first).written
+    months_only = days.astype("datetime64[M]") == days
+    return np.full_like(days, np.datetime64("NaT")) if months_only[~np.isnat(days)].all() else days
+
+
 def _read_days(cells: Cells, day_first: bool | None) -> DateColumn:
     if isinstance(cells, pd.DatetimeIndex):
         written = cells.tz_localize(None).values.astype("datetime64[us]")

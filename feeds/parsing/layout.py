@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..common.errors import PairsError
 from .column_names import Role, looks_like_ticker, names_dates, role
+from .contract_names import read_contract_name
 from .date_formats import is_spelled_date, read_clock
 from .dates import is_numeric_date
 from .numbers import looks_numeric
@@ -18,13 +19,20 @@ from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
 
 @dataclass(frozen=True)
 class SeriesLayout:
-    """Where one series is in a sheet: its columns by position, and its rows if it shares them with others."""
+    """Where one series is in a sheet: its columns by position, and its rows if it shares them with others.
+
+    A chain of futures has a column of `contracts`, and perhaps one of `expiries`. If it has `quotes`, its closes are
+    joined already, as `read_prices` gives them.
+    """
 
     symbol: str
     date: int
     clock: int | None
     fields: dict[str, int]
     rows: NDArray[np.intp] | None = None
+    contracts: int | None = None
+    expiries: int | None = None
+    quotes: int | None = None
 
 
 def find_listings(sheet: Sheet) -> list[SeriesLayout]:
@@ -33,12 +41,22 @@ def find_listings(sheet: Sheet) -> list[SeriesLayout]:
     series = series_with_fields(sheet, date)
     by_symbol = _symbol_column(sheet, date, has_fields=bool(series))
     clock = _clock_column(sheet, date)
-    series = series or plain_columns(sheet, skip={date, clock, by_symbol})
+    expiries = _column_of(sheet, "expiry", date)
+    contracts = _contract_column(sheet, date)
+    if contracts is not None and _holds_symbols(sheet.columns[contracts]):
+        by_symbol, contracts = contracts if by_symbol is None else by_symbol, None
+    series = series or plain_columns(sheet, skip={date, clock, by_symbol, contracts, expiries})
     if len(series) > 1:
         return _with_own_dates(sheet, series, date)
     ((symbol, fields),) = series
+    if contracts is None and expiries is not None and _varies(sheet, expiries, by_symbol):
+        contracts = expiries
     listing = SeriesLayout(symbol, date, clock, fields)
-    return [listing] if by_symbol is None else _split_by_symbol(listing, sheet.columns[by_symbol])
+    if contracts is not None:
+        listing = replace(listing, contracts=contracts, expiries=expiries, quotes=_quote_column(sheet, fields))
+        if by_symbol is None:
+            return _split_by_root(listing, sheet.columns[contracts])
+    return [listing] if by_symbol is None else _split_by_symbol(listing, *distinct(trimmed(sheet.columns[by_symbol])))
 
 
 def heading(sheet: Sheet, column: int) -> str:
@@ -119,6 +137,56 @@ def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
     return None
 
 
+def _column_of(sheet: Sheet, field: str, date: int) -> int | None:
+    named = [k for k in range(len(sheet.columns)) if k != date and _role_of(sheet, k).field == field]
+    return min((k for k in named if sample(sheet.columns[k])), key=lambda k: _role_of(sheet, k).rank, default=None)
+
+
+def _contract_column(sheet: Sheet, date: int) -> int | None:
+    if (named := _column_of(sheet, "contract", date)) is not None:
+        return named
+    for k, cells in enumerate(sheet.columns[:3]):
+        unnamed = k != date and len(sheet.columns) > 2 and not any(row[k] for row in sheet.header)
+        if unnamed and mostly(_names_a_contract, cells) and 2 * len(set(sample(cells))) <= len(sample(cells)):
+            return k
+    return None
+
+
+def _quote_column(sheet: Sheet, fields: dict[str, int]) -> int | None:
+    others = (k for k in range(len(sheet.columns)) if k not in fields.values())
+    return next((k for k in others if heading(sheet, k).lower() == "quote"), None)
+
+
+def _names_a_contract(text: str) -> bool:
+    return text[0].isalpha() and read_contract_name(text) is not None
+
+
+def _holds_symbols(cells: Cells) -> bool:
+    """ES and NQ, or two perpetuals, are called contracts too. But they have no month, number or letter to count by."""
+    names = [name for name in distinct(trimmed(cells))[0] if name]
+    lettered = len(names) > 1 and len({name[:-1] for name in names}) == 1
+    return not lettered and not any(read_contract_name(name) or name[-1].isdecimal() for name in names)
+
+
+def _varies(sheet: Sheet, column: int, by_symbol: int | None) -> bool:
+    """Whether `column` holds several things for one symbol."""
+    texts, codes = distinct(trimmed(sheet.columns[column]))
+    symbols = np.zeros_like(codes) if by_symbol is None else distinct(trimmed(sheet.columns[by_symbol]))[1]
+    filled = np.array(list(map(bool, texts)), bool)[codes]
+    pairs = symbols[filled].astype(np.int64) * len(texts) + codes[filled]
+    return len(np.unique(pairs)) > len(np.unique(symbols[filled]))
+
+
+def _split_by_root(listing: SeriesLayout, cells: Cells) -> list[SeriesLayout]:
+    """ESH0 and NQH0 belong to two chains."""
+    names, codes = distinct(trimmed(cells))
+    parts = [read_contract_name(name) for name in names]
+    roots, places = np.unique([part.root if part else "" for part in parts], return_inverse=True)
+    if sum(map(bool, roots)) < 2:
+        return [listing]
+    return _split_by_symbol(listing, roots.tolist(), places[codes])
+
+
 def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[SeriesLayout]:
     """Series pasted side by side each keep their own dates: those in the nearest date column on their left."""
     closes = [min(fields.values()) for _, fields in series]
@@ -130,8 +198,7 @@ def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[SeriesLayou
     return [SeriesLayout(symbol, k, clocks[k], fields) for (symbol, fields), k in zip(series, owners, strict=True)]
 
 
-def _split_by_symbol(listing: SeriesLayout, cells: Cells) -> list[SeriesLayout]:
-    symbols, codes = distinct(trimmed(cells))
+def _split_by_symbol(listing: SeriesLayout, symbols: list[str], codes: NDArray[np.intp]) -> list[SeriesLayout]:
     if "" in symbols[1:] and np.count_nonzero(codes != symbols.index("")) == len(symbols) - 1:
         # Each symbol stands once, at the top of its rows, as in a merged cell.
         codes = np.maximum.accumulate(np.where(codes == symbols.index(""), 0, codes))

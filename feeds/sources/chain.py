@@ -86,27 +86,25 @@ class Chain:
 
     def _roll(self, held: Contract, since: np.datetime64, calendar: Stamps) -> tuple[Contract, np.datetime64] | None:
         """The next contract, and the bar on which it is taken up. That may come after the calendar."""
-        later = [each for each in self.contracts if each.end > held.end and each.dates[0] <= held.end]
-        bars = held.dates[(held.dates >= since) & (held.dates <= held.end)]
-        in_file = _last_overlap(bars, held.end, later)
-        if in_file is None and held.end < calendar[-1]:
+        later = [each for each in self.contracts if each.end > held.end and each.dates[0] <= held.dates[-1]]
+        bars, runs_out = held.dates[held.dates >= since], held.end != NEVER and held.dates[-1] < calendar[-1]
+        in_file = _overlap(bars, held.end, later)
+        if in_file is None and runs_out:
             raise PairsError(self._why_no_roll(held))
         if in_file is None or in_file[1] > calendar[-1]:
             return in_file
-        shared = _last_overlap(bars[_among(bars, calendar)], held.end, later)
-        if shared is None and held.end < calendar[-1]:
+        shared = _overlap(bars[_among(bars, calendar)], held.end, later)
+        if shared is None and runs_out:
             raise PairsError(
-                f"{quoted(held.name)} must be rolled by {day_text(held.end)}, but the other series has no price on any "
-                f"bar on which {quoted(in_file[0].name)} has one too. Add its price for {day_text(in_file[1])}."
+                f"{quoted(held.name)} must be rolled by {day_text(held.dates[-1])}, but the other series has no "
+                f"bar on which {quoted(in_file[0].name)} has a close too. Add its price for {day_text(in_file[1])}."
             )
         return shared
 
     def _why_no_roll(self, held: Contract) -> str:
-        following = min((each for each in self.contracts if each.end > held.end), key=_first_date, default=None)
-        if following is None:
-            return f"{quoted(held.name)} is about to expire, and no later contract is listed. Add the next one's rows."
+        following = min((each for each in self.contracts if each.dates[-1] > held.dates[-1]), key=_first_date)
         return (
-            f"{quoted(held.name)} ends on {day_text(held.dates[held.dates <= held.end][-1])} and "
+            f"{quoted(held.name)} ends on {day_text(held.dates[-1])} and "
             f"{quoted(following.name)} starts on {day_text(following.dates[0])}, with no bar on which both have a "
             "close, so the roll has no price. Add a few days of overlap, or keep to one side with --start or --end. "
             "If these closes are already adjusted for rolls, delete the column of contracts."
@@ -127,12 +125,12 @@ def _among(dates: Stamps, ascending: Stamps) -> NDArray[np.bool_]:
     return ascending[np.minimum(np.searchsorted(ascending, dates), len(ascending) - 1)] == dates
 
 
-def _last_overlap(bars: Stamps, end: np.datetime64, later: list[Contract]) -> tuple[Contract, np.datetime64] | None:
-    """The last of `bars` before `end` that a later contract has, and the nearest such contract; failing that, `end`."""
-    for allowed in (bars[bars < end], bars):
-        overlaps = [(each, both[-1]) for each in later if len(both := allowed[_among(allowed, each.dates)])]
+def _overlap(bars: Stamps, end: np.datetime64, later: list[Contract]) -> tuple[Contract, np.datetime64] | None:
+    """The last of `bars` before `end` that a later contract has, or else the first; and the nearest such contract."""
+    for allowed, side, best in ((bars[bars < end], -1, max), (bars, 0, min)):
+        overlaps = [(each, both[side]) for each in later if len(both := allowed[_among(allowed, each.dates)])]
         if overlaps:
-            return max(overlaps, key=lambda overlap: overlap[1])
+            return best(overlaps, key=lambda overlap: overlap[1])
     return None
 
 

@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 
 from ..common.errors import PairsError
 from ..common.text import counted, quoted
-from ..common.types import Floats
+from ..common.types import Floats, Stamps
 from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates
-from ..parsing.dates import DateColumn, read_moments
+from ..parsing.dates import DateColumn, read_expiries, read_moments
 from ..parsing.headerless import infer_fields
 from ..parsing.layout import SeriesLayout, find_listings, heading
 from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
 from ..records import Source, day_text
 from .chain import Fields
+from .contracts import ContractRows, chain_history
 from .halts import halted_bars
 from .history import History, bar_dates, tidy
 from .options import Reading
@@ -64,27 +65,36 @@ class Extractor:
         dates, clock, clock_notes = bar_dates(
             DateColumn(moments.written[rows], offsets, zone=zone), self.reading.timezone
         )
-        self._check_closes(used["close"], rows, dates)
-        dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
+        self._check_closes(listing, used["close"], rows, dates)
+        if listing.contracts is None or self.reading.rates:
+            dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
+            history = History(source, dates, fields, clock, dropped=merged)
+        else:
+            contracts = self._contracts(listing.contracts, listing.expiries, rows)
+            history = chain_history(source, dates, self._fields(listing, used, rows), clock, contracts, self.reading)
+            dates, fields = history.dates, history.fields
         if self.reading.rates and text_at(self.sheet.columns[used["close"]], self._positions(rows)[0]).endswith("%"):
             choice += (PERCENT_SIGNS,)
         if "quote" in fields and (unquoted := dates[np.isnan(fields["quote"])]).size:
             fields["quote"] = _with_last_ratio(fields["close"], fields["quote"])
             choice += (f"{counted(len(unquoted), 'bar')} without a traded close, the first on {day_text(unquoted[0])}",)
-        dated_by = {"date": listing.date} | ({} if listing.clock is None else {"time": listing.clock})
+        keys = {"date": listing.date, "time": listing.clock, "contract": listing.contracts, "expiry": listing.expiries}
         if self.reading.hashed and not source.sha256:
             values = b"".join(a.tobytes() for a in (dates, *(fields[name] for name in _BAR if name in fields)))
             source = replace(source, sha256=hashlib.sha256(values).hexdigest())
-        return History(
-            source,
-            dates,
-            fields,
-            clock,
-            columns={name: heading(self.sheet, k) for name, k in (dated_by | used).items()},
-            dropped={reason: count for reason, count in (dropped | merged).items() if count},
-            notes=(*self.notes, *moments.notes, *clock_notes, *choice, *_missing_opens(dates, fields)),
+        return replace(
+            history,
+            source=source,
+            columns={name: heading(self.sheet, k) for name, k in (keys | used).items() if k is not None},
+            dropped={reason: count for reason, count in (dropped | history.dropped).items() if count},
+            notes=(*self.notes, *moments.notes, *clock_notes, *choice, *history.notes, *_missing_opens(dates, fields)),
             halted=halted_bars(fields),
         )
+
+    def _contracts(self, names: int, expiries: int | None, rows: RowPositions) -> ContractRows:
+        texts, codes = distinct(trimmed(self.sheet.columns[names].take(self._positions(rows))))
+        dates = None if expiries is None else read_expiries(self.sheet.columns[expiries], self.reading.day_first)[rows]
+        return ContractRows([text.removesuffix("T00:00:00") for text in texts], codes, dates)
 
     def _decide_mark(self) -> DecimalSign:
         columns = self.sheet.columns
@@ -201,13 +211,19 @@ class Extractor:
                     f"{quoted(heading(self.sheet, close))}. Save each table in a file of its own."
                 )
 
-    def _check_closes(self, column: int, rows: RowPositions, dates: NDArray[np.datetime64]) -> None:
+    def _check_closes(self, listing: SeriesLayout, column: int, rows: RowPositions, dates: Stamps) -> None:
         closes, wanted = self._numbers(column)[rows], self.reading.covers(dates)
+
+        def close_of(at: int) -> str:
+            row, contracts = self._positions(rows)[at], listing.contracts
+            contract = "" if contracts is None else f"{quoted(text_at(self.sheet.columns[contracts], row))} on "
+            return f"the close of {contract}{day_text(dates[at])}"
+
         if (unreadable := np.flatnonzero(np.isinf(closes) & wanted)).size:
             at = unreadable[0]
             text = text_at(self.sheet.columns[column], self._positions(rows)[at])
             raise PairsError(
-                f"the close of {day_text(dates[at])} is {quoted(text)}, "
+                f"{close_of(at)} is {quoted(text)}, "
                 f"which is not a finite number with a decimal {'point' if self._mark == '.' else 'comma'}. "
                 "Correct it or leave it empty."
             )
@@ -220,7 +236,7 @@ class Extractor:
                 else "If zero marks a day without trading, leave those cells empty."
             )
             raise PairsError(
-                f"prices must be positive, but the close of {day_text(dates[at])} is "
+                f"prices must be positive, but {close_of(at)} is "
                 f"{'negative' if closes[at] < 0 else 'zero'} ({closes[at]:.10g}){others}. {cure}"
             )
 
@@ -228,6 +244,8 @@ class Extractor:
         fields = {name: self._numbers(used[name])[rows] for name in _BAR if name in used}
         if self.reading.rates:
             return {"close": fields["close"]}
+        if listing.quotes is not None:
+            fields["quote"] = self._numbers(listing.quotes)[rows]
         raw_close = listing.fields.get("close", used["close"])
         if raw_close != used["close"]:
             fields["quote"] = self._numbers(raw_close)[rows]

@@ -164,21 +164,25 @@ def _midnights(stamps: Stamps) -> Stamps:
 
 def tidy(dates: Stamps, fields: Fields, reading: Reading) -> tuple[Stamps, Fields, dict[str, int]]:
     """The rows between start and end in ascending order, repeats merged, and how many went for each reason."""
-    covered = reading.covers(dates)
-    if covered.all():
+    if reading.covers(dates).all():
         for order in (slice(None), slice(None, None, -1)):
             if _ascends(dates[order]):
                 return dates[order], {name: values[order] for name, values in fields.items()}, {}
-    rows = np.flatnonzero(covered)
-    if not len(rows):
-        span = f"{day_text(dates.min())} to {day_text(dates.max())}"
-        raise PairsError(f"its prices run from {span}, outside the dates asked for. Change --start or --end.")
+    rows = covered_rows(dates, reading)
     dropped = {OUTSIDE: len(dates) - len(rows)}
     rows = rows[np.argsort(dates[rows], kind="stable")]
     repeats = np.flatnonzero(dates[rows][1:] == dates[rows][:-1]) + 1
     _check_repeats(dates, fields, rows[repeats - 1], rows[repeats])
     rows = np.delete(rows, repeats)
     return dates[rows], {name: values[rows] for name, values in fields.items()}, dropped | {REPEATS: len(repeats)}
+
+
+def covered_rows(dates: Stamps, reading: Reading) -> NDArray[np.intp]:
+    rows = np.flatnonzero(reading.covers(dates))
+    if not len(rows):
+        span = f"{day_text(dates.min())} to {day_text(dates.max())}"
+        raise PairsError(f"its prices run from {span}, outside the dates asked for. Change --start or --end.")
+    return rows
 
 
 def _ascends(dates: Stamps) -> bool:

@@ -67,7 +67,8 @@ def _facts(history: "History") -> dict[str, Any]:
         "frequency": frequency_name(history.dates),
         "periods_per_year": periods_per_year(history.dates),
         "dropped": history.dropped,
-        "notes": history.notes,
+        "notes": (*history.notes, *history.halt_notes),
+        "rolls": [asdict(roll) for roll in history.rolls],
         "warnings": [asdict(anomaly) for anomaly in anomalies_of(history)],
     }
 
@@ -81,13 +82,22 @@ def _print_facts(history: "History") -> None:
         "Closes": [f"first {facts['first_close']:.8g}, last {facts['last_close']:.8g}"],
         "Frequency": [f"{facts['frequency']}, {facts['periods_per_year']:,.0f} bars a year; {_CLOCKS[history.clock]}"],
         "Dropped": dropped or ["nothing"],
-        "Note": history.notes,
+        "Contract": _contract_lines(history),
+        "Note": facts["notes"],
         "Warning": [warning["message"] for warning in facts["warnings"]],
     }
     say(f"{history.name}, from {history.source.origin}", style="bold")
     for label, texts in lines.items():
         for text in texts:
             say(f"{label:<11}{printable(text)}", style="yellow" if label == "Warning" else "")
+
+
+def _contract_lines(history: "History") -> list[str]:
+    if history.contracts is None:
+        return []
+    done = [roll for roll in history.rolls if roll.date <= history.dates[-1] and not roll.estimated]
+    held = f"{history.contracts[-1]} is held at {history.fields['quote'][-1]:.8g}, after {counted(len(done), 'roll')}"
+    return [held, *(str(roll).removeprefix(f"{history.name}: ") for roll in history.rolls[len(done) :])]
 
 
 def _print_contents(catalog: "Catalog", json: bool) -> None:

@@ -1,0 +1,148 @@
+"""The rows of a file of futures, sorted into contracts: their order of delivery, and when each must be left."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.errors import PairsError, blaming
+from ..common.text import counted, printable
+from ..common.types import Stamps
+from ..parsing.contract_names import read_contract_name
+from ..records import Source, day_text
+from .chain import NEVER, Chain, Contract, Fields
+from .history import OUTSIDE, Clock, History, covered_rows, tidy
+from .options import Reading
+
+_DAY = np.timedelta64(1, "D")
+# A contract that is missing for longer has ended, and its name may be in use again ten years later.
+_LONGEST_SILENCE, _MOST_BARS_MISSED = 14 * _DAY, 10
+# Two weekdays, so that a holiday before the expiry still leaves a bar to roll on.
+_WEEKDAYS_BEFORE_EXPIRY = 2
+_LATEST_TRADE, _LONGEST_LISTING = 70 * _DAY, 15 * 365 * _DAY
+
+
+@dataclass(frozen=True)
+class ContractRows:
+    """Each row's contract, as a position in `names`, and its expiry if the file has a column of them."""
+
+    names: list[str]
+    codes: NDArray[np.intp]
+    expiries: Stamps | None = None
+
+
+def chain_history(
+    source: Source, dates: Stamps, fields: Fields, clock: Clock, rows: ContractRows, reading: Reading
+) -> History:
+    """The joined series between the start and the end that were asked for."""
+    if "" in rows.names and (unnamed := np.flatnonzero(rows.codes == rows.names.index(""))).size:
+        raise PairsError(
+            f"the row of {day_text(dates[unnamed[0]])} with the close {fields['close'][unnamed[0]]:.10g} names no "
+            "contract. Fill it in, or delete that row."
+        )
+    if "quote" in fields and len(np.unique(dates)) == len(dates):
+        dates, fields, dropped = tidy(dates, fields | {"contract": rows.codes.astype(float)}, reading)
+        contracts = np.array(list(map(printable, rows.names)), object)[fields.pop("contract").astype(int)]
+        return History(source, dates, fields, clock, dropped=dropped, contracts=contracts)
+    chain = _read_chain(dates, {name: values for name, values in fields.items() if name != "quote"}, rows)
+    wanted = covered_rows(dates, reading)
+    calendar = np.unique(dates[wanted])
+    joined = chain.join(calendar)
+    held = counted(len(set(joined.contracts)), "contract")
+    return History(
+        source,
+        joined.dates,
+        joined.fields,
+        clock,
+        dropped={
+            OUTSIDE: len(dates) - len(wanted),
+            "no close for the contract held": len(calendar) - len(joined.dates),
+        },
+        notes=(f"a chain of futures: closes follow the returns of the contract held, {held} in turn",),
+        contracts=joined.contracts,
+        chain=chain,
+        upcoming=joined.upcoming,
+    )
+
+
+def _read_chain(dates: Stamps, fields: Fields, rows: ContractRows) -> Chain:
+    calendar = np.unique(dates)
+    order = np.argsort(rows.codes, kind="stable")
+    contracts = []
+    for own in np.split(order, np.flatnonzero(np.diff(rows.codes[order])) + 1):
+        name = printable(rows.names[rows.codes[own[0]]])
+        with blaming(name):
+            days, prices, _ = tidy(dates[own], {field: values[own] for field, values in fields.items()}, Reading())
+        for run in _unbroken_runs(days, calendar):
+            listed = days[run][-1] >= calendar[-1].astype("datetime64[D]")
+            end = NEVER if listed else days[run][-1]
+            contract = Contract(name, days[run], {field: values[run] for field, values in prices.items()}, end)
+            if rows.expiries is not None:
+                contract = _expiring(contract, rows.expiries[own][dates[own] == contract.dates[-1]][0], calendar)
+            contracts.append(contract)
+    return Chain(_in_order(contracts))
+
+
+def _unbroken_runs(days: Stamps, calendar: Stamps) -> list[slice]:
+    silent = (np.diff(days) > _LONGEST_SILENCE) & (np.diff(np.searchsorted(calendar, days)) > _MOST_BARS_MISSED)
+    starts = [0, *(np.flatnonzero(silent) + 1).tolist()]
+    return [slice(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+
+
+def _expiring(contract: Contract, expiry: np.datetime64, calendar: Stamps) -> Contract:
+    """A stated expiry sets the roll in advance, wherever the file happens to end."""
+    if np.isnat(expiry):
+        return contract
+    day = expiry.astype("datetime64[D]")
+    if day < contract.dates[0].astype("datetime64[D]"):
+        raise PairsError(
+            f"{contract.name} has its first close on {day_text(contract.dates[0])}, after its expiry of "
+            f"{day_text(day)}. Correct the expiry or the date."
+        )
+    due = np.busday_offset(day, -_WEEKDAYS_BEFORE_EXPIRY, roll="forward").astype(calendar.dtype)
+    if due > calendar[-1]:
+        return replace(contract, due=due)
+    return replace(contract, end=min(contract.end, calendar[np.searchsorted(calendar, due)] + np.timedelta64(1, "us")))
+
+
+def _in_order(contracts: list[Contract]) -> list[Contract]:
+    """By the months in their names if those fit their dates, and otherwise as they were listed and ended."""
+    deliveries = [delivery for each in contracts if (delivery := _delivery(each)) is not None]
+    if len(deliveries) < len(contracts):
+        ordered = sorted(contracts, key=lambda each: (each.dates[0], each.end, each.due or NEVER, _natural(each.name)))
+        return _with_estimates(ordered, None)
+    order = np.argsort(deliveries, kind="stable")
+    return _with_estimates([contracts[k] for k in order], np.array(deliveries)[order])
+
+
+def _delivery(contract: Contract) -> np.datetime64 | None:
+    name = read_contract_name(contract.name)
+    delivery = None if name is None else name.delivery(contract.dates[0])
+    fits = delivery is not None and -_LATEST_TRADE <= delivery - contract.dates[-1] <= _LONGEST_LISTING
+    return delivery if fits else None
+
+
+def _natural(name: str) -> str:
+    """C9 comes before C10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def _with_estimates(contracts: list[Contract], deliveries: Stamps | None) -> list[Contract]:
+    """The contracts still listed, each with the bar before the last that the earlier ones suggest for it."""
+    ended = [k for k, each in enumerate(contracts) if each.end != NEVER]
+    ends = np.unique([contracts[k].end for k in ended])
+
+    def last_day(k: int) -> np.datetime64 | None:
+        if deliveries is None:
+            return ends[-1] + (ends[-1] - ends[-2]) if len(ends) > 1 else None
+        months = deliveries.astype("datetime64[M]").view(np.int64)
+        alike = [j for j in ended if (months[k] - months[j]) % 12 == 0] or ended
+        return deliveries[k] + (contracts[alike[-1]].end - deliveries[alike[-1]]) if alike else deliveries[k]
+
+    def estimated(k: int, contract: Contract) -> Contract:
+        if contract.end != NEVER or contract.due is not None or (last := last_day(k)) is None:
+            return contract
+        return replace(contract, due=np.busday_offset(last.astype("datetime64[D]"), -1, roll="backward"))
+
+    return [estimated(k, contract) for k, contract in enumerate(contracts)]
