@@ -45,6 +45,7 @@ def find_listings(sheet: Sheet) -> list[SeriesLayout]:
     contracts = _contract_column(sheet, date)
     if contracts is not None and _holds_symbols(sheet.columns[contracts]):
         by_symbol, contracts = contracts if by_symbol is None else by_symbol, None
+    by_symbol = None if by_symbol == contracts else by_symbol
     series = series or plain_columns(sheet, skip={date, clock, by_symbol, contracts, expiries})
     if len(series) > 1:
         return _with_own_dates(sheet, series, date)
