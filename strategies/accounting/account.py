@@ -1,6 +1,8 @@
 """An account's history, bar by bar, whether backtrader or the array ledger kept it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,12 @@ from numpy.typing import ArrayLike
 
 from ...feeds.common.types import Floats
 
-COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest")
+COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry")
+
+
+def itemised(totals: Iterable[float]) -> dict[str, float]:
+    """Costs by kind. Carry is listed only where there was some."""
+    return {kind: total + 0.0 for kind, total in zip(COST_KINDS, totals, strict=True) if total or kind != "carry"}
 
 
 @dataclass(frozen=True)
@@ -19,9 +26,15 @@ class Account:
     starting_value: float
     values: Floats
     shares: Floats  # (bars, pairs, 2)
-    positions: Floats  # the market value of `shares`
+    positions: Floats  # the market value of `shares`, multipliers included
     traded: Floats  # money that changed hands
     costs: Floats  # (bars, COST_KINDS)
+    closeouts: tuple[pd.Timestamp, ...] = ()  # the bars on which equity fell below the maintenance margin
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release has fewer kinds of cost.
+        costs = np.pad(state["costs"], [(0, 0), (0, len(COST_KINDS) - state["costs"].shape[1])])
+        vars(self).update(state, costs=costs)
 
     @property
     def ruined_on(self) -> pd.Timestamp | None:

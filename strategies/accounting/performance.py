@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...feeds.common.types import Floats
-from .account import COST_KINDS, Account
+from .account import Account, itemised
 
 # Returns that vary less than this are rounding errors of an account that holds only cash.
 _NO_RISK = 1e-12
@@ -69,4 +69,4 @@ def exposure(account: Account) -> dict[str, float]:
 
 
 def costs_by_kind(account: Account) -> dict[str, float]:
-    return dict(zip(COST_KINDS, (account.costs.sum(axis=0) + 0.0).tolist(), strict=True))
+    return itemised(account.costs.sum(axis=0).tolist())

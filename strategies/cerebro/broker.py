@@ -37,7 +37,7 @@ class MarginBroker(bt.brokers.BackBroker):
         if self.p.cash is None:
             self.p.cash = settings.cash
         super().init()
-        self.costs = dict.fromkeys(COST_KINDS, 0.0)
+        self.costs = dict.fromkeys(COST_KINDS[:5], 0.0)
         self._terms: dict[Any, LegTerms] = {}
         self._schemes: dict[Any, _LegCommission] = {}
         self._lender: Settings | None = self.p.settings

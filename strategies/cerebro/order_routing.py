@@ -7,7 +7,7 @@ from typing import Any
 import backtrader as bt
 
 from ..accounting.fills import FillLog
-from ..rebalancing.rule import in_lots
+from ..rebalancing.instrument import in_lots
 from ..settings.fields import Fill
 from .bar_pairing import PairBar, is_price
 from .buying_power import Ticket, sales_first, will_fill

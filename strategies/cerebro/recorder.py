@@ -70,7 +70,9 @@ class Recorder(bt.Analyzer):
         if pair.bar is not None and pair.starting_value is not None:
             costs = broker.costs if isinstance(broker, MarginBroker) else _NO_COSTS
             self._dates.append(pair.bar.when)
-            self._rows.extend((broker.getvalue(), *pair.bar[1:], *pair.held, *costs.values()))
+            self._rows.extend(
+                (broker.getvalue(), *pair.bar[1:], *pair.held, *(costs.get(kind, 0.0) for kind in COST_KINDS))
+            )
 
     def stop(self) -> None:
         # Nothing that is kept may refer to the strategy: optstrategy sends analyzers between processes.

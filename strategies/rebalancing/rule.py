@@ -6,7 +6,12 @@ The strategy calls it as plain Python and the array ledger compiles it, so it us
 import math
 from typing import Any, NamedTuple
 
-from .terms import LegTerms, Terms
+from .instrument import cost_a_share as cost_a_share
+from .limits import Holding, can_carry, hedged_lots, part_carried, part_worth_cutting_to, without_small_orders
+from .terms import Terms
+
+# Where a band has no edge, legs whose ratio is off by this factor are no position of the rule's.
+_LOPSIDED = 2.0
 
 
 class Signal(NamedTuple):
@@ -36,68 +41,53 @@ FLAT = Signal()
 def rebalance(
     signal: Any, equity: float, held1: float, held2: float, price1: float, price2: float, terms: Terms
 ) -> tuple[float, float]:
-    """The shares to hold of each leg: the band first, then short-sale limits, the leverage cap and whole lots."""
+    """The shares or contracts to hold: the band, then short-sale limits, the cap and margin, lots and small orders."""
     capital = signal[SHARE] * equity
     if capital <= 0:
         return 0.0, 0.0
     unit = signal[SHARE] if signal[IN_MONEY] else capital
-    wanted1, wanted2 = _into_band(signal, unit, held1, held2, price1, price2)
+    value1, value2 = price1 * terms.first.multiplier, price2 * terms.second.multiplier
+    wanted1, wanted2 = _into_band(signal, unit, held1, held2, value1, value2)
     if (wanted1 < 0 and not terms.first.shortable) or (wanted2 < 0 and not terms.second.shortable):
         return 0.0, 0.0
 
-    scale = _under_cap(wanted1, wanted2, capital, held1, held2, price1, price2, terms)
-    top_up = max(abs(scale * wanted1 - held1) * price1, abs(scale * wanted2 - held2) * price2)
-    within_cap = abs(held1) * price1 + abs(held2) * price2 <= terms.max_leverage * capital
-    if scale < 1 and within_cap and top_up <= signal[HEDGE_BAND] * unit:
+    held = Holding(held1, held2, price1, price2, capital)
+    # The hedge's band in money, which is the same whichever leg comes first.
+    slack = signal[HEDGE_BAND] * unit * (abs(signal[LOAD1]) + abs(signal[LOAD2]))
+    scale = part_carried(wanted1, wanted2, held, terms)
+    wanted1, wanted2 = scale * wanted1, scale * wanted2
+    top_up = max(abs(wanted1 - held1) * value1, abs(wanted2 - held2) * value2)
+    if scale < 1 and top_up <= slack < math.inf and can_carry(held1, held2, held, terms):
         return held1, held2  # the cap has a band too, on its inner side, or every bar would bring a tiny order
+    if terms.first.min_commission == terms.second.min_commission == 0:
+        return hedged_lots(wanted1, wanted2, held, slack, terms)
 
-    lots1, lots2 = in_lots(scale * wanted1, terms.first.lot), in_lots(scale * wanted2, terms.second.lot)
-    if (lots1 == 0 and wanted1 != 0) or (lots2 == 0 and wanted2 != 0):
-        return 0.0, 0.0  # one leg is too small for a lot, and the other would be naked
-    return lots1, lots2
+    if not can_carry(held1, held2, held, terms):
+        part = part_worth_cutting_to(wanted1, wanted2, held, terms)
+        return hedged_lots(part * wanted1, part * wanted2, held, slack, terms)
+    wanted1, wanted2 = hedged_lots(wanted1, wanted2, held, slack, terms)
+    return without_small_orders(wanted1, wanted2, held, terms)
 
 
 def _into_band(
-    signal: Any, unit: float, held1: float, held2: float, price1: float, price2: float
+    signal: Any, unit: float, held1: float, held2: float, value1: float, value2: float
 ) -> tuple[float, float]:
     """Stay put inside the band. Otherwise go to the nearer edge in the spread, and mend the hedge in full."""
-    gap1 = held1 * price1 / unit - signal[TARGET1]
-    gap2 = held2 * price2 / unit - signal[TARGET2]
+    weight1, weight2 = held1 * value1 / unit, held2 * value2 / unit
+    gap1, gap2 = weight1 - signal[TARGET1], weight2 - signal[TARGET2]
     spread_gap = signal[LOAD1] * gap1 + signal[LOAD2] * gap2
     band = signal[SPREAD_BAND]
-    if abs(spread_gap) <= band and abs(gap2 - signal[BETA] * gap1) <= signal[HEDGE_BAND]:
+    if band == math.inf and not _resembles(weight1, weight2, signal[TARGET1], signal[TARGET2]):
+        band = 0.0
+    elif abs(spread_gap) <= band and abs(gap2 - signal[BETA] * gap1) <= signal[HEDGE_BAND]:
         return held1, held2
     kept = min(max(spread_gap, -band), band)
-    return (signal[TARGET1] + kept) * unit / price1, (signal[TARGET2] + kept * signal[BETA]) * unit / price2
+    return (signal[TARGET1] + kept) * unit / value1, (signal[TARGET2] + kept * signal[BETA]) * unit / value2
 
 
-def _under_cap(
-    wanted1: float,
-    wanted2: float,
-    capital: float,
-    held1: float,
-    held2: float,
-    price1: float,
-    price2: float,
-    terms: Terms,
-) -> float:
-    """The largest part of the wanted position that keeps the cap once this trade's costs have left the account."""
-    gross = abs(wanted1) * price1 + abs(wanted2) * price2
-    if gross == 0 or terms.max_leverage == math.inf:
-        return 1.0
-    scale = min(1.0, terms.max_leverage * capital / gross)
-    cost = abs(scale * wanted1 - held1) * cost_a_share(price1, terms.first)
-    cost += abs(scale * wanted2 - held2) * cost_a_share(price2, terms.second)
-    return min(scale, terms.max_leverage * max(capital - cost, 0.0) / gross)
-
-
-def in_lots(shares: float, lot: float) -> float:
-    """Round toward zero, so that rounding never breaks the cap."""
-    if lot == 0:
-        return shares
-    # The margin keeps a holding of exactly three lots of 0.1 from counting as two.
-    return math.copysign(math.floor(abs(shares) / lot + 1e-9) * lot, shares)
-
-
-def cost_a_share(price: Any, leg: LegTerms) -> Any:
-    return price * (leg.commission + leg.slippage) + leg.per_share
+def _resembles(weight1: float, weight2: float, target1: float, target2: float) -> bool:
+    """Whether a holding is flat, or the target's side of the spread with both legs in place."""
+    if weight1 == weight2 == 0 or target1 == 0 or target2 == 0:
+        return True
+    part1, part2 = weight1 / target1, weight2 / target2
+    return 0 < part1 < _LOPSIDED * part2 and part2 < _LOPSIDED * part1

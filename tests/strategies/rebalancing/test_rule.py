@@ -51,7 +51,7 @@ def test_no_leg_is_held_alone():
     assert weights_after(BANDED, (0, 0), no_short="second") == (0, 0)
     assert weights_after(BANDED, (0, 0), no_short="first") == pytest.approx((0.3, -0.3))
     assert weights_after(BANDED, (0, 0), lot=(1, 100)) == (0, 0)
-    assert weights_after(BANDED, (0, 0), lot=(7, 20)) == pytest.approx((0.28, -0.2))
+    assert weights_after(BANDED, (0, 0), lot=(7, 20)) == pytest.approx((0.21, -0.2))
 
 
 WEIGHTS = st.tuples(st.floats(-20, 20), st.floats(-20, 20))
