@@ -1,5 +1,6 @@
 """`optimal-pairs sweep`."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -20,7 +21,8 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="NAME=V1,V2",
-            help="A setting and its values. Repeatable. Default: train, gamma, max-leverage, evidence and exit-z.",
+            help="A setting and its values; 1:3 is a value for each leg. Repeatable. "
+            "Default: train, gamma, max-leverage, evidence and exit-z.",
         ),
     ] = None,
     out: OutFlag = None,
@@ -41,7 +43,7 @@ def sweep(
     from ..sweeps.result import FILES
     from ..sweeps.run import sweep as run_sweep
 
-    grid = read_grid(varied or default_grid(settings, given_settings(options)), settings)
+    grid = read_grid(varied, settings) if varied else default_grid(settings, given_settings(options))
     if out:
         check_folder(out, FILES)
     result = run_sweep(pair.load(), grid, settings, **run.keywords())
@@ -58,5 +60,10 @@ def _read_varied(flags: list[str]) -> dict[str, list[str]]:
         name, _, values = flag.partition("=")
         if not (name.strip() and values.strip()):
             raise PairsError(f"--vary is {quoted(flag)}; give a setting and its values, as in --vary gamma=-1,-4.")
-        varied.setdefault(name.strip(), []).extend(value.strip() for value in values.split(","))
+        varied.setdefault(name.strip(), []).extend(map(_by_leg, values.split(",")))
     return varied
+
+
+def _by_leg(value: str) -> str:
+    """Commas part the trials here, so a colon parts the legs. One in a file's name is left alone."""
+    return re.sub(r"(?i)^(none|[\d.e+-]+):(none|[\d.e+-]+)$", r"\1,\2", value.strip())

@@ -9,6 +9,8 @@ from ..output.tables import figure, interval, noting_ruin, performance_table, sh
 
 Figures = Mapping[str, Any]
 
+FAULTY_PRICES = "The prices have warnings that can fake a profit."
+
 _FILLS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
 _ROUNDING = 1e-9
 _SELDOM = 0.1
@@ -71,7 +73,7 @@ def doubts(summary: Figures) -> list[str]:
     if 0 < summary["strategy"]["total_return"] < cash - _ROUNDING:
         sentences.append("Its gain is less than the interest on cash.")
     if summary.get("warnings"):
-        sentences.append("The prices have warnings that can fake a profit.")
+        sentences.append(FAULTY_PRICES)
     return sentences
 
 

@@ -15,7 +15,7 @@ _MOST_DOTS = 600
 
 
 def trials_chart(record: SweepRecord) -> Chart:
-    equity = record.equity
+    equity = record.equity[record.distinct.index]
     low, median, high = (pd.Series(row, equity.index) for row in _quartiles(equity.to_numpy()))
     marks: list[Mark] = [
         Band("Middle half", low, high, SKY),
@@ -27,7 +27,7 @@ def trials_chart(record: SweepRecord) -> Chart:
 
 
 def ranking_charts(record: SweepRecord) -> list[Chart]:
-    sharpes = _sharpes(record).set_axis(np.arange(len(record.trials)) + 1)
+    sharpes = _sharpes(record)[record.distinct.index].set_axis(np.arange(len(record.distinct)) + 1)
     if sharpes.isna().all():
         return []
     marks = [Line("Trial", sharpes, BLUE, "dots")]
@@ -95,7 +95,9 @@ def _quartiles(values: Floats) -> Floats:
 
 
 def _sharpes(record: SweepRecord) -> pd.Series:
-    return record.trials["common_sharpe"].astype(float).mask(record.trials["ruined"])
+    """Of every combination, by its number. Without the repeats, a setting would seem to matter where it does not."""
+    sharpes = record.trials["common_sharpe"].astype(float).mask(record.trials["ruined"])
+    return sharpes[record.originals].reset_index(drop=True)
 
 
 def _varied(record: SweepRecord) -> dict[str, pd.Categorical]:
@@ -104,5 +106,5 @@ def _varied(record: SweepRecord) -> dict[str, pd.Categorical]:
     for name in record.grid:
         texts = [setting_text(candidate.to_dict()[name]) for candidate in record.candidates]
         if len(values := list(dict.fromkeys(texts))) > 1:
-            varied[name] = pd.Categorical([texts[trial] for trial in record.trials.index], values)
+            varied[name] = pd.Categorical(texts, values)
     return varied

@@ -21,9 +21,13 @@ _DEFAULT_GRID: ParameterGrid = {
 _MOST_TRIALS = 10_000
 
 
-def default_grid(settings: Settings, fixed: Collection[str] = ()) -> ParameterGrid:
-    """The usual grid, less the settings that the user chose: those in `fixed`, and those not at their default."""
-    usual = Settings()
+class DefaultGrid(ParameterGrid):
+    """A grid that the user did not choose, and whose repeated trials are therefore of no interest."""
+
+
+def default_grid(settings: Settings, fixed: Collection[str] = ()) -> DefaultGrid:
+    """The usual grid, less what the policy never reads and what the user chose, in `fixed` or by leaving a default."""
+    usual, fixed = Settings(), {*fixed, *_unread(settings)}
     grid = {
         name: values
         for name, values in _DEFAULT_GRID.items()
@@ -31,7 +35,12 @@ def default_grid(settings: Settings, fixed: Collection[str] = ()) -> ParameterGr
     }
     if not grid:
         raise PairsError("Every setting of the default grid is fixed. Say what to vary, as in --vary gamma=-1,-4.")
-    return grid
+    return DefaultGrid(grid)
+
+
+def _unread(settings: Settings) -> list[str]:
+    uses_gamma = settings.policy != "z-score" and settings.risk_aversion is None
+    return ["gamma"] * (not uses_gamma) + ["evidence"] * (settings.policy == "adaptive")
 
 
 def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> ParameterGrid:
@@ -59,4 +68,6 @@ def combinations(grid: ParameterGrid, settings: Settings) -> tuple[Settings, ...
 
 def plain_setting(value: Any) -> Any:
     """A value as a table or JSON can hold it."""
+    if isinstance(value, tuple):
+        return tuple(map(plain_setting, value))
     return value.origin or "series" if isinstance(value, RateSeries) else value

@@ -24,9 +24,22 @@ class SweepRecord:
     overfitting: Overfitting
     work: dict[str, int]
     failures: tuple[str, ...]
+    checks: dict[str, Any] | None = None
+    repeats: dict[int, int] | None = None
+
+    @property
+    def originals(self) -> list[int]:
+        """For each of `candidates`, the number of the trial that it counts as: its own, or the one that it repeats."""
+        return [(self.repeats or {}).get(number, number) for number in range(len(self.candidates))]
+
+    @property
+    def distinct(self) -> pd.DataFrame:
+        """The rows of `trials` that repeat no other."""
+        return self.trials.drop(list(self.repeats or ()), errors="ignore")
 
     @property
     def best_trial(self) -> int:
+        """The number of the best trial, which indexes `trials`, `equity` and `candidates`."""
         return int(self.trials.index[0])
 
     @property

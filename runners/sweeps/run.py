@@ -1,5 +1,6 @@
 """One pair under a grid of settings."""
 
+import hashlib
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,23 +11,26 @@ import pandas as pd
 
 from ...feeds.common.text import counted
 from ...feeds.common.types import Floats
+from ...feeds.frequency import traded_periods_per_year
 from ...feeds.pair import PricePair, as_pair
-from ...strategies.accounting.account import buy_and_hold
+from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
 from ...strategies.planning.plans import Plan
-from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import Settings, as_settings
+from ..evaluation.account_summary import evaluate_accounts
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import FAILED, Job, plan_jobs
+from ..windows.planning import schedule_of
 from ..windows.splits import split_bars
-from .grids import ParameterGrid, combinations, default_grid, plain_setting, read_grid
+from .grids import DefaultGrid, ParameterGrid, combinations, default_grid, plain_setting, read_grid
 from .result import SweepResult
 
 # Over this many bars in all, the compiled ledger repays the time that it takes to load.
 _WORTH_COMPILING = 150_000
+_DIGITS = 9
 
 
 class _Trial(NamedTuple):
@@ -54,7 +58,7 @@ def sweep(
     grid : mapping of str to iterable, optional
         Values for some settings, as in {"gamma": [-1, -4], "train": [252, 504]}; at most 10,000 combinations. The
         default grid varies those of `train`, `gamma`, `max_leverage`, `evidence` and `exit_z` that `settings` leaves
-        at their defaults.
+        at their defaults and its policy reads.
     settings : Settings, optional
         The settings that `grid` does not vary; by default, `Settings()`.
     jobs : int, default 1
@@ -71,7 +75,8 @@ def sweep(
     -------
     SweepResult
         Its `trials` has a row for each combination, ranked by the Sharpe ratio on the bars that all of them trade,
-        with ruined accounts last. `overfitting` says how much of the best may be luck.
+        with ruined accounts last. Combinations that trade alike count as one trial. `overfitting` says how much of
+        the best may be luck.
 
     Raises
     ------
@@ -97,7 +102,8 @@ def sweep(
     """
     runner = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
     pair, settings = as_pair(prices), as_settings(settings)
-    checked = read_grid(default_grid(settings) if grid is None else grid, settings)
+    grid = default_grid(settings) if grid is None else grid
+    checked = read_grid(grid, settings)
     candidates = combinations(checked, settings)
     plans, work = _plan_trials(pair, candidates, runner)
 
@@ -105,13 +111,17 @@ def sweep(
     compiled = len(candidates) * len(pair) >= _WORTH_COMPILING
     trials = [_trade(pair, *each, starts, compiled) for each in zip(candidates, plans, strict=True)]
     table = _ranked(trials, candidates, checked)
+    distinct = table[table["same_as"].isna()]
+    repeats = table["same_as"].dropna().astype(int).to_dict()
+    table = distinct if isinstance(grid, DefaultGrid) else table
     number = int(table.index[0])
-    best, dates = candidates[number], pair.closes.index
+    best, dates, kept = candidates[number], pair.closes.index, sorted(table.index)
     held = buy_and_hold(dates[best.train :], pair.closes.to_numpy()[best.train :], best.cash)
     # A ruined account can have a fine mean return, but it is no find.
-    excess = np.column_stack([trial.excess for trial in trials])[: 0 if table["ruined"].iloc[0] else None]
+    excess = np.column_stack([trials[each].excess for each in distinct.index])[: 0 if table["ruined"].iloc[0] else None]
     with one_blas_thread():
-        overfitting = measure_overfitting(excess, number, best.periods_per_year or pair.periods_per_year)
+        overfitting = measure_overfitting(excess, 0, _periods(pair, best, starts[-1]))
+        checks = _check(pair, best, plans[number], held)
     failed = Counter(plan.reason for own in plans for plan in own if plan.reason.startswith(FAILED))
     return SweepResult(
         prices=pair,
@@ -119,11 +129,13 @@ def sweep(
         grid=checked,
         candidates=candidates,
         trials=table,
-        equity=pd.DataFrame(np.column_stack([trial.values for trial in trials]), dates[starts[0] :]),
+        equity=pd.DataFrame(np.column_stack([trials[each].values for each in kept]), dates[starts[0] :], kept),
         buy_and_hold=pd.Series(held.values, held.dates, name="buy_and_hold"),
         overfitting=overfitting,
         work=work,
         failures=tuple(f"{counted(count, 'window')} stood aside, having {reason}" for reason, count in failed.items()),
+        checks=checks,
+        repeats=repeats,
     )
 
 
@@ -153,19 +165,32 @@ def _plan_trials(
     return plans, {"fits": fits, "plans": solved, "windows": sum(map(len, plans))}
 
 
+def _periods(pair: PricePair, settings: Settings, first: int) -> float:
+    return settings.periods_per_year or traded_periods_per_year(pair.closes.index, first)
+
+
+def _market_and_signals(pair: PricePair, settings: Settings, plans: list[Plan]) -> tuple[Market, Floats]:
+    traded = pair[settings.train :]
+    return Market.of(traded), schedule_of(pair, settings, plans).signals(traded.closes.to_numpy(), settings)[:, None]
+
+
+def _check(pair: PricePair, settings: Settings, plans: list[Plan], held: Account) -> dict[str, Any]:
+    market, signals = _market_and_signals(pair, settings, plans)
+    accounts = {"strategy": run_ledger(market, signals, settings), "buy_and_hold": held}
+    return evaluate_accounts(accounts, market, signals, settings, _periods(pair, settings, settings.train))
+
+
 def _trade(pair: PricePair, settings: Settings, plans: list[Plan], starts: range, compiled: bool) -> _Trial:
-    market, periods = Market.of(pair[settings.train :]), settings.periods_per_year or pair.periods_per_year
-    signals = Schedule(market.dates, settings.test, tuple(plans)).signals(market.closes[:, 0], settings)
-    account, cash_returns = (
-        run_ledger(market, signals[:, None], settings, compiled=compiled),
-        market.cash_returns(settings),
-    )
+    market, signals = _market_and_signals(pair, settings, plans)
+    account, cash_returns = run_ledger(market, signals, settings, compiled=compiled), market.cash_returns(settings)
     until_ruin = excess_returns(account, cash_returns)
     common = starts[-1] - settings.train
     excess = np.pad(until_ruin, (0, len(cash_returns) - len(until_ruin)))[common:]
-    figures = performance(account, periods, cash_returns) | {
+    figures = performance(account, _periods(pair, settings, settings.train), cash_returns) | {
         "ruined": account.ruined_on is not None,
-        "common_sharpe": sharpe_ratio(rated_returns(account, cash_returns)[common:], periods),
+        "common_sharpe": sharpe_ratio(
+            rated_returns(account, cash_returns)[common:], _periods(pair, settings, starts[-1])
+        ),
     }
     return _Trial(figures, np.pad(account.values, (settings.train - starts[0], 0), constant_values=math.nan), excess)
 
@@ -174,7 +199,19 @@ def _ranked(trials: Sequence[_Trial], candidates: Sequence[Settings], grid: Para
     figures = pd.DataFrame([trial.figures for trial in trials], dtype=float).astype({"ruined": bool})
     varied = pd.DataFrame({name: _column([getattr(each, name) for each in candidates]) for name in grid})
     table = varied.join(figures).rename_axis("trial")
-    return table.sort_values(["ruined", "common_sharpe", "trial"], ascending=[True, False, True])
+    table = table.sort_values(["ruined", "common_sharpe", "trial"], ascending=[True, False, True], key=_rounded)
+    first: dict[tuple[bool, bytes], int] = {}
+    originals = [first.setdefault(_fingerprint(trials[number]), number) for number in table.index]
+    return table.assign(same_as=pd.Series(originals, table.index, "Int64").where(originals != table.index))
+
+
+def _rounded(values: pd.Series) -> pd.Series:
+    """Of trials that differ by rounding alone, the first in the grid leads."""
+    return values.round(_DIGITS) if values.dtype == float else values
+
+
+def _fingerprint(trial: _Trial) -> tuple[bool, bytes]:
+    return trial.figures["ruined"], hashlib.sha256((trial.excess.round(_DIGITS) + 0.0).tobytes()).digest()
 
 
 def _column(values: list[Any]) -> pd.Series:

@@ -3,11 +3,13 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import counted
+from ...feeds.common.text import counted, listed
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
-from ..evaluation.verdict import period
+from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, performance_table
 from .grids import plain_setting
@@ -19,7 +21,7 @@ _SHOWN = 10
 class SweepSummary(PrintableSummary):
     def presentation(self) -> Presentation:
         first, second = self["pair"]
-        shown, work = self["ranking"][:_SHOWN], self["work"]
+        shown, work = [row for row in self["ranking"] if row.get("same_as") is None][:_SHOWN], self["work"]
         facts = [
             ("Deflated Sharpe ratio", f"{figure(self['deflated_sharpe'], '.2f')}; a find needs {CONFIDENCE}"),
             ("Best Sharpe by luck alone", figure(self["luck_sharpe"], ".2f")),
@@ -27,15 +29,32 @@ class SweepSummary(PrintableSummary):
             ("Buy and hold", f"{self['buy_and_hold_return']:+,.1%} over the best trial's bars"),
             ("Work", f"{work['fits']:,} fits and {work['plans']:,} plans served {work['windows']:,} windows"),
         ]
+        if repeats := self.get("repeats"):
+            facts.append(("Not counted", f"{counted(repeats, 'combination')} that traded just as another did"))
         if self["ruined_trials"]:
             facts.append(("Ruined", f"{counted(self['ruined_trials'], 'trial')}, ranked last"))
         return Presentation(
             f"{first} / {second}, {counted(self['trials'], 'trial')}, {period(self)}",
             self._verdict(),
             [self._settings_table(shown), performance_table({str(row["trial"]): row for row in shown}, "Trial")],
-            [*facts, *(("Data", note) for note in self["notes"])],
-            [*self["failures"], *(warning["message"] for warning in self["warnings"])],
+            [*facts, *self._best_facts(), *(("Data", note) for note in self["notes"])],
+            [*self["failures"], *self._idle_settings(), *warning_texts(self._best() or self)],
         )
+
+    def _best(self) -> dict[str, Any] | None:
+        """The best trial, in the form of a backtest's summary."""
+        checks = self.get("best_checks")
+        return checks and {**checks, "settings": self["best"], "warnings": self["warnings"]}
+
+    def _best_facts(self) -> list[tuple[str, str]]:
+        if not (best := self._best()) or not (facts := trust_facts(best)):
+            return []
+        cash = f"{best['cash_return']:+,.1%}"
+        return [("Best trial", f"{best['strategy']['total_return']:+,.1%}, where cash made {cash}"), *facts]
+
+    def _idle_settings(self) -> list[str]:
+        names = self.get("idle_settings")
+        return [f"Varying {listed(names)} made no difference to any trial."] if names else []
 
     def _settings_table(self, rows: list[dict[str, Any]]) -> Table:
         return Table(
@@ -59,14 +78,13 @@ class SweepSummary(PrintableSummary):
         if self["deflated_sharpe"] is None:
             return "Nothing was found. There are too few bars to tell skill from luck."
         score = f"The best of {counted(self['trials'], 'trial')} has a Sharpe ratio of {best['common_sharpe']:.2f}"
+        checked = doubts(trial) if (trial := self._best()) else [FAULTY_PRICES] * bool(self["warnings"])
         if not self["found"]:
-            return f"Nothing was found. {score}, which cannot be told from luck."
+            return " ".join([f"Nothing was found. {score}, which cannot be told from luck.", *checked])
         sentences = [f"{score}, which is more than luck explains, if this is the only pair and grid tried."]
         if (self["overfitting_probability"] or 0) > 0.25:
             sentences.append("Its lead over the other settings may well not last.")
-        if self["warnings"]:
-            sentences.append("The prices have warnings that can fake a profit.")
-        return " ".join(sentences)
+        return " ".join([*sentences, *checked])
 
 
 def setting_text(value: object) -> str:
@@ -78,6 +96,15 @@ def setting_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def _idle_settings(record: SweepRecord) -> list[str]:
+    """Those that the user varied to no effect. The trials are numbered as the cells of the grid are."""
+    if len(record.trials) < len(record.candidates):
+        return []  # the default grid
+    accounts = np.reshape(record.originals, [len(values) for values in record.grid.values()])
+    varied = ((axis, name) for axis, name in enumerate(record.grid) if accounts.shape[axis] > 1)
+    return [name for axis, name in varied if (accounts == accounts.take([0], axis)).all()]
+
+
 def summarise_sweep(record: SweepRecord) -> SweepSummary:
     common, overfitting = record.equity.dropna().index, record.overfitting
     summary = {
@@ -87,13 +114,16 @@ def summarise_sweep(record: SweepRecord) -> SweepSummary:
         "end": common[-1],
         "bars": len(common),
         "grid": {name: list(map(plain_setting, values)) for name, values in record.grid.items()},
-        "trials": len(record.trials),
-        "ruined_trials": record.trials["ruined"].sum(),
+        "trials": len(record.distinct),
+        "repeats": len(record.candidates) - len(record.distinct),
+        "idle_settings": _idle_settings(record),
+        "ruined_trials": record.distinct["ruined"].sum(),
         "found": record.found,
         "deflated_sharpe": overfitting.deflated_sharpe,
         "luck_sharpe": overfitting.luck_sharpe,
         "overfitting_probability": overfitting.probability,
         "best": record.best.to_dict(),
+        "best_checks": record.checks,
         "buy_and_hold_return": record.buy_and_hold.iloc[-1] / record.best.cash - 1,
         "ranking": record.trials.reset_index().to_dict("records"),
         "work": record.work,

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -28,3 +29,11 @@ def universe(_universe):
 def universe_csv(universe, tmp_path):
     universe.to_csv(path := tmp_path / "universe.csv")
     return path
+
+
+@pytest.fixture(scope="session")
+def bouncing(simulate):
+    """Twins whose spread is only the noise of their closes."""
+    closes = simulate(400, alpha=0)
+    noise = np.exp(np.random.default_rng(3).normal(0, 0.003, closes.shape))
+    return closes.assign(B=closes["A"] / 2) * noise

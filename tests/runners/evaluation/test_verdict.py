@@ -4,14 +4,6 @@ import pytest
 from optimal_pairs.runners import walk_forward
 
 
-@pytest.fixture(scope="module")
-def bouncing(simulate):
-    """Twins whose spread is only the noise of their closes."""
-    closes = simulate(400, alpha=0)
-    noise = np.exp(np.random.default_rng(3).normal(0, 0.003, closes.shape))
-    return closes.assign(B=closes["A"] / 2) * noise
-
-
 @pytest.mark.parametrize("rate", [0, 0.2])
 def test_interest_does_not_hide_that_a_profit_is_bounce(bouncing, quick, rate):
     summary = walk_forward(bouncing, quick.replace(policy="z-score", fill="close", rate=rate, cost_bps=10)).summary()

@@ -120,3 +120,36 @@ def test_a_wrong_flag_is_explained(cli, universe_csv, flag, message):
 def test_a_wrong_grid_is_explained(simulate, quick, grid, message):
     with pytest.raises(PairsError, match=message):
         sweep(simulate(200), grid, quick)
+
+
+def test_trials_that_trade_alike_count_once(simulate, quick):
+    prices, rule = simulate(300, alpha=60), quick.replace(policy="z-score", evidence="ignore")
+    plain = sweep(prices, {"cost_bps": [0, 30, 90]}, rule)
+    padded = sweep(prices, {"cost_bps": [0, 30, 90], "gamma": [-1, -4], "cash": [1e5, 3e5]}, rule)
+    assert padded.trials["same_as"].sort_index().fillna(-1).tolist() == [-1, 0, 0, 0, -1, 4, 4, 4, -1, 8, 8, 8]
+    for name in ("trials", "luck_sharpe", "deflated_sharpe", "overfitting_probability"):
+        assert padded.summary()[name] == pytest.approx(plain.summary()[name])
+    assert "Varying gamma, cash made no difference" in repr(padded)
+    assert "no difference" not in repr(plain)
+
+
+def test_the_default_grid_has_no_repeats(simulate, quick, tmp_path):
+    result = sweep(simulate(300, alpha=60), None, quick.replace(policy="z-score"))
+    assert "gamma" not in result.grid
+    assert len(result.candidates) > len(result.trials) == len(result.equity.T.round(6).drop_duplicates()) > 1
+    assert set(result.equity) == set(result.trials.index)
+    result.save(tmp_path)
+    assert len(pd.read_csv(tmp_path / "trials.csv")) == result.summary()["trials"]
+
+
+def test_the_best_trial_gets_the_checks_of_its_backtest(bouncing, quick):
+    result = sweep(bouncing, {"cost_bps": [10, 12]}, quick.replace(policy="z-score", fill="close", rate=0.2))
+    checks, alone = result.summary()["best_checks"], walk_forward(bouncing, result.best).summary()
+    for name in ("cash_return", "break_even_cost_bps", "sharpe_interval", "costs", "exposure"):
+        assert checks[name] == pytest.approx(alone[name])
+    assert "gone one bar later" in repr(result)
+
+
+def test_a_colon_parts_the_legs_of_a_varied_value(cli, universe_csv):
+    ran = cli("sweep", "A", "B", "--prices", universe_csv, "--train", 280, "--vary", "cost-bps=1:3,5", "--json")
+    assert json.loads(ran.out)["grid"] == {"cost_bps": [[1, 3], 5]}
