@@ -2,9 +2,11 @@
 
 import hashlib
 import io
+import itertools
 import json
 import os
-import tempfile
+import shutil
+import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -42,47 +44,84 @@ def check_folder(folder: str | os.PathLike[str], names: Iterable[str]) -> None:
     """Refuse a folder in which writing `names` would destroy something. Call it before a long run, too."""
     folder = Path(folder)
     try:
-        if not next(path for path in (folder, *folder.resolve().parents) if path.exists()).is_dir():
-            raise PairsError(f"{folder} is a file, or lies under one. Give a folder for the output.")
-        ours = _read_manifest(folder)
-        for name in (*names, SUMMARY):
-            path = folder / name
-            if os.path.lexists(path) and not (
-                _is_plain_file(path) and _checksum(path.read_bytes()) in ours.get(name, ())
-            ):
-                raise PairsError(
-                    f"{path} was not written by optimal-pairs, or was edited since. Move it, or give another folder."
-                )
+        _check_is_folder(folder)
+        _check_files_are_ours(folder, (*names, SUMMARY))
     except OSError as fault:
-        raise PairsError(f"Cannot read {folder}: {fault.strerror}. Give another folder.") from None
+        cure = "Close the program that has it open, or give another folder."
+        raise PairsError(f"Cannot read {fault.filename or folder}: {fault.strerror}. {cure}") from None
 
 
 def write_folder(folder: str | os.PathLike[str], files: Mapping[str, bytes], summary: Mapping[str, Any]) -> None:
-    """Write `files` and `summary.json`. The summary goes in last, so a folder that has one is complete."""
+    """Write `files` and `summary.json`. The summary goes in last, so a folder that has one is complete.
+
+    If an old file is locked, as Excel locks what it shows, the old results stay and the new go into a subfolder.
+    """
     folder = Path(folder)
-    check_folder(folder, files)
     files = {**files, SUMMARY: (to_json(summary) + "\n").encode()}
+    checksums = {name: [_checksum(content)] for name, content in files.items()}
+    draft = folder / f".draft-{uuid.uuid4().hex[:8]}"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
-            for name, content in files.items():
-                write_atomically(Path(draft, name), content)
-            _swap_in(folder, Path(draft), {name: [_checksum(content)] for name, content in files.items()})
+        _check_is_folder(folder)
+        draft.mkdir(parents=True)
+        for name, content in files.items():
+            write_atomically(draft / name, content)
+        _write_manifest(draft, checksums)
+        try:
+            _check_files_are_ours(folder, files)
+            _swap_in(folder, draft, checksums)
+        except OSError as fault:
+            kept = draft.rename(_unused(folder, "new"))
+            name = Path(fault.filename).name if fault.filename else ""
+            raise PairsError(
+                f"{folder / name} is locked or cannot be replaced ({fault.strerror}); is it open in another program? "
+                f"Close it before the next run. The old results are kept, and the new ones are in {kept}."
+            ) from None
     except OSError as fault:
         raise PairsError(f"Cannot write to {folder}: {fault.strerror}. Make room, or give another folder.") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _check_is_folder(folder: Path) -> None:
+    if not next(path for path in (folder, *folder.resolve().parents) if path.exists()).is_dir():
+        raise PairsError(f"{folder} is a file, or lies under one. Give a folder for the output.")
+
+
+def _check_files_are_ours(folder: Path, names: Iterable[str]) -> None:
+    ours = _read_manifest(folder)
+    for name in names:
+        path = folder / name
+        if os.path.lexists(path) and not _is_unchanged(path, ours.get(name, [])):
+            raise PairsError(
+                f"{path} was not written by optimal-pairs, or was edited since. Move it, or give another folder."
+            )
 
 
 def _swap_in(folder: Path, draft: Path, new: dict[str, list[str]]) -> None:
+    """Replace the old results with those in `draft`. If a file will not move, put everything back."""
     old = _read_manifest(folder)
+    outgoing = [
+        name
+        for name in sorted(old, key=lambda name: name != SUMMARY)
+        if (folder / name).parent == folder and _is_unchanged(folder / name, old[name])
+    ]
+    moves = [(folder / name, draft / f"{name}.old") for name in outgoing]
+    moves += [(draft / name, folder / name) for name in (*new, _MANIFEST)]
     # Until the swap is done both sets are ours, so a run that is killed here can simply be repeated.
     _write_manifest(folder, {name: old.get(name, []) + new.get(name, []) for name in old | new})
-    for name in sorted(old, key=lambda name: name != SUMMARY):
-        path = folder / name
-        if path.parent == folder and _is_plain_file(path) and _checksum(path.read_bytes()) in old[name]:
-            path.unlink()
-    for name in new:
-        (draft / name).replace(folder / name)
-    _write_manifest(folder, new)
+    for done, (source, target) in enumerate(moves):
+        try:
+            source.replace(target)
+        except OSError:
+            for origin, moved in reversed(moves[:done]):
+                moved.replace(origin)
+            _write_manifest(folder, old)
+            raise
+
+
+def _unused(folder: Path, name: str) -> Path:
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    return next(folder / each for each in names if not os.path.lexists(folder / each))
 
 
 def _read_manifest(folder: Path) -> dict[str, list[str]]:
@@ -102,8 +141,8 @@ def _write_manifest(folder: Path, files: dict[str, list[str]]) -> None:
     write_atomically(folder / _MANIFEST, to_json({"format": _MANIFEST_FORMAT, "files": files}).encode())
 
 
-def _is_plain_file(path: Path) -> bool:
-    return path.is_file() and not path.is_symlink()
+def _is_unchanged(path: Path, checksums: list[str]) -> bool:
+    return path.is_file() and not path.is_symlink() and _checksum(path.read_bytes()) in checksums
 
 
 def _checksum(content: bytes) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.feeds import PairsError
-from optimal_pairs.runners.output.folder import csv_bytes, write_folder
+from optimal_pairs.runners.output.folder import check_folder, csv_bytes, write_folder
 
 
 def contents(folder):
@@ -63,6 +63,49 @@ def test_a_run_that_dies_half_way_has_no_summary_and_can_be_repeated(tmp_path, m
     assert not (tmp_path / "summary.json").exists()
     write_folder(tmp_path, {"a.csv": b"3", "b.csv": b"3"}, {"run": 3})
     assert json.loads((tmp_path / "summary.json").read_text()) == {"run": 3}
+
+
+def lock(monkeypatch, locked, *, readable=True):
+    """What Windows does with a file that another program has open."""
+
+    def refusing(original):
+        def call(*paths, **options):
+            if locked in paths:
+                raise PermissionError(13, "The file is being used by another process", os.fspath(paths[0]))
+            return original(*paths, **options)
+
+        return call
+
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+    if not readable:
+        monkeypatch.setattr(Path, "read_bytes", refusing(Path.read_bytes))
+
+
+@pytest.mark.parametrize("readable", [True, False])
+@pytest.mark.parametrize("name", ["equity.csv", "trades.csv", "summary.json"])
+def test_a_locked_file_loses_neither_the_old_results_nor_the_new(tmp_path, monkeypatch, name, readable):
+    def save(folder, run):
+        write_folder(tmp_path / folder, {"equity.csv": b"e%d" % run, "trades.csv": b"t%d" % run}, {"run": run})
+        return contents(tmp_path / folder)
+
+    old, second, third = save("run", 1), save("second", 2), save("third", 3)
+    with monkeypatch.context() as patch:
+        lock(patch, tmp_path / "run" / name, readable=readable)
+        for run, kept in (2, "new"), (3, "new-2"):
+            with pytest.raises(PairsError, match=rf"{name} is locked.* the new ones are in .*run.{kept}\.$"):
+                save("run", run)
+    assert contents((tmp_path / "run" / "new").rename(tmp_path / "new")) == second
+    assert contents((tmp_path / "run" / "new-2").rename(tmp_path / "new-2")) == third
+    assert contents(tmp_path / "run") == old
+    assert save("run", 3) == third
+
+
+def test_a_file_that_cannot_be_read_is_named_before_the_run(tmp_path, monkeypatch):
+    write_folder(tmp_path, {"trades.csv": b"1"}, {})
+    lock(monkeypatch, tmp_path / "trades.csv", readable=False)
+    with pytest.raises(PairsError, match=r"Cannot read .*trades\.csv"):
+        check_folder(tmp_path, ["trades.csv"])
 
 
 def test_a_file_is_no_folder(tmp_path):
