@@ -1,13 +1,12 @@
 """Run independent tasks in this process, on this machine's cores, or on a Dask cluster."""
 
-import functools
 import numbers
 import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 
 from ...feeds.common.errors import PairsError
 from .cluster import on_cluster
@@ -73,28 +72,29 @@ def _on_cores(work: Callable[..., Outcome], tasks: dict[int, Task], jobs: int) -
 
     from joblib import Parallel, delayed, parallel_config
 
-    calls = (delayed(_numbered)(os.getpid(), number, work, task) for number, task in tasks.items())
+    calls = (delayed(_numbered)(number, work, task) for number, task in tasks.items())
     try:
         with parallel_config("loky", inner_max_num_threads=1):
-            yield from Parallel(jobs, return_as="generator_unordered", max_nbytes=None)(calls)
+            watched = {"initializer": _end_with, "initargs": (os.getpid(),)}
+            yield from Parallel(jobs, return_as="generator_unordered", max_nbytes=None, **watched)(calls)
     except BrokenExecutor:
         raise PairsError("A worker process died, perhaps for want of memory. Run again with fewer jobs.") from None
 
 
-def _numbered(owner: int, number: int, work: Callable[..., Outcome], task: Task) -> tuple[int, Outcome]:
-    if os.getpid() != owner:
-        _end_with_parent()
+def _numbered(number: int, work: Callable[..., Outcome], task: Task) -> tuple[int, Outcome]:
     return number, work(*task)
 
 
-@functools.cache
-def _end_with_parent() -> None:
+def _end_with(owner: int) -> None:
     """Or the workers of a run that was killed would live on, and hold its pipes open."""
-    parent = os.getppid()
+    import psutil
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # On Windows os.getppid() never changes. psutil also notices when another process is given the same number.
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(owner)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
