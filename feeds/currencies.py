@@ -29,7 +29,6 @@ _PER_DOLLAR = {
 }
 _FAR_OFF = math.log(20)
 _RATE_NAME = re.compile(r"([A-Z]{3})?[-_/.]?([A-Z]{3})(=X)?")
-_NOT_PRICES = ("volume",)
 
 
 def named_currencies(name: str) -> tuple[str, str] | None:
@@ -45,9 +44,8 @@ def in_major_unit(leg: History) -> History:
     if leg.currency not in _MINOR_UNITS:
         return leg
     currency, parts, name = _MINOR_UNITS[leg.currency]
-    fields = {key: values / parts if key not in _NOT_PRICES else values for key, values in leg.fields.items()}
     note = f"prices divided by {parts}, from {name} to {currency}"
-    return replace(leg, fields=fields, currency=currency, notes=(*leg.notes, note))
+    return replace(leg.scaled(1 / parts, 1 / parts), currency=currency, notes=(*leg.notes, note))
 
 
 def check_direction(leg: History, other: History, source: str, target: str, *, switch: str) -> None:

@@ -14,8 +14,9 @@ from .currencies import check_direction, in_major_unit, named_currencies, rate_i
 from .pair import PricePair, shared_rows
 from .records import Anomaly
 from .sources.catalog import PriceSource, open_catalog
-from .sources.history import Fields, History
+from .sources.history import History
 from .sources.options import Reading
+from .sources.periods import by_period
 
 _INVERSE = "1/"
 _CLEARLY_WORSE = 1.1
@@ -30,35 +31,32 @@ class Exchange:
 
     def convert_pair(self, legs: Sequence[History], converted: int) -> list[History]:
         """Both legs in one currency. Where the rate is one between whole currencies, pence become pounds."""
-        leg, other = legs[converted], legs[1 - converted]
+        leg, other, switch = legs[converted], legs[1 - converted], "ba"[converted]
         named = named_currencies(self.rate.name) if isinstance(self.rate, History) else None
         if named:
-            check_direction(leg, other, *named[:: self.power], switch="ba"[converted])
+            check_direction(leg, other, *named[:: self.power], switch=switch)
         typical = float(np.median(self.rate.fields["close"])) if isinstance(self.rate, History) else self.rate
         from_yahoo = isinstance(self.rate, History) and self.rate.currency is not None
-        if from_yahoo or not rate_is_per_quoted_unit(leg, other, typical**self.power, switch="ba"[converted]):
+        if from_yahoo or not rate_is_per_quoted_unit(leg, other, typical**self.power, switch=switch):
             leg, other = in_major_unit(leg), in_major_unit(other)
-        return [self.convert(leg), other] if converted == 0 else [other, self.convert(leg)]
+        return [self._convert(leg), other] if converted == 0 else [other, self._convert(leg)]
 
-    def convert(self, leg: History) -> History:
+    def _convert(self, leg: History) -> History:
         verb = "multiplied" if self.power > 0 else "divided"
         if not isinstance(self.rate, History):
-            factor = self.rate**self.power
-            fields: Fields = {name: leg.fields[name] * factor for name in ("open", "close") if name in leg.fields}
-            return replace(leg, fields=fields, currency=None, notes=(*leg.notes, f"prices {verb} by {self.rate:g}"))
-        rows, rate_rows = shared_rows(leg, self.rate)
-        factors = self.rate.fields["close"] ** self.power
-        fields = {"close": leg.fields["close"][rows] * factors[rate_rows]}
-        note = f"closes {verb} by {self.rate.name} of the same bar"
+            factor, note = self.rate**self.power, f"prices {verb} by {self.rate:g}"
+            return replace(leg.scaled(factor, factor), currency=None, notes=(*leg.notes, note))
+        leg, rate = by_period([leg, self.rate])
+        kept = leg.select(shared_rows(leg, rate)[0])
+        rows, factors = np.searchsorted(rate.dates, kept.dates), rate.fields["close"] ** self.power
+        # The bar's own closing rate is not known yet at its open.
+        kept = kept.scaled(factors[rows], np.r_[np.nan, factors[:-1]][rows])
+        note = f"closes {verb} by {rate.name} of the same bar"
         if "open" in leg.fields:
-            # The bar's own closing rate is not known yet at its open.
-            fields["open"] = leg.fields["open"][rows] * np.r_[np.nan, factors[:-1]][rate_rows]
             note += ", opens by the rate before it"
-        unconverted = {f"no rate in {self.rate.name}": len(leg.dates) - len(rows)} if len(rows) < len(leg.dates) else {}
-        dropped = leg.dropped | unconverted
-        return replace(
-            leg, dates=leg.dates[rows], fields=fields, currency=None, dropped=dropped, notes=(*leg.notes, note)
-        )
+        lost = len(leg.dates) - len(kept.dates)
+        dropped = leg.dropped | ({f"no rate in {rate.name}": lost} if lost else {})
+        return replace(kept, currency=None, dropped=dropped, notes=(*leg.notes, note))
 
     def recorded(self, pair: PricePair, converted: int) -> PricePair:
         """The pair with the rate series among its sources, and a warning if the rate seems to be upside down."""
@@ -87,7 +85,7 @@ def read_exchange(fx: float | PriceSource, reading: Reading) -> Exchange:
 def _upside_down(pair: PricePair, converted: int, rate: History, power: int) -> list[Anomaly]:
     """The right conversion takes the rate's moves out of the spread. The wrong one doubles them."""
     dates, closes = pair.closes.index.values, pair.closes.to_numpy()
-    rates = rate.fields["close"][np.searchsorted(rate.dates, dates)]
+    rates = rate.fields["close"][np.minimum(np.searchsorted(rate.dates, dates), len(rate.dates) - 1)]
     spread = np.diff(np.log(closes[:, converted] / closes[:, 1 - converted]))
     inverted = spread - 2 * power * np.diff(np.log(rates))
     if len(spread) < 30 or spread.std() < _CLEARLY_WORSE * inverted.std():

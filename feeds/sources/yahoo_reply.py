@@ -88,7 +88,7 @@ class Reply:
         # A session may begin on the evening before its date.
         in_session = bar >= _date(start if self.asked >= start else end)
         delayed = self.last_trade is not None and self.last_trade < end
-        return end.timestamp() if in_session and self.asked < end + delayed * _DELAY else None
+        return end.timestamp() if in_session and self.asked < (end + _DELAY if delayed else end) else None
 
 
 def _date(moment: pd.Timestamp) -> pd.Timestamp:

@@ -53,3 +53,11 @@ def test_a_daily_rate_is_not_known_during_its_day(twins, rate):
 def test_an_impossible_rate(twins, fx):
     with pytest.raises(PairsError, match="--fx must be a positive number"):
         load_pair("X", "Y", table=twins, fx=fx)
+
+
+def test_monthly_prices_take_the_rate_of_their_month(twins, rate):
+    starts = pd.date_range("1990-01-01", periods=300, freq="MS")
+    foreign = (twins["Y"] / rate).set_axis(starts)
+    pair = load_pair(twins["X"].set_axis(starts), foreign, fx=rate.set_axis(starts + pd.offsets.MonthEnd()))
+    np.testing.assert_allclose(pair.closes, twins)
+    assert pair.warnings == ()

@@ -13,19 +13,20 @@ import requests
 import yfinance
 from yfinance.data import YfData
 
-from optimal_pairs.feeds import PairsError, as_pair, load_pair, read_prices
+from optimal_pairs.feeds import PairsError, PairsWarning, as_pair, load_pair, read_prices
 from optimal_pairs.feeds.sources import yahoo
 
 DAY = 86_400
 ADJUSTMENT = 0.9
+ZONES = {"L": "Europe/London", "AX": "Australia/Sydney"}
 
 
 class FakeYahoo:
-    """Serves `closes`. `faults` are the statuses or exceptions that the next requests for charts meet."""
+    """Serves `closes`. `faults` are the statuses, replies or exceptions that the next requests for charts meet."""
 
     def __init__(self, closes):
         self.closes, self.faults, self.charts, self.pauses = closes, [], 0, []
-        self.adjustment, self.currencies = ADJUSTMENT, {}
+        self.adjustment, self.currencies, self.meta = ADJUSTMENT, {}, {}
         self.now = pd.Timestamp("2021-06-01 12:00").timestamp()
 
     def answer(self, url):
@@ -36,18 +37,18 @@ class FakeYahoo:
             fault = self.faults[0]
             if isinstance(fault, Exception):
                 raise fault
-            return fault, "<html>Sorry</html>"
+            return fault if isinstance(fault, tuple) else (fault, "<html>Sorry</html>")
         ticker = url.rpartition("/")[2]
         if ticker not in self.closes:
             return 404, json.dumps({"chart": {"result": None, "error": {"code": "Not Found", "description": "None"}}})
         return 200, json.dumps({"chart": {"result": [self.chart(ticker)], "error": None}})
 
     def chart(self, ticker):
-        closes, zone = self.closes[ticker], "Europe/London" if ticker.endswith(".L") else "America/New_York"
+        closes, zone = self.closes[ticker], ZONES.get(ticker.partition(".")[2], "America/New_York")
         meta = {"currency": self.currencies.get(ticker, "USD"), "instrumentType": "EQUITY", "validRanges": ["max"]}
         quote = {"open": closes * 0.999, "high": closes * 1.01, "low": closes * 0.99, "close": closes, "volume": closes}
         return {
-            "meta": meta | {"exchangeTimezoneName": zone},
+            "meta": meta | {"exchangeTimezoneName": zone} | self.meta,
             "timestamp": (closes.index + pd.Timedelta("9.5h")).tz_localize(zone).as_unit("s").astype("int64").tolist(),
             "indicators": {
                 "quote": [{name: values.tolist() for name, values in quote.items()}],
@@ -98,7 +99,84 @@ def test_pence_are_another_currency_until_converted(fake, twins):
     pd.testing.assert_frame_equal(converted.closes.set_axis(["X", "Y"], axis=1), twins * ADJUSTMENT)
 
 
-def test_an_unknown_ticker_is_not_retried(fake):
+@pytest.fixture
+def cable(fake, twins, saved):
+    """Y in dollars is Y.L in pence. The rate is on offer as a ticker either way up, and as files."""
+    rate = pd.Series(1.3 * np.exp(np.random.default_rng(2).normal(0, 0.006, 300).cumsum()), twins.index, name="Close")
+    fake.adjustment, fake.currencies = 1, {"Y.L": "GBp", "GBP=X": "GBP"}
+    fake.closes = twins.assign(**{"Y.L": 100 * twins["Y"] / rate, "GBPUSD=X": rate, "GBP=X": 1 / rate})
+    for name, rates in {"GBPUSD.csv": rate, "cable.csv": rate, "penny.csv": rate / 100}.items():
+        saved(rates.to_csv(), name)
+    return rate
+
+
+@pytest.mark.parametrize("fx", ["GBPUSD=X", "1/GBP=X", "GBPUSD.csv", "cable.csv", "penny.csv"])
+def test_pence_become_dollars(cable, twins, fx):
+    pair = load_pair("X", "Y.L", fx=fx)
+    np.testing.assert_allclose(pair.closes, twins)
+    np.testing.assert_allclose(pair.opens["Y.L"][1:], (0.999 * twins["Y"] * cable.shift() / cable)[1:])
+    assert pair.warnings == ()
+
+
+def test_orders_are_priced_at_traded_closes_in_the_new_currency(cable, fake, twins):
+    fake.adjustment = ADJUSTMENT
+    fake.closes = fake.closes.assign(**{"GBPUSD=X": cable / ADJUSTMENT})
+    pair = load_pair("X", "Y.L", fx="GBPUSD=X")
+    np.testing.assert_allclose(pair.closes, twins * ADJUSTMENT)
+    np.testing.assert_allclose(pair.quotes, twins)
+
+
+def test_dollars_meet_pence_in_pounds(cable, twins):
+    pair = load_pair("X", "Y.L", fx="1/GBPUSD=X", fx_leg="a")
+    np.testing.assert_allclose(pair.closes, twins.div(cable, axis=0))
+    assert "Y.L: prices divided by 100, from pence to GBP" in pair.notes
+
+
+@pytest.mark.parametrize(
+    ("currencies", "fx", "factors"),
+    [
+        (("USD", "GBp"), 1.27, [1, 0.0127]),
+        (("USD", "GBp"), 0.0127, [1, 0.0127]),
+        (("JPY", "GBp"), 190, [1, 1.9]),
+        (("JPY", "GBp"), 1.9, [1, 1.9]),
+        (("USD", "ZAc"), "1/18", [1, 1 / 1800]),
+        (("USD", "ILA"), 0.27, [1, 0.0027]),
+        (("GBp", "USD"), 0.79, [0.01, 0.79]),
+        (("GBp", "USD"), 79, [1, 79]),
+        (("GBp", "GBP"), 100, [1, 100]),
+    ],
+)
+def test_a_constant_may_be_for_whole_units_or_for_hundredths(fake, twins, currencies, fx, factors):
+    fake.currencies = dict(zip("XY", currencies, strict=True))
+    np.testing.assert_allclose(load_pair("X", "Y", fx=fx).closes, twins * factors * ADJUSTMENT)
+
+
+@pytest.mark.parametrize(
+    ("legs", "fx", "cure"),
+    [
+        (("Y.L", "X"), "GBPUSD=X", "turns GBP into USD.* X is in USD.* Convert Y.L with --fx-leg a"),
+        (("Y.L", "X"), "GBPUSD.csv", "--fx-leg a"),
+        (("Y.L", "cable.csv"), "GBPUSD=X", "--fx-leg a"),
+        (("X", "Y.L"), "GBP=X", "turn the rate over"),
+        (("X", "Y"), "GBPUSD=X", "Leave --fx out"),
+        (("E", "Y.L"), "GBPUSD=X", "Use the rate GBPEUR=X"),
+        (("X", "J"), 150, "that is the rate for X"),
+    ],
+)
+def test_converting_the_wrong_leg_is_refused(cable, fake, twins, legs, fx, cure):
+    fake.closes = fake.closes.assign(E=twins["X"], J=twins["Y"])
+    fake.currencies |= {"E": "EUR", "J": "JPY"}
+    with pytest.raises(PairsError, match=cure):
+        load_pair(*legs, fx=fx)
+
+
+def error_body(section, code):
+    return json.dumps({section: {"result": None, "error": {"code": code, "description": "No more is said."}}})
+
+
+@pytest.mark.parametrize("zone_is_known", [False, True])
+def test_an_unknown_ticker_is_not_retried(fake, zone_is_known):
+    yfinance.cache.get_tz_cache().store("NOPE", "America/New_York" if zone_is_known else None)
     with pytest.raises(PairsError, match="NOPE: no such file, and Yahoo Finance knows no such ticker"):
         load_pair("X", "NOPE")
     assert fake.pauses == []
@@ -109,6 +187,14 @@ def test_an_unknown_ticker_is_not_retried(fake):
     [
         (429, "rate limit"),
         (503, "did not answer with prices"),
+        ((500, error_body("chart", "Internal Server Error")), r"outage \(HTTP 500"),
+        ((401, error_body("finance", "Unauthorized")), r"outage \(HTTP 401"),
+        ((503, error_body("chart", "Not Found")), r"outage \(HTTP 503"),
+        ((404, "<html>Not Found</html>"), r"outage \(HTTP 404"),
+        *(
+            ((200, body), "outage")
+            for body in ("null", "", "[]", "{}", '{"chart": null}', '{"chart": {"result": [{"me')
+        ),
         (requests.ConnectionError(), "cannot be reached"),
         (curl_cffi.requests.exceptions.Timeout("slow"), "cannot be reached"),
     ],
@@ -117,13 +203,14 @@ def test_an_unknown_ticker_is_not_retried(fake):
 def test_each_failure_has_its_message_after_three_tries(fake, fault, cause, zone_is_known):
     yfinance.cache.get_tz_cache().store("X", "America/New_York" if zone_is_known else None)
     fake.faults = [fault]
-    with pytest.raises(PairsError, match=f"{cause}.* after 3 tries"):
+    with pytest.raises(PairsError, match=cause) as refusal:
         read_prices("X")
+    refusal.match("after 3 tries")
     assert fake.pauses == [1, 3]
     assert yfinance.config.debug.hide_exceptions
 
 
-@pytest.mark.parametrize("fault", [429, 503])
+@pytest.mark.parametrize("fault", [429, 503, (500, error_body("chart", "Internal Server Error")), (200, "null")])
 def test_a_retry_asks_again(fake, fault):
     fake.faults = [fault]
     yahoo.time.sleep = lambda _: fake.faults.clear()
@@ -153,6 +240,111 @@ def test_prices_adjusted_on_different_days_are_never_joined(fake, twins):
     read_prices("X", end="2020-12-31")
     fake.closes, fake.adjustment, fake.now = twins, 0.8, fake.now + DAY
     np.testing.assert_allclose(read_prices("X", end="2020-12-31")["close"], twins["X"] * 0.8)
+
+
+def seconds(moment, zone="America/New_York"):
+    return int(pd.Timestamp(moment, tz=zone).timestamp())
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"),
+    [
+        (slice(None, 200), "ends on 2019-10-07, but the last trade was on 2020-02-24"),
+        (slice(-1, None), "starts on 2020-02-24, but the first trade was on 2019-01-01"),
+    ],
+)
+def test_a_cut_off_history_is_asked_for_again_and_never_cached(fake, twins, part, cause):
+    fake.meta = {"firstTradeDate": seconds("2019-01-01 09:30"), "regularMarketTime": seconds("2020-02-24 16:00")}
+    fake.closes = twins[part]
+    with pytest.warns(PairsWarning, match=cause):
+        assert "incomplete" in read_prices("X").attrs["notes"][1]
+    assert fake.pauses == [1, 3]
+    yahoo.time.sleep = lambda _: setattr(fake, "closes", twins)
+    assert len(read_prices("X")) == 300
+
+
+def test_a_shorter_history_replaces_a_longer_one_only_if_it_stays_so(fake, twins, tmp_path):
+    read_prices("X")
+    (entry,) = (tmp_path / "cache").iterdir()
+    whole = entry.read_bytes()
+    fake.closes, fake.now = twins.drop(twins.index[100:150]), fake.now + DAY
+    with pytest.warns(PairsWarning, match="lacks 50 bars"):
+        read_prices("X")
+    assert entry.read_bytes() == whole
+    fake.now += 7 * DAY
+    read_prices("X")
+    assert len(json.loads(entry.read_bytes())["dates"]) == 250
+
+
+def test_empty_first_days_and_a_funds_late_stamp_are_no_cut(fake, twins):
+    fake.meta = {"firstTradeDate": seconds("2019-01-01 09:30"), "regularMarketTime": seconds("2020-02-25 08:00")}
+    fake.closes = twins.copy()
+    fake.closes.iloc[:40] = np.nan
+    assert (len(read_prices("X")), fake.pauses) == (260, [])
+
+
+def set_clock(fake, now, *, last_trade=None, day="2020-02-24", zone="America/New_York"):
+    """The exchange's clock shows `now` on the day of the last bar, and Yahoo gives the hours of `day`."""
+    fake.now = seconds(f"2020-02-24 {now}", zone)
+    hours = {"start": seconds(f"{day} 09:30", zone), "end": seconds(f"{day} 16:00", zone)}
+    fake.meta = {
+        "regularMarketTime": seconds(f"2020-02-24 {last_trade or min(now, '16:00')}", zone),
+        "currentTradingPeriod": {"regular": hours | {"gmtoffset": 0, "timezone": ""}},
+    }
+
+
+@pytest.mark.parametrize(("ticker", "zone"), [("X", "America/New_York"), ("X.AX", "Australia/Sydney")])
+@pytest.mark.parametrize(
+    ("now", "options", "closed"),
+    [
+        ("10:30", {}, False),  # in Sydney it is still Sunday in Greenwich
+        ("15:50", {}, False),
+        ("16:04", {}, True),
+        ("16:04", {"last_trade": "15:49"}, False),  # prices that come 15 minutes late
+        ("16:40", {"last_trade": "15:49"}, True),  # nobody has traded since
+        ("23:00", {"day": "2020-02-25"}, True),
+    ],
+)
+def test_a_bar_is_left_out_until_its_market_has_closed(fake, twins, ticker, zone, now, options, closed):
+    fake.closes = {ticker: twins["X"]}
+    set_clock(fake, now, zone=zone, **options)
+    for _ in "fetched", "cached":
+        bars = read_prices(ticker)
+        assert bars.index[-1] == twins.index[-1 if closed else -2]
+        assert any("2020-02-24 was left out" in note for note in bars.attrs["notes"]) != closed
+
+
+@pytest.mark.parametrize(("now", "bars"), [("2020-02-24 21:00", 299), ("2020-02-25 00:01", 300)])
+def test_without_hours_a_bar_closes_at_the_exchanges_midnight(fake, now, bars):
+    fake.now = seconds(now)
+    assert len(read_prices("X")) == bars
+
+
+def released_entry(folder, closes, fetched):
+    """An entry as version 0.1.0 wrote it."""
+    entry = {"format": 1, "fetched": fetched, "currency": "USD", "dates": closes.index.strftime("%Y-%m-%d").tolist()}
+    folder.mkdir(exist_ok=True)
+    (folder / "yahoo-X.json").write_text(json.dumps(entry | {"bars": [[close] * 6 for close in closes]}))
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_a_price_of_15_50_is_not_paired_with_one_of_16_04(fake, twins, tmp_path, released):
+    fake.closes = twins.copy()
+    fake.closes.iloc[-1] *= 1.02
+    set_clock(fake, "15:50")
+    if released:
+        released_entry(tmp_path / "cache", fake.closes["X"], fake.now)
+    else:
+        read_prices("X")
+    fake.closes = twins
+    set_clock(fake, "16:04")
+    pd.testing.assert_frame_equal(load_pair("X", "Y").closes, twins * ADJUSTMENT)
+
+
+def test_an_entry_of_the_first_release_is_read(fake, twins, tmp_path):
+    released_entry(tmp_path / "cache", twins["X"] * 3, fake.now - 60)
+    np.testing.assert_allclose(read_prices("X")["close"], twins["X"] * 3)
+    assert fake.charts == 0
 
 
 KILLED_WHILE_WRITING = """
