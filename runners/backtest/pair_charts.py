@@ -22,7 +22,9 @@ _HEAT_BARS, _HEAT_LEVELS, _HEAT_REACH = 64, 41, 3.0
 
 def equity_chart(record: BacktestRecord) -> Chart:
     dates = record.schedule.dates
-    aside = np.repeat(~record.windows["traded"].to_numpy(), record.schedule.window)[: len(dates)]
+    aside = np.ones(len(dates), bool)
+    for span, traded in zip(record.schedule.spans, record.windows["traded"], strict=True):
+        aside[span] = not traded
     shades = [Shade("Stood aside", pd.Series(aside, dates))] if aside.any() else []
     return value_chart([*account_lines(record.equity), *shades, *ruin_marks(record.books.account)])
 
@@ -31,10 +33,10 @@ def spread_chart(record: BacktestRecord) -> Chart:
     dates = record.schedule.dates
     last_alive = record.books.account.ruined_on or dates[-1]
     traded = pd.Series(record.signals[:, Z], dates).where(dates <= last_alive)
-    idle = pd.Series(np.concatenate([_fitted_spread(record, window) for window in record.fitted]), dates)
+    idle = pd.concat([_fitted_spread(record, window) for window in record.fitted]).reindex(dates)
     lines = [Line("Traded", traded), Line("Not traded", idle.where(traded.isna()), GREY)]
     edge = pd.Series(Z_SCORE_ENTRY, dates[[0, -1]])
-    refits = dates[:: record.schedule.window]
+    refits = dates[[span.start for span in record.schedule.spans]]
     every = -(-len(refits) // _MOST_RULES)
     return Chart(
         "Spread, in deviations",
@@ -109,9 +111,8 @@ def _policy_chart(record: BacktestRecord, window: Window) -> Chart:
     )
 
 
-def _fitted_spread(record: BacktestRecord, window: Window) -> np.ndarray:
-    first = window.split.test.start - record.settings.train
-    x, y = np.log(record.market.closes[first : first + record.settings.test, 0]).T
-    if (test := window.estimate.test) is None:
-        return np.full(len(x), np.nan)
-    return (x - test.intercept - test.slope * y) / test.residual_sd
+def _fitted_spread(record: BacktestRecord, window: Window) -> pd.Series:
+    closes = record.prices.closes.iloc[window.split.test]
+    x, y = np.log(closes.to_numpy()).T
+    test = window.estimate.test
+    return pd.Series((x - test.intercept - test.slope * y) / test.residual_sd if test else np.nan, closes.index)

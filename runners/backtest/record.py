@@ -11,6 +11,7 @@ from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.cerebro.events import Event
 from ...strategies.planning.planner import make_plan
+from ...strategies.planning.policies import with_policy
 from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import PolicyName, Settings
 from ..windows.planning import Window, schedule_of
@@ -70,7 +71,7 @@ class BacktestRecord:
     def baseline(self, policy: PolicyName) -> Account:
         """The account of another policy, from the same fits."""
         if policy not in self._baselines:
-            settings, dates = self.settings.replace(policy=policy), self.prices.closes.index
+            settings, dates = with_policy(self.settings, policy), self.prices.closes.index
             plans = [make_plan(w.estimate, settings, dates[w.split.test.start].date()) for w in self.fitted]
             signals = schedule_of(self.prices, settings, plans).signals(self.market.closes[:, 0], settings)
             self._baselines[policy] = run_ledger(self.market, signals[:, None], settings)

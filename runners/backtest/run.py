@@ -53,7 +53,7 @@ def walk_forward(
     """
     pair, settings = as_pair(prices), as_settings(settings)
     Market.of(pair).resolve(settings.fill)  # refuse an impossible fill before the slow part
-    windows = plan_windows(pair, settings, jobs=jobs, progress=progress)
+    windows = plan_windows(pair, settings, jobs=jobs, progress=progress, always_fit=True)
     traded = pair[settings.train :]
     schedule = schedule_of(pair, settings, [window.plan for window in windows])
     signals = schedule.signals(traded.closes.to_numpy(), settings)

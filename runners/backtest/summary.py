@@ -24,6 +24,7 @@ def summarise(record: BacktestRecord) -> Summary:
         "strategy": account,
         "buy_and_hold": record.buy_and_hold(),
         "z_score": record.baseline("z-score"),
+        "adaptive": record.baseline("adaptive"),
         "myopic": record.baseline("myopic"),
         "constant_volatility": record.baseline("constant-volatility"),
         "hold_first": record.buy_and_hold((1, 0)),

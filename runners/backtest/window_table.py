@@ -28,7 +28,7 @@ _COLUMNS = (
 def window_table(
     pair: PricePair, windows: Sequence[Window], signals: Floats, ruined_on: pd.Timestamp | None
 ) -> pd.DataFrame:
-    first, dates = windows[0].split.test.start, pair.closes.index
+    first, dates = len(pair) - len(signals), pair.closes.index
     if ruined_on:
         closed = Plan(reason=f"account closed: it was ruined on {ruined_on:%Y-%m-%d}")
         windows = [w._replace(plan=closed) if dates[w.split.test.start] >= ruined_on else w for w in windows]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from ...feeds.pair import PricePair
 from ...strategies.planning.estimate import Estimate, estimate_window
-from ...strategies.planning.planner import make_plan
+from ...strategies.planning.planner import make_plan, needed_estimate
 from ...strategies.planning.plans import Plan
+from ...strategies.planning.refits import window_starts
 from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import Settings
 from ..parallel.workers import run_tasks
-from .splits import Split, split_bars
+from .splits import Split, split_dates
 
 
 class Window(NamedTuple):
@@ -20,18 +21,27 @@ class Window(NamedTuple):
     plan: Plan
 
 
-def plan_windows(pair: PricePair, settings: Settings, *, jobs: int = 1, progress: bool = False) -> list[Window]:
-    splits, days = split_bars(len(pair), settings), pair.closes.index
+def plan_windows(
+    pair: PricePair, settings: Settings, *, jobs: int = 1, progress: bool = False, always_fit: bool = False
+) -> list[Window]:
+    """`always_fit` fits each window even if the policy needs no fit, as the baselines do."""
+    days = pair.closes.index
+    splits = split_dates(days, settings)
     # A task is handed its training bars and nothing later.
-    tasks = [(pair[split.train], settings, days[split.test.start].date()) for split in splits]
+    tasks = [(pair[split.train], settings, days[split.test.start].date(), always_fit) for split in splits]
     done = run_tasks(_plan_window, tasks, jobs=jobs, progress="Fitting windows" if progress else None)
     return [Window(split, *outcome) for split, outcome in zip(splits, done, strict=True)]
 
 
 def schedule_of(pair: PricePair, settings: Settings, plans: Sequence[Plan]) -> Schedule:
-    return Schedule(pair.closes.index[settings.train :], settings.test, tuple(plans))
+    """The schedule of the bars from `settings.train` on, given a plan for each of `split_dates`."""
+    dates = pair.closes.index
+    starts = tuple(start - settings.train for start in window_starts(dates, settings)) if settings.refit else None
+    return Schedule(dates[settings.train :], settings.test, tuple(plans), starts)
 
 
-def _plan_window(train: PricePair, settings: Settings, first_day: datetime.date) -> tuple[Estimate, Plan]:
-    estimate = estimate_window(train, settings)
+def _plan_window(
+    train: PricePair, settings: Settings, first_day: datetime.date, always_fit: bool
+) -> tuple[Estimate, Plan]:
+    estimate = (estimate_window if always_fit else needed_estimate)(train, settings)
     return estimate, make_plan(estimate, settings, first_day)

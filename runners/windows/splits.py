@@ -1,8 +1,12 @@
 """Which bars each window trains on and trades."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
 from ...feeds.common.errors import PairsError
+from ...strategies.planning.refits import window_starts
 from ...strategies.settings.fields import Settings
 
 
@@ -11,20 +15,27 @@ class Split(NamedTuple):
     test: slice
 
 
-def split_bars(bars: int, settings: Settings) -> list[Split]:
-    """Windows counted from the first bar, so that later data never move an earlier window.
+def split_dates(dates: pd.DatetimeIndex, settings: Settings) -> list[Split]:
+    """Windows counted from the first bar, or tied to the calendar. Later data never move an earlier window.
 
     With train = 60, test = 20 and 110 bars: train on 0-59 and trade 60-79; on 20-79 and 80-99; on 40-99 and 100-109.
+    With `refit`, the first window waits for the first period that begins after the training bars.
     """
-    if bars <= settings.train:
+    return _splits(window_starts(dates, settings), len(dates), settings)
+
+
+def split_bars(bars: int, settings: Settings) -> list[Split]:
+    return _splits(range(settings.train, bars, settings.test), bars, settings)
+
+
+def _splits(starts: Sequence[int], bars: int, settings: Settings) -> list[Split]:
+    if not starts:
+        first = f"the first bar of a {settings.refit}" if settings.refit else "the first trade"
         raise PairsError(
-            f"Too few bars: there are {bars}, and training takes {settings.train} before the first trade. "
+            f"Too few bars: there are {bars}, and training takes {settings.train} before {first}. "
             "Give a longer history or a smaller train."
         )
     return [
-        Split(
-            slice(0 if settings.expanding else start - settings.train, start),
-            slice(start, min(start + settings.test, bars)),
-        )
-        for start in range(settings.train, bars, settings.test)
+        Split(slice(0 if settings.expanding else start - settings.train, start), slice(start, stop))
+        for start, stop in zip(starts, [*starts[1:], bars], strict=True)
     ]

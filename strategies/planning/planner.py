@@ -5,22 +5,30 @@ import math
 import warnings
 from typing import Any
 
+import numpy as np
+
 from ...estimation.cointegration.sizing_posterior import confidence
 from ...estimation.gmm.result import GMMFit
 from ...estimation.model import PairModel
 from ...estimation.shrinkage import along_the_spread, shrink_drifts, shrink_exponents, shrink_hedge_ratio, usable_speed
+from ...feeds.pair import PricePair
 from ...solvers.errors import AccuracyWarning, BlowUpError, SolverError
 from ...solvers.policy import Policy
 from ...solvers.solving import solve, solve_exponential
 from ..settings.fields import Settings
-from .estimate import Estimate
-from .plans import Plan, PolicyPlan, ZScorePlan
+from .adaptive_plan import AdaptivePlan
+from .estimate import Estimate, estimate_window
+from .plans import Plan, PolicyPlan, ZScorePlan, z_score_states
+from .refits import window_length
 
 _GATE = 0.05
 
 # Besides its estimate and first day, a plan depends on these settings alone.
 PLAN_SETTINGS = (
     "test",
+    "refit",
+    "expanding",
+    "volatility",
     "gamma",
     "risk_aversion",
     "policy",
@@ -34,8 +42,24 @@ PLAN_SETTINGS = (
 )
 
 
+def needs_fit(settings: Settings) -> bool:
+    return settings.policy != "adaptive"
+
+
+def needed_estimate(train: PricePair, settings: Settings) -> Estimate:
+    """As much of the window's estimate as the policy needs."""
+    if needs_fit(settings):
+        return estimate_window(train, settings)
+    return Estimate(settings.periods_per_year or train.periods_per_year, np.log(train.closes.to_numpy()))
+
+
 def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
-    """The plan for the `settings.test` bars that follow the training window."""
+    """The plan for the window that follows the training bars and begins on `first_day`."""
+    if settings.policy == "adaptive":
+        afresh = settings.refit is not None and not settings.expanding
+        return AdaptivePlan(
+            confidence=1.0, training_logs=estimate.logs, periods_per_year=estimate.periods_per_year, afresh=afresh
+        )
     if settings.policy == "z-score":
         return _z_score_plan(estimate, settings)
     if (fit := estimate.fit) is None or estimate.problem:
@@ -51,8 +75,9 @@ def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) 
     model = _cautious_model(fit, estimate, settings, rate)
     if model.alpha <= 0:
         return Plan(reason=f"no mean reversion: alpha of {fit.model.alpha:.3g} is all bias and one-bar noise")
+    horizon = window_length(first_day, estimate.periods_per_year, settings) / estimate.periods_per_year
     try:
-        policy = _solve(model.starting_at(fit.bars / fit.periods_per_year), estimate, settings, rate)
+        policy = _solve(model.starting_at(fit.bars / fit.periods_per_year), estimate, settings, rate, horizon)
     except BlowUpError as failure:
         return Plan(reason=f"blow-up: {failure}")
     except SolverError as failure:
@@ -62,6 +87,7 @@ def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) 
         policy=policy,
         periods_per_year=fit.periods_per_year,
         spread_deviation=float(estimate.spread(model).std()),
+        training_logs=estimate.logs if settings.volatility == "garch" else None,
     )
 
 
@@ -79,7 +105,13 @@ def _z_score_plan(estimate: Estimate, settings: Settings) -> Plan:
         return Plan(reason=estimate.problem)
     if settings.evidence != "ignore" and estimate.pvalue >= _GATE:
         return _shut_gate(estimate)
-    return ZScorePlan(confidence=1.0, intercept=test.intercept, slope=test.slope, spread_deviation=test.residual_sd)
+    side = None
+    if settings.refit:  # a side carried over from earlier windows would depend on where the prices start
+        residuals = estimate.logs[:, 0] - test.intercept - test.slope * estimate.logs[:, 1]
+        side = float(z_score_states(residuals / test.residual_sd)[-1])
+    return ZScorePlan(
+        confidence=1.0, intercept=test.intercept, slope=test.slope, spread_deviation=test.residual_sd, opening_side=side
+    )
 
 
 def _shut_gate(estimate: Estimate) -> Plan:
@@ -100,10 +132,10 @@ def _cautious_model(fit: GMMFit, estimate: Estimate, settings: Settings, rate: f
     return model
 
 
-def _solve(model: PairModel, estimate: Estimate, settings: Settings, rate: float) -> Policy:
+def _solve(model: PairModel, estimate: Estimate, settings: Settings, rate: float, horizon: float) -> Policy:
     problem: dict[str, Any] = {
         "rate": rate,
-        "horizon": settings.test / estimate.periods_per_year,
+        "horizon": horizon,
         "prices": estimate.last_prices,
         "method": {"myopic": "myopic", "constant-volatility": "closed-form"}.get(settings.policy, settings.solver),
     }

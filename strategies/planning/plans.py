@@ -1,17 +1,22 @@
 """What to do through one trading window. A plan turns each bar's prices into a `Signal`."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
+from ..adaptive.forecasts import CevForecast, CovarianceForecast, GarchForecast
 from ..rebalancing.no_trade_band import targets_and_band
 from ..rebalancing.rule import FLAT, SHARE, STATE, Signal, Z
+from ..rebalancing.signal_rows import signal_rows
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
 
 Z_SCORE_ENTRY = 2.0
+# The z-score rule's state once `exit_z` has closed it. Otherwise its state is its side: -1, 0 or 1.
+STOPPED = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +28,38 @@ class Plan:
 
     def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
         """A row of `Signal` for each of consecutive `bars`, counted from the window's first. `before` precedes them."""
-        return _rows(len(bars))
+        return signal_rows(len(bars))
+
+    def reader(self, settings: Settings, previous: "PlanReader | None" = None) -> "PlanReader":
+        """A reader at the window's first bar. `previous` is that of the window before."""
+        return PlanReader(self, settings, previous)
+
+
+class PlanReader:
+    """Gives a window's signals a stretch of bars at a time, and remembers what the next stretch needs."""
+
+    def __init__(self, plan: Plan, settings: Settings, previous: "PlanReader | None") -> None:
+        self.plan, self.settings = plan, settings
+        self.last: Signal = previous.last if previous else FLAT
+        self._next_bar = 0.0
+
+    def read(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
+        """A row of `Signal` for each of `bars`, which are counted from the window's first and follow the last read."""
+        if not len(bars):
+            return signal_rows(0)
+        rows = self._signals(bars, s1, s2)
+        self.last, self._next_bar = Signal(*rows[-1].tolist()), bars[-1] + 1
+        return rows
+
+    def peek(self, s1: float, s2: float) -> Signal:
+        """The signal if the next bar closed at these prices, under this plan. The reader stays as it is."""
+        unchanging = (self.plan, self.settings, getattr(self.plan, "policy", None))
+        trial = copy.deepcopy(self, {id(part): part for part in unchanging})
+        trial.read(*np.array([[self._next_bar], [s1], [s2]]))
+        return trial.last
+
+    def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
+        return self.plan.signals(bars, s1, s2, self.settings, self.last)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,22 +69,49 @@ class PolicyPlan(Plan):
     policy: Policy
     periods_per_year: float
     spread_deviation: float
+    training_logs: Floats | None = field(default=None, compare=False, repr=False)  # given if risk is to follow GARCH
 
     def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
+        return self.sized_by(self.forecast(settings), bars, s1, s2, settings, before)
+
+    def reader(self, settings: Settings, previous: PlanReader | None = None) -> PlanReader:
+        return PolicyReader(self, settings, previous)
+
+    def forecast(self, settings: Settings) -> CovarianceForecast:
+        """The forecast of risk, as it stands before the window's first bar."""
+        if self.training_logs is None:
+            return CevForecast(self.policy)
+        return GarchForecast(self.training_logs, self.periods_per_year, expanding=settings.expanding)
+
+    def sized_by(
+        self, forecast: CovarianceForecast, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal
+    ) -> Floats:
         t, model = bars / self.periods_per_year, self.policy.model
-        rows = _rows(
+        terms = Terms.of(settings) if settings.band else None
+        rows = signal_rows(
             len(bars),
             share=self.confidence,
             in_money=self.policy.in_money,
             beta=model.beta,
             z=model.spread(t, s1, s2) / self.spread_deviation,
-            **targets_and_band(self.policy, t, s1, s2, Terms.of(settings) if settings.band else None),
+            **targets_and_band(self.policy, t, s1, s2, terms, forecast.after(t, s1, s2)),
         )
         if settings.exit_z is not None:
             broken = np.logical_or.accumulate(np.abs(rows[:, Z]) > settings.exit_z) | bool(bars[0] and before.state)
             rows[broken, SHARE] = 0.0
             rows[:, STATE] = broken
         return rows
+
+
+class PolicyReader(PlanReader):
+    plan: PolicyPlan
+
+    def __init__(self, plan: PolicyPlan, settings: Settings, previous: PlanReader | None) -> None:
+        super().__init__(plan, settings, previous)
+        self._forecast = plan.forecast(settings)
+
+    def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
+        return self.plan.sized_by(self._forecast, bars, s1, s2, self.settings, self.last)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,17 +124,18 @@ class ZScorePlan(Plan):
     intercept: float
     slope: float
     spread_deviation: float
+    opening_side: float | None = None  # None carries the side over from the window before
 
     def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
         z = (np.log(s1) - self.intercept - self.slope * np.log(s2)) / self.spread_deviation
-        sides = [before.state]
-        for score in z.tolist():
-            opened = -np.sign(score) if abs(score) >= Z_SCORE_ENTRY else 0.0
-            sides.append(sides[-1] if sides[-1] * score < 0 else opened)
-        side = np.array(sides[1:])
+        state = before.state
+        if bars[0] == 0 and (self.opening_side is not None or state == STOPPED):
+            state = self.opening_side or 0.0
+        states = z_score_states(z, state, settings.exit_z)
+        side = np.where(states[1:] == STOPPED, 0.0, states[1:])
         units = side * (settings.max_leverage or 1.0) / (1 + abs(self.slope))
-        width = np.where((side == sides[:-1]) & (bars > 0), np.inf, 0.0)
-        return _rows(
+        width = np.where((states[1:] == states[:-1]) & (bars > 0), np.inf, 0.0)
+        return signal_rows(
             len(bars),
             share=self.confidence * np.abs(side),
             target1=units,
@@ -81,13 +145,17 @@ class ZScorePlan(Plan):
             spread_band=width,
             hedge_band=width,
             z=z,
-            state=side,
+            state=states[1:],
         )
 
 
-def _rows(count: int, **columns: Floats | float) -> Floats:
-    rows = np.empty((count, len(FLAT)))
-    rows[:] = FLAT
-    for name, values in columns.items():
-        rows[:, Signal._fields.index(name)] = values
-    return rows
+def z_score_states(z: Floats, state: float = 0.0, exit_z: float | None = None) -> Floats:
+    """`state`, and then the z-score rule's state after each score."""
+    states = [state]
+    for score in z.tolist():
+        if state == STOPPED or (exit_z is not None and abs(score) > exit_z):
+            state = STOPPED
+        elif not state * score < 0:
+            state = -np.sign(score) if abs(score) >= Z_SCORE_ENTRY else 0.0
+        states.append(state)
+    return np.array(states)

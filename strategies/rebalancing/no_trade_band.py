@@ -5,6 +5,8 @@ G, the small-cost half-width is (1.5 eps G / (k V))^(1/3). Two legs are split in
 and the hedge error, and each gets that width.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...feeds.common.types import Floats
@@ -17,22 +19,43 @@ _BUMPS1 = np.exp([[0.0], [_BUMP], [0.0]])
 _BUMPS2 = np.exp([[0.0], [0.0], [_BUMP]])
 
 
-def targets_and_band(policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: Terms | None) -> dict[str, Floats]:
-    """The targets, loadings and half-widths of a `Signal`, by name. Without `terms` the band has no width."""
-    beta = policy.model.beta
+class Covariance(NamedTuple):
+    """Of the two legs' returns, a year."""
+
+    var1: Floats
+    cov: Floats
+    var2: Floats
+
+    def of_spread(self, beta: float) -> Floats:
+        return self.var1 + 2 * beta * self.cov + beta**2 * self.var2
+
+
+def model_covariance(policy: Policy, t: Floats, s1: Floats, s2: Floats) -> Covariance:
     vol1, vol2 = policy.volatilities(t, s1, s2)
-    var1, cov, var2 = vol1**2, policy.model.rho * vol1 * vol2, vol2**2
+    return Covariance(vol1**2, policy.model.rho * vol1 * vol2, vol2**2)
+
+
+def targets_and_band(
+    policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: Terms | None, forecast: Covariance | None = None
+) -> dict[str, Floats]:
+    """The targets, loadings and half-widths of a `Signal`, by name. Without `terms` the band has no width.
+
+    A `forecast` of risk scales the policy by the spread's variance in the model over its variance in the forecast.
+    """
+    beta, modelled = policy.model.beta, model_covariance(policy, t, s1, s2)
+    var1, cov, var2 = forecast = forecast or modelled
 
     def variance(w1: Floats, w2: Floats) -> Floats:
         return w1**2 * var1 + 2 * w1 * w2 * cov + w2**2 * var2
 
-    spread_variance = var1 + 2 * beta * cov + beta**2 * var2
+    spread_variance = forecast.of_spread(beta)
+    scale = modelled.of_spread(beta) / spread_variance
     load1, load2 = (var1 + beta * cov) / spread_variance, (cov + beta * var2) / spread_variance
     if terms is None:
-        w1, w2 = map(np.asarray, policy.weights(t, s1, s2))
+        w1, w2 = scale * np.array(policy.weights(t, s1, s2))
         return {"target1": w1, "target2": w2, "load1": load1, "load2": load2}
 
-    bumped1, bumped2 = map(np.asarray, policy.weights(t, s1 * _BUMPS1, s2 * _BUMPS2))
+    bumped1, bumped2 = scale * np.array(policy.weights(t, s1 * _BUMPS1, s2 * _BUMPS2))
     w1, w2 = bumped1[0], bumped2[0]
     # How each leg's gap moves with (x, y): the target moves, and the holding moves with its price and with equity.
     gap1, gap2 = (bumped1[1:] - w1) / _BUMP, (bumped2[1:] - w2) / _BUMP
