@@ -4,6 +4,7 @@ import dataclasses
 from collections import Counter
 
 from ...feeds.common.presentation import Presentation
+from ...feeds.frequency import traded_periods_per_year
 from ...solvers.policy import ROUGH_GRID_ERROR
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.verdict import backtest_presentation
@@ -19,7 +20,7 @@ class Summary(PrintableSummary):
 
 def summarise(record: BacktestRecord) -> Summary:
     settings, market, account, windows = record.settings, record.market, record.books.account, record.windows
-    periods = settings.periods_per_year or record.prices.periods_per_year
+    periods = settings.periods_per_year or traded_periods_per_year(record.prices.closes.index, settings.train)
     accounts = {
         "strategy": account,
         "buy_and_hold": record.buy_and_hold(),

@@ -17,13 +17,14 @@ from ...solvers.policy import Policy
 from ...solvers.solving import solve, solve_exponential
 from ..settings.fields import Settings
 from .adaptive_plan import AdaptivePlan
+from .break_even import why_it_cannot_pay
 from .estimate import Estimate, estimate_window
 from .plans import Plan, PolicyPlan, ZScorePlan, z_score_states
 from .refits import window_length
 
 _GATE = 0.05
 
-# Besides its estimate and first day, a plan depends on these settings alone.
+# Besides its estimate and first day, a plan depends on these settings alone, and on `why_it_cannot_pay`.
 PLAN_SETTINGS = (
     "test",
     "refit",
@@ -70,6 +71,8 @@ def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) 
         return Plan(reason=f"no evidence of cointegration: its probability is {estimate.probability:.0%}")
     if settings.evidence == "gate" and estimate.pvalue >= _GATE:
         return _shut_gate(estimate)
+    if reason := why_it_cannot_pay(estimate, settings):
+        return Plan(reason=reason)
 
     rate = settings.rate_on(first_day)
     model = _cautious_model(fit, estimate, settings, rate)
