@@ -1,7 +1,7 @@
 """Many series side by side, for screens and studies."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,9 @@ from .records import Source
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import REPEATS, History, date_index
 from .sources.options import Bound, DecimalMark, Reading
+from .sources.periods import by_period
 
+_HALTED = "nothing could be traded on some bars, which have no volume at a repeated price, or are locked at a limit"
 _CLOCKS = {"date": "daily or slower", "utc": "intraday with a time zone", "unzoned": "intraday without a time zone"}
 
 
@@ -30,11 +32,13 @@ class PriceTable:
     sources : tuple of Source
         Each input's `name`, `origin` and `sha256`, and the `flags` that read it in the same way again.
     quotes : pandas.DataFrame or None
-        The closes that orders are priced at, in the shape of `closes`: as traded, where `closes` are adjusted. None if
-        they are `closes` for every series.
+        The closes that orders are priced at, in the shape of `closes`: as traded, where `closes` are adjusted, or
+        those of the futures contract that is held. None if they are `closes` for every series.
     halted : pandas.DataFrame or None
         True where a series could not be traded, in the shape of `closes`: suspended, or locked at its limit. None if
         none ever was.
+    contracts : pandas.DataFrame or None
+        For a chain of futures, the contract that is held after each bar; "" elsewhere. None if no series is a chain.
     """
 
     closes: pd.DataFrame
@@ -42,6 +46,7 @@ class PriceTable:
     sources: tuple[Source, ...] = ()
     quotes: pd.DataFrame | None = None
     halted: pd.DataFrame | None = None
+    contracts: pd.DataFrame | None = None
 
 
 def load_table(
@@ -57,7 +62,8 @@ def load_table(
 ) -> PriceTable:
     """Read the closes of many series, for `screen` and `study`.
 
-    Nothing is filled. A series that cannot be used is left out with a note.
+    Nothing is filled. A series that cannot be used is left out with a note. Weekly and slower bars are matched by
+    period, whatever day each series stamps them on.
 
     Parameters
     ----------
@@ -99,10 +105,21 @@ def load_table(
     'C is left out. The price of C is constant at 7.'
     """
     reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
+    return read_table(source, reading, symbols)
+
+
+def read_table(
+    source: PriceSource,
+    reading: Reading,
+    symbols: Iterable[str] | None = None,
+    *,
+    track: Callable[[Collection[str]], Iterable[str]] = iter,
+) -> PriceTable:
+    """`load_table`, which takes the names of the series through `track` as it reads them."""
     catalog = open_catalog(source, reading, tickers=False)
     wanted = [symbols] if isinstance(symbols, str) else [] if symbols is None else list(symbols)
     histories, failures = [], []
-    for name in dict.fromkeys(map(catalog.find, wanted)) or catalog.readers:
+    for name in track(dict.fromkeys(map(catalog.find, wanted)) or catalog.readers):
         try:
             histories.append(_moving(catalog.read(name)))
         except PairsError as failure:
@@ -110,13 +127,13 @@ def load_table(
     if not histories:
         raise failures[0][1]
     clock = Counter(history.clock for history in histories).most_common(1)[0][0]
-    kept = [history for history in histories if history.clock == clock]
+    kept = by_period([history for history in histories if history.clock == clock])
     left_out = [f"{name} is left out. {failure}" for name, failure in failures] + [
         f"{history.name} is left out. Its bars are {_CLOCKS[history.clock]}, and most are {_CLOCKS[clock]}."
         for history in histories
         if history.clock != clock
     ]
-    return PriceTable(_side_by_side(kept), (*left_out, *_shared_notes(kept)), _sources(kept))
+    return PriceTable(notes=(*left_out, *_shared_notes(kept)), sources=_sources(kept), **_side_by_side(kept))
 
 
 def _moving(history: History) -> History:
@@ -124,16 +141,32 @@ def _moving(history: History) -> History:
     if np.ptp(closes) == 0:
         raise PairsError(f"The price of {history.name} is constant at {closes[0]:.10g}.")
     # A table of thousands keeps only what it needs.
-    return replace(history, fields={"close": closes})
+    quotes = history.fields.get("quote", closes)
+    same = history.contracts is None and np.array_equal(quotes, closes)
+    return replace(history, fields={"close": closes} if same else {"close": closes, "quote": quotes})
 
 
-def _side_by_side(histories: list[History]) -> pd.DataFrame:
+def _side_by_side(histories: list[History]) -> dict[str, pd.DataFrame]:
+    """The frames of a `PriceTable`, by name, less those for which no series has anything."""
     calendars = {history.dates.tobytes(): history.dates for history in histories}
     dates = np.unique(np.concatenate(list(calendars.values())))
-    closes = np.full((len(histories), len(dates)), np.nan)
-    for row, history in zip(closes, histories, strict=True):
-        row[np.searchsorted(dates, history.dates)] = history.fields["close"]
-    return pd.DataFrame(closes.T, date_index(dates), [history.name for history in histories], copy=False)
+    rows = [np.searchsorted(dates, history.dates) for history in histories]
+
+    def frame(columns: Iterable[np.ndarray | None], blank: object, kind: type) -> pd.DataFrame:
+        cells: np.ndarray = np.full((len(histories), len(dates)), blank, kind)
+        for series, own, values in zip(cells, rows, columns, strict=True):
+            if values is not None:
+                series[own] = values
+        return pd.DataFrame(cells.T, date_index(dates), [history.name for history in histories], kind, copy=False)
+
+    frames = {"closes": frame((each.fields["close"] for each in histories), np.nan, float)}
+    if any("quote" in each.fields for each in histories):
+        frames["quotes"] = frame((each.fields.get("quote", each.fields["close"]) for each in histories), np.nan, float)
+    if any(each.halted is not None and each.halted.any() for each in histories):
+        frames["halted"] = frame((each.halted for each in histories), False, bool)
+    if any(each.contracts is not None for each in histories):
+        frames["contracts"] = frame((each.contracts for each in histories), "", object)
+    return frames
 
 
 def _shared_notes(histories: list[History]) -> list[str]:
@@ -141,7 +174,8 @@ def _shared_notes(histories: list[History]) -> list[str]:
     concerned: dict[str, list[str]] = {}
     for history in histories:
         merged = ["repeated rows were merged"] if REPEATS in history.dropped else []
-        for note in (*history.notes, *merged):
+        halted = [_HALTED] if history.halted is not None and history.halted.any() else []
+        for note in (*history.notes, *merged, *halted):
             concerned.setdefault(note, []).append(history.name)
     return [f"{listed(names, 3)}: {note}" for note, names in concerned.items()]
 

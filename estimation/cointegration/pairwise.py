@@ -1,19 +1,22 @@
 """The Engle-Granger test of every pair in a table at once.
 
 The residual of series i on series j is x_i - b x_j. Every sum in its Dickey-Fuller regression is therefore a quadratic
-form in b, with coefficients from a few cross-product matrices that all pairs on the same bars share.
+form in b, with coefficients from a few cross-product matrices that all pairs on the same bars share. In a
+whole market most series have bars of their own, so `ManyPairs` takes them a pair at a time, in a compiled loop.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from ...feeds.common.compiling import compile_loop
 from ...feeds.common.types import Floats
+from . import pairwise_loop
 from .engle_granger import dickey_fuller_terms, regression
 
 Pairs = np.ndarray  # positions in the list of pairs
@@ -65,6 +68,39 @@ def engle_granger_pairs(
         left = testable[np.isnan(figures[0, testable])]
         list(pool.map(run, _direct_pieces(left, bars, len(logs))))
     return PairTests(bars, *figures)
+
+
+class ManyPairs:
+    """Tests pairs of a table that is too large to test at once, as `engle_granger_pairs` does. Threads may share it."""
+
+    def __init__(self, logs: Floats, *, lags: int = 1, fewest_bars: int = 0) -> None:
+        self.series, self.lags, self.fewest_bars = np.ascontiguousarray(logs.T), lags, max(fewest_bars, 2 * lags + 10)
+        owners, edges = np.diff(~np.isnan(self.series), prepend=False, append=False).nonzero()
+        self._runs = np.ascontiguousarray(edges).reshape(-1, 2)
+        self._first_run = np.searchsorted(owners[::2], np.arange(len(self.series) + 1))
+        self._sum_pairs = _compiled_loop()
+
+    def test(self, first: np.ndarray, second: np.ndarray) -> PairTests:
+        terms, dates = self.lags + 2, self.series.shape[1]
+        size, figures = _PRICES_AT_ONCE // terms + 1, np.empty((5, len(first)))
+        room = np.empty((dates + 1, 2), np.intp), np.empty(dates)
+        for start in range(0, len(first), size):
+            one, other = (np.ascontiguousarray(leg[start : start + size], np.intp) for leg in (first, second))
+            lines, sums = np.full((3, len(one)), np.nan), np.full((terms, terms, len(one)), np.nan)
+            self._sum_pairs(self.series, self._runs, self._first_run, one, other, self.fewest_bars, lines, sums, *room)
+            gram = {(i, j): sums[i, j] for i, j in itertools.combinations_with_replacement(range(terms), 2)}
+            bars, slope, unexplained = lines
+            with np.errstate(divide="ignore", invalid="ignore"):
+                figures[1:, start : start + size] = figures_from(gram, slope, unexplained, bars, self.lags)
+            figures[0, start : start + size] = bars
+        return PairTests(figures[0].astype(np.int32), *figures[1:])
+
+
+@cache
+def _compiled_loop() -> Callable[..., None]:
+    # Sums may be taken in any order, which lets them be vectorised. NaN keeps its meaning.
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    return compile_loop(pairwise_loop.sum_pairs, pairwise_loop, **options)
 
 
 def engle_granger_pvalues(statistics: Floats) -> Floats:
@@ -124,18 +160,18 @@ def _from_cross_products(
     def crossed(a: Floats, b: Floats) -> Floats:
         return a[: len(rows)] @ b[len(rows) :].T
 
-    squares, products = _dot(levels, levels), crossed(levels, levels).take(cells)
+    squares, products = row_dots(levels, levels), crossed(levels, levels).take(cells)
     slope = products / squares[other]
     unexplained = squares[one] - slope * products
     sound = unexplained > _CANCELLED * squares[one]
 
     terms, gram = dickey_fuller_terms(levels, lags), {}
     for (i, a), (j, b) in itertools.combinations_with_replacement(enumerate(terms), 2):
-        alone, both = _dot(a, b), (crossed(a, b) + crossed(b, a) if i != j else 2 * crossed(a, a)).take(cells)
+        alone, both = row_dots(a, b), (crossed(a, b) + crossed(b, a) if i != j else 2 * crossed(a, a)).take(cells)
         gram[i, j] = alone[one] - slope * (both - slope * alone[other])
         if i == j:
             sound &= gram[i, j] > _CANCELLED * alone[one]
-    return np.where(sound, _figures(gram, slope, unexplained, levels.shape[1], lags), np.nan)
+    return np.where(sound, figures_from(gram, slope, unexplained, levels.shape[1], lags), np.nan)
 
 
 def _from_residuals(series: Floats, first: np.ndarray, second: np.ndarray, lags: int) -> Floats:
@@ -145,11 +181,11 @@ def _from_residuals(series: Floats, first: np.ndarray, second: np.ndarray, lags:
     one, other = (leg[shared].reshape(len(first), -1) for leg in (one, other))
     slope, residual = regression(one - one[:, :1], other - other[:, :1])
     terms = itertools.combinations_with_replacement(enumerate(dickey_fuller_terms(residual, lags)), 2)
-    gram = {(i, j): _dot(a, b) for (i, a), (j, b) in terms}
-    return _figures(gram, slope, _dot(residual, residual), residual.shape[1], lags)
+    gram = {(i, j): row_dots(a, b) for (i, a), (j, b) in terms}
+    return figures_from(gram, slope, row_dots(residual, residual), residual.shape[1], lags)
 
 
-def _figures(gram: Gram, slope: Floats, unexplained: Floats, bars: int, lags: int) -> Floats:
+def figures_from(gram: Gram, slope: Floats, unexplained: Floats, bars: int | Floats, lags: int) -> Floats:
     """`gram` holds the upper triangle of the cross-products of the earlier changes, the level and the next change."""
     level, change = lags, lags + 1
     persistence = 1 + gram[level, change] / gram[level, level]
@@ -164,5 +200,5 @@ def _figures(gram: Gram, slope: Floats, unexplained: Floats, bars: int, lags: in
     )
 
 
-def _dot(a: Floats, b: Floats) -> Floats:
+def row_dots(a: Floats, b: Floats) -> Floats:
     return np.einsum("ij,ij->i", a, b)

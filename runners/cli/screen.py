@@ -1,10 +1,10 @@
 """`optimal-pairs screen`."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import typer
 
+from ...strategies.settings.toml_file import read_toml
 from .data_options import TableOptions
 from .run_options import GroupOptions, given_settings
 from .setting_options import JobsFlag, OutFlag, SettingOptions
@@ -15,18 +15,26 @@ def screen(
     table: TableOptions,
     grouping: GroupOptions,
     options: SettingOptions,
-    top: Annotated[int, typer.Option(metavar="N", min=1, help="Pairs to show; --out saves them all.")] = 20,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="Pairs to show; --out saves more.")] = 20,
     lags: Annotated[int, typer.Option(metavar="N", help="Lagged changes in the test's regression.")] = 1,
     min_bars: Annotated[
         int | None, typer.Option(metavar="BARS", help="Fewest shared bars to test on. Default: 252, or half the table.")
     ] = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="A,B,C", help="Pair these series even if they would be set aside.")
+    ] = None,
+    checks: Annotated[
+        bool, typer.Option(help="Set odd series aside, and drop pairs that rest on one leg or a few bars.")
+    ] = True,
+    max_pairs: Annotated[int, typer.Option(metavar="N", min=1, help="The most pairs to keep for --out.")] = 1_000_000,
     out: OutFlag = None,
     jobs: JobsFlag = 1,
     as_json: JsonFlag = False,
 ) -> None:
     """Rank every pair of a table by the evidence that it is cointegrated.
 
-    All bars are tested, or the last --train if you give it. The other settings matter only to the expected gain.
+    All bars are tested, or the last --train if you give it, as a flag or in --config. Risk and cost settings matter
+    only to the expected gain, and the other flags of a backtest are refused.
 
     Examples:
 
@@ -36,16 +44,31 @@ def screen(
     """
     settings = options.load()
 
+    from ...feeds.sources.options import Reading
     from ..output.folder import check_folder
     from ..screens.result import FILES
     from ..screens.run import screen as run_screen
+    from ..screens.settings_used import refuse_unused_flags
+    from ..screens.universe import latest_bars, read_with_progress
 
+    refuse_unused_flags(settings, given_settings(options))
     if out:
         check_folder(out, FILES)
-    groups, prices = grouping.load(), table.load()
-    if "train" in given_settings(options):
-        prices = replace(prices, closes=prices.closes.tail(settings.train).dropna(axis=1, how="all"))
-    result = run_screen(prices, settings, groups=groups, lags=lags, min_bars=min_bars, jobs=jobs)
+    groups, prices = grouping.load(), read_with_progress(table.table, Reading(**table.keywords()))
+    if "train" in [*given_settings(options), *(read_toml(options.config) if options.config else ())]:
+        prices = latest_bars(prices, settings.train)
+    result = run_screen(
+        prices,
+        settings,
+        groups=groups,
+        lags=lags,
+        min_bars=min_bars,
+        jobs=jobs,
+        keep=",".join(keep or ()),
+        checks=checks,
+        max_pairs=max_pairs,
+        progress=True,
+    )
     if out:
         result.save(out, top=top)
     show_summary(result.summary(top), as_json=as_json)

@@ -9,15 +9,19 @@ each round trip, and a round trip lasts (pi / a) (erfi((x + h) / (s sqrt 2)) - e
 import math
 
 import numpy as np
+import pandas as pd
 from scipy.special import erfi
 
 from ...estimation.cointegration.pairwise import PairTests
 from ...estimation.shrinkage import SPURIOUS_REVERSIONS
-from ...feeds.common.types import Floats
+from ...feeds.common.types import Floats, Stamps
+from ...feeds.frequency import periods_per_year
 from ...strategies.rebalancing.rule import cost_a_share
 from ...strategies.rebalancing.terms import Terms
 from ...strategies.settings.fields import Settings
 
+_GAINS_AT_ONCE = 20_000
+_MOSTLY_SHARED = 0.9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _FARTHEST_LEVEL = 4.0
 # Seen once a bar, a process is past a level by this many of its moves, on average, when the crossing shows.
@@ -26,9 +30,33 @@ _OVERSHOOT = 0.5826
 _LEAST_PERSISTENCE = 0.05
 
 
-def expected_gain(
-    tests: PairTests, prices: tuple[Floats, Floats], settings: Settings, periods_per_year: float
+def pair_gains(
+    closes: pd.DataFrame, first: np.ndarray, second: np.ndarray, tests: PairTests, settings: Settings
 ) -> Floats:
+    """`expected_gain` for pairs of the table's columns, each at its legs' last prices and on their own calendar."""
+    values, dates = closes.to_numpy(float), closes.index.values
+    priced = ~np.isnan(values)
+    last = values[len(values) - 1 - priced[::-1].argmax(axis=0), np.arange(values.shape[1])]
+    periods = settings.periods_per_year or _bars_a_year(dates, priced, first, second, tests.bars)
+    gains, periods_of = np.empty(len(first)), np.broadcast_to(periods, len(first))
+    for start in range(0, len(first), _GAINS_AT_ONCE):
+        part = slice(start, start + _GAINS_AT_ONCE)
+        spreads = PairTests(*(column[part] for column in tests))
+        gains[part] = expected_gain(spreads, (last[first[part]], last[second[part]]), settings, periods_of[part])
+    return gains
+
+
+def _bars_a_year(dates: Stamps, priced: np.ndarray, first: np.ndarray, second: np.ndarray, bars: np.ndarray) -> Floats:
+    """Those of the slower leg, less the part that the other leg lacks where that is more than a few holidays."""
+    own = np.array([periods_per_year(dates[column]) if column.any() else np.nan for column in priced.T])
+    starts, stops = priced.argmax(axis=0), len(dates) - priced[::-1].argmax(axis=0)
+    before = np.pad(priced.cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
+    start, stop = np.maximum(starts[first], starts[second]), np.minimum(stops[first], stops[second])
+    shared = bars / np.minimum(*(before[stop, leg] - before[start, leg] for leg in (first, second)))
+    return np.asarray(np.minimum(own[first], own[second]) * np.where(shared < _MOSTLY_SHARED, shared, 1.0))
+
+
+def expected_gain(tests: PairTests, prices: tuple[Floats, Floats], settings: Settings, periods: Floats) -> Floats:
     """The yearly return over cash of trading each spread, if it is truly cointegrated. 0 if it is not worth trading."""
     bars, _, slope, deviation, persistence = tests
     gain = np.zeros(len(slope))
@@ -53,5 +81,5 @@ def expected_gain(
     left_at_fill = 1.0 if settings.fill == "close" else np.exp(-speed)
     mean_units = units * np.minimum(reach, math.sqrt(2 / math.pi) * spread_sd)
     borrow = mean_units * (terms.first.borrow + hedge * terms.second.borrow) / 2
-    gain[reverts] = np.maximum(2 * (band * left_at_fill - cost) * round_trips * periods_per_year - borrow, 0.0)
+    gain[reverts] = np.maximum(2 * (band * left_at_fill - cost) * round_trips * periods[reverts] - borrow, 0.0)
     return gain

@@ -4,34 +4,69 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...feeds.common.presentation import Table
+from ...feeds.common.text import listed
 from ..output.tables import PrintableSummary
 from ..report.charts import BLUE, GREY, ORANGE, PALETTE, Chart, Line
-from ..report.document import Section, render
-from ..report.sections import data_section, rerun_section
+from ..report.document import Block, Items, Listing, Section, render
+from ..report.sections import rerun_section
 from ..report.static import under_verdict
 from .record import FALSE_DISCOVERY_RATE, ScreenRecord
+from .settings_used import used_settings
 
+_SERIES_LISTED = 20
 _RANKS_DRAWN = 200
 _SPREADS_DRAWN = 3
 _SMALLEST_DRAWN = 1e-12
 
 
 def screen_figure(record: ScreenRecord, summary: PrintableSummary) -> Figure:
-    return under_verdict(summary.presentation(), *_charts(record))
+    return under_verdict(summary.presentation(), *_charts(record, summary["tested"]))
 
 
 def screen_page(record: ScreenRecord, summary: PrintableSummary) -> str:
+    checks = (f" --keep {','.join(record.kept)}" if record.kept else "") if record.checks else " --no-checks"
     advice = (
         f"Give optimal-pairs screen these inputs from {summary['start'][:10]} to {summary['end'][:10]}, with --lags "
-        f"{record.lags}, --min-bars {record.min_bars}, the same groups, and these settings with --config."
+        f"{record.lags} --min-bars {record.min_bars}{checks}, the same groups, and these settings with --config."
     )
-    sections = [Section("Evidence", _charts(record)), data_section(summary), rerun_section(summary, advice)]
+    # A `train` that this screen did not apply would cut the next one short.
+    used = {name: summary["settings"][name] for name in used_settings(record.settings, record.prices.closes)}
+    sections = [
+        Section("Evidence", _charts(record, summary["tested"])),
+        _series_section(record.series),
+        _data_section(summary),
+        rerun_section(type(summary)(summary, settings=used), advice),
+    ]
     return render("Screen", summary.presentation(), sections)
 
 
-def _charts(record: ScreenRecord) -> list[Chart]:
+def _series_section(series: pd.DataFrame) -> Section:
+    found = series.loc[series["discoveries"] > 0, "discoveries"].nlargest(_SERIES_LISTED)
+    set_aside = series[series["set_aside"]].groupby("reason")
+    most = Table(["Series", "Discoveries"], [[str(symbol), f"{count:,}"] for symbol, count in found.items()])
+    reasons = Table(
+        ["Reason", "Series", "Count"],
+        [[str(reason), listed(own.index, _SERIES_LISTED), f"{len(own):,}"] for reason, own in set_aside],
+    )
+    blocks: list[Block] = ["A series in far more discoveries than it has close relatives is suspect. See series.csv."]
+    blocks += [Listing("In the most discoveries", most)] if most.rows else []
+    blocks += [Listing("Set aside", reasons, 2)] if reasons.rows else ["No series was set aside."]
+    return Section("Series", blocks)
+
+
+def _data_section(summary: PrintableSummary) -> Section:
+    """Each warning in full, where the summary only counts them."""
+    warnings = [warning["message"] for warning in summary["warnings"]]
+    found = (
+        Items("Warnings", warnings, warning=True) if warnings else "The prices of the pairs shown raised no warnings."
+    )
+    return Section("Data", [found, *([Items("Notes", summary["notes"])] if summary["notes"] else [])])
+
+
+def _charts(record: ScreenRecord, tested: int) -> list[Chart]:
     pvalues = record.pairs["pvalue"].head(_RANKS_DRAWN).clip(lower=_SMALLEST_DRAWN)
-    by_chance = pvalues.index.to_series() / len(record.pairs)
+    by_chance = pvalues.index.to_series() / tested
     evidence = [
         Line("Pairs", pvalues, BLUE, "dots"),
         Line("By chance alone", by_chance, GREY),

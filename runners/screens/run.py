@@ -1,26 +1,29 @@
 """Rank every pair of a table by the evidence that it is cointegrated."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from ...estimation.cointegration.pairwise import PairTests, engle_granger_pairs, engle_granger_pvalues
-from ...feeds.common.checks import whole_number
+from ...estimation.cointegration.pairwise import PairTests, engle_granger_pvalues
+from ...estimation.cointegration.series_checks import FEWEST_BARS, SHORT, series_faults
+from ...feeds.common.checks import refusal, whole_number
 from ...feeds.common.errors import PairsError
+from ...feeds.common.text import listed
 from ...feeds.common.types import Floats
-from ...feeds.frequency import periods_per_year
 from ...strategies.settings.fields import Settings, as_settings
 from ..parallel.tasks import one_blas_thread
 from ..parallel.workers import check_jobs
-from .expected_return import expected_gain
+from .expected_return import pair_gains
+from .ranking import REASONS, Ranking, TestedPairs, rank_pairs
+from .record import PairCounts
 from .result import ScreenResult
-from .universe import Groups, Prices, as_table, group_columns, pairs_within
+from .settings_used import unused_settings, used_settings
+from .universe import Groups, Prices, as_table, find_symbol, group_columns
 
-# On fewer bars the tables of the test are not to be trusted.
-_FEWEST_BARS = 30
 _AMPLE_BARS = 252
-_GAINS_AT_ONCE = 100_000
+_HOW_TO_KEEP = "Name series with --keep (keep= in Python), or turn the checks off with --no-checks (checks=False)."
 
 
 def screen(
@@ -31,15 +34,23 @@ def screen(
     lags: int = 1,
     min_bars: int | None = None,
     jobs: int = 1,
+    keep: str | Iterable[str] = (),
+    checks: bool = True,
+    max_pairs: int | None = 1_000_000,
+    progress: bool = False,
 ) -> ScreenResult:
     """Rank every pair of a table by the Engle-Granger test, each on all the bars that both its legs have.
+
+    Series that would pass the test with any partner are set aside first. A pair whose evidence rests on one leg, or on
+    a few bars, is not ranked.
 
     Parameters
     ----------
     prices : PriceTable, pandas.DataFrame, str or path
         Closes of two series or more: what `load_table` returns, or a frame, file or folder that it can read.
     settings : Settings, optional
-        The risk aversion, cap, costs and fill that the expected gain assumes; by default, `Settings()`.
+        The risk aversion, cap, costs and fill that the expected gain assumes; by default, `Settings()`. A note names
+        any others that were changed, such as `train`: all the bars of `prices` are tested.
     groups : mapping of str to iterable of str, optional
         Pair only within these, as in {"oil": ["XOM", "CVX", "COP"], "gold": ["GDX", "GLD"]}. By default every pair
         is tested.
@@ -49,17 +60,27 @@ def screen(
         The fewest shared bars to test a pair on, at least 30; by default 252, or half of a table shorter than 504.
     jobs : int, default 1
         Threads that test the pairs; -1 uses every core.
+    keep : str or iterable of str, optional
+        Series to pair even if they would be set aside, as ["BIL", "SHV"] or "BIL,SHV". Their pairs are still checked.
+    checks : bool, default True
+        False sets no series aside, and ranks every pair that can be tested.
+    max_pairs : int or None, default 1000000
+        Return only this many of the best pairs, or more if more are discoveries; None returns all. Their q-values
+        allow for every pair that was tested.
+    progress : bool, default False
+        Show progress on standard error.
 
     Returns
     -------
     ScreenResult
-        Its `pairs` has a row for each tested pair, best first, with the p-value, the q-value (false discovery rate),
-        the half-life in bars, the hedge ratio and the expected gain.
+        Its `pairs` has a row for each pair, best first, with the p-value, the q-value (false discovery rate),
+        the half-life in bars, the hedge ratio and the expected gain. Its `series` says what was set aside, and why.
 
     Raises
     ------
     PairsError
-        If the prices cannot be read, no pair can be tested, or an argument is out of range.
+        If the prices cannot be read, no pair can be tested, `keep` names an unknown series, or an argument is out
+        of range.
 
     Examples
     --------
@@ -77,52 +98,45 @@ def screen(
 
     check_jobs(jobs)
     whole_number("lags", lags, least=0)
-    table, settings = as_table(prices), as_settings(settings)
+    most = math.inf if max_pairs is None else whole_number("max_pairs", max_pairs, least=1)
+    settings, table = as_settings(settings), as_table(prices, progress=progress)
     closes = table.closes
-    if min_bars is None:
-        min_bars = max(min(_AMPLE_BARS, len(closes) // 2), _FEWEST_BARS)
-    whole_number("min_bars", min_bars, least=_FEWEST_BARS)
-    if lags > min_bars // 10:
-        raise PairsError(
-            f"lags is {lags}; on as few as {min_bars} bars give at most {min_bars // 10}, or raise min_bars."
-        )
+    min_bars = _min_bars(min_bars, lags, len(closes))
     members, notes = group_columns(table, groups)
-    first, second = pairs_within(members, np.ones(len(closes.columns), bool))
+    kept = tuple(find_symbol(table, symbol) for symbol in _symbols(keep, closes.columns))
+
+    faults = pd.Series("", closes.columns, object)
+    if checks:
+        faults[:] = series_faults(closes.to_numpy(float), closes.index.values, min_bars)
+    # A short series is still paired, so that `skipped` has the bars of each of its pairs.
+    usable = faults.isin(["", SHORT]).to_numpy() | closes.columns.isin(kept)
     with one_blas_thread():
-        logs, threads = np.log(closes.to_numpy()), effective_n_jobs(jobs)
-        tests = engle_granger_pairs(logs, first, second, lags=lags, fewest_bars=min_bars, threads=threads)
-    if tests.bars.max() < min_bars:
-        raise PairsError(
-            f"Too few bars: no two series share more than {tests.bars.max()}, and a test takes {min_bars}. "
-            "Give a longer history or a smaller min_bars."
+        ranking = rank_pairs(
+            np.log(closes.to_numpy(float)),
+            members,
+            usable,
+            lags=lags,
+            min_bars=min_bars,
+            max_pairs=most,
+            checks=checks,
+            threads=effective_n_jobs(jobs),
+            progress=progress,
         )
-    order, pvalues, qvalues = rank(tests)
-    if not len(order):
-        raise PairsError("No pair can be tested: in each, one series is constant or a copy of the other.")
-    untested = np.flatnonzero(np.isnan(tests.statistic))
+    if not ranking.tested and not ranking.skipped_counts[2:].any():
+        raise _nothing_tested(ranking, faults[~usable], min_bars)
+
+    if unused := unused_settings(settings, used_settings(settings, closes)):
+        notes.append(f"A screen does not use these settings: {', '.join(unused)}")
+    if not ranking.all_checked:
+        notes.append("Too many pairs stood out to check them all, and the weakest are missing: raise max_pairs")
     skipped = pd.DataFrame(
-        {
-            **_legs(closes, first[untested], second[untested]),
-            "bars": tests.bars[untested],
-            "reason": pd.Categorical.from_codes(
-                (tests.bars[untested] >= min_bars).astype(np.int8), ["too few shared bars", "constant or duplicate"]
-            ),
-        }
+        {**_legs(closes, ranking.skipped), "reason": pd.Categorical.from_codes(ranking.reasons, list(REASONS))}
     )
-    tests, first, second = PairTests(*(column[order] for column in tests)), first[order], second[order]
-    columns = {
-        **_legs(closes, first, second),
-        "bars": tests.bars,
-        "statistic": tests.statistic,
-        "pvalue": pvalues,
-        "qvalue": qvalues,
-        "half_life_bars": _half_lives(tests.persistence),
-        "hedge_ratio": tests.slope,
-        "spread_sd": tests.residual_sd,
-        "expected_gain": _gains(closes, first, second, tests, settings),
-    }
-    pairs = pd.DataFrame(columns, pd.RangeIndex(1, len(order) + 1, name="rank"), copy=False)
-    return ScreenResult(table, settings, lags, min_bars, pairs, skipped, tuple(notes))
+    counts = PairCounts(
+        ranking.tested, ranking.significant, dict(zip(REASONS, ranking.skipped_counts.tolist(), strict=True))
+    )
+    pairs = _pair_table(closes, ranking, settings)
+    return ScreenResult(table, settings, lags, min_bars, pairs, skipped, tuple(notes), faults, counts, kept, checks)
 
 
 def rank(tests: PairTests) -> tuple[np.ndarray, Floats, Floats]:
@@ -134,22 +148,58 @@ def rank(tests: PairTests) -> tuple[np.ndarray, Floats, Floats]:
     return order, pvalues, np.atleast_1d(false_discovery_control(pvalues))
 
 
-def _legs(closes: pd.DataFrame, first: np.ndarray, second: np.ndarray) -> dict[str, pd.Categorical]:
-    legs = {"first": first, "second": second}
-    return {leg: pd.Categorical.from_codes(columns, closes.columns) for leg, columns in legs.items()}
+def _min_bars(given: int | None, lags: int, bars: int) -> int:
+    usual = max(min(_AMPLE_BARS, bars // 2), FEWEST_BARS)
+    min_bars = usual if given is None else whole_number("min_bars", given, least=FEWEST_BARS)
+    if lags > min_bars // 10:
+        raise PairsError(
+            f"lags is {lags}; on as few as {min_bars} bars give at most {min_bars // 10}, or raise min_bars."
+        )
+    return min_bars
+
+
+def _symbols(keep: str | Iterable[str], names: pd.Index) -> list[str]:
+    if isinstance(keep, str):
+        return [keep] if keep in names else [symbol.strip() for symbol in keep.split(",") if symbol.strip()]
+    if not isinstance(keep, Iterable):
+        raise refusal("keep", keep, "the symbols to keep, such as ['BIL', 'SHV'], or checks=False to keep all")
+    return list(keep)
+
+
+def _nothing_tested(ranking: Ranking, set_aside: pd.Series, min_bars: int) -> PairsError:
+    bars = ranking.skipped.figures.bars.max(initial=0)
+    if len(set_aside):
+        named = listed(f"{symbol} ({reason})" for symbol, reason in set_aside.items())
+        return PairsError(f"No pair can be tested once these series are set aside: {named}. {_HOW_TO_KEEP}")
+    if bars < min_bars:
+        return PairsError(
+            f"Too few bars: no two series share more than {bars}, and a test takes {min_bars}. "
+            "Give a longer history or a smaller min_bars."
+        )
+    return PairsError("No pair can be tested: in each, one series is constant or a copy of the other.")
+
+
+def _pair_table(closes: pd.DataFrame, ranking: Ranking, settings: Settings) -> pd.DataFrame:
+    best, tests = ranking.best, ranking.best.figures
+    columns = {
+        **_legs(closes, best),
+        "statistic": tests.statistic,
+        "pvalue": best.pvalues,
+        "qvalue": ranking.qvalues,
+        "half_life_bars": _half_lives(tests.persistence),
+        "hedge_ratio": tests.slope,
+        "spread_sd": tests.residual_sd,
+        "expected_gain": pair_gains(closes, best.first, best.second, tests, settings),
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(best.first) + 1, name="rank"), copy=False)
+
+
+def _legs(closes: pd.DataFrame, pairs: TestedPairs) -> dict[str, pd.Categorical | np.ndarray]:
+    first, second = (pd.Categorical.from_codes(leg, closes.columns) for leg in (pairs.first, pairs.second))
+    return {"first": first, "second": second, "bars": pairs.figures.bars}
 
 
 def _half_lives(persistence: Floats) -> Floats:
     """0 for a spread that is back within the bar, and NaN for one that does not revert."""
     with np.errstate(divide="ignore"):
         return np.where(persistence < 1, math.log(0.5) / np.log(np.maximum(persistence, 0)), np.nan)
-
-
-def _gains(closes: pd.DataFrame, first: np.ndarray, second: np.ndarray, tests: PairTests, settings: Settings) -> Floats:
-    last, periods = closes.ffill().to_numpy()[-1], settings.periods_per_year or periods_per_year(closes.index)
-    gains = np.empty(len(first))
-    for start in range(0, len(first), _GAINS_AT_ONCE):
-        part = slice(start, start + _GAINS_AT_ONCE)
-        spreads = PairTests(*(column[part] for column in tests))
-        gains[part] = expected_gain(spreads, (last[first[part]], last[second[part]]), settings, periods)
-    return gains

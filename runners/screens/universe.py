@@ -1,8 +1,9 @@
 """A table of prices, and the pairs and groups that a user names in it."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -14,9 +15,11 @@ from ...feeds.common.errors import PairsError
 from ...feeds.common.text import listed, quoted
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
-from ...feeds.sources.catalog import Catalog
-from ...feeds.table import PriceTable, load_table
-from .price_calendar import PairSymbols
+from ...feeds.sources.catalog import Catalog, PriceSource
+from ...feeds.sources.options import Reading
+from ...feeds.table import PriceTable, read_table
+from ..parallel.workers import with_progress
+from .price_calendar import PairSymbols, longest_pause
 
 Prices: TypeAlias = PriceTable | pd.DataFrame | str | PathLike[str]
 Groups = Mapping[str, Iterable[str]]
@@ -24,12 +27,36 @@ Groups = Mapping[str, Iterable[str]]
 _CHECKED_CLOSELY = 20
 
 
-def as_table(prices: Prices) -> PriceTable:
-    table = prices if isinstance(prices, PriceTable) else load_table(prices)
+def as_table(prices: Prices, *, progress: bool = False) -> PriceTable:
+    table = prices if isinstance(prices, PriceTable) else read_with_progress(prices, Reading(), progress=progress)
     if len(table.closes.columns) < 2:
         why = "".join(f" {note}" for note in table.notes[:3])
         raise PairsError(f"Pairs need two series or more, and only {listed(table.closes)} can be used.{why}")
     return table
+
+
+def read_with_progress(source: PriceSource, reading: Reading, *, progress: bool = True) -> PriceTable:
+    def track(names: Collection[str]) -> Iterable[str]:
+        return with_progress(names, len(names), "Reading prices" if progress else None)
+
+    return read_table(source, reading, track=track)
+
+
+def latest_bars(table: PriceTable, bars: int) -> PriceTable:
+    """Each series' own last `bars`, so that one that also trades on other days does not shorten the rest.
+
+    One that has stopped trading begins where most of the others do.
+    """
+    dates, priced = table.closes.index.to_numpy(), table.closes.notna().to_numpy()
+    recent = priced & (priced[::-1].cumsum(axis=0)[::-1] <= bars)
+    stopped = np.array([dates[-1] - dates[own][-1] > longest_pause(dates[own]) for own in priced.T])
+    starts = recent.argmax(axis=0)[~stopped & (priced.sum(axis=0) >= bars)]
+    usual_start = int(np.median(starts)) if len(starts) else max(len(dates) - bars, 0)
+    recent[:usual_start, stopped] = False
+    rows, columns = recent.any(axis=1), recent.any(axis=0)
+    frames = {name: frame for name, frame in vars(table).items() if isinstance(frame, pd.DataFrame)}
+    frames["closes"] = table.closes.where(recent)
+    return replace(table, **{name: frame.loc[rows, columns] for name, frame in frames.items()})
 
 
 def find_symbol(table: PriceTable, symbol: str) -> str:
@@ -96,6 +123,32 @@ def pairs_within(members: Sequence[Sequence[int]], usable: np.ndarray) -> tuple[
         allowed[np.ix_(np.array(columns), np.array(columns))] = True
     first, second = np.triu(allowed & usable & usable[:, None], 1).nonzero()
     return first.astype(np.int32), second.astype(np.int32)
+
+
+class PairBlocks:
+    """The pairs of `pairs_within`, in blocks of about `size` that are each made when asked for.
+
+    A block has a few first legs, and takes all of them with one second leg before the next, so they stay in the cache.
+    """
+
+    def __init__(self, members: Sequence[Sequence[int]], usable: np.ndarray, size: int) -> None:
+        from scipy.sparse import csr_array
+
+        groups = [np.array(columns)[usable[columns]] for columns in map(sorted, members)]
+        columns, owners = np.concatenate(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        self._in_group = csr_array((np.ones(len(columns), bool), (columns, owners)), (len(usable), len(groups)))
+        later_partners = np.concatenate([np.arange(len(group))[::-1] for group in groups])
+        blocks = np.bincount(columns, later_partners, len(usable)).cumsum() // size
+        self._edges = [0, *(1 + np.flatnonzero(np.diff(blocks))), len(usable)]
+
+    def __len__(self) -> int:
+        return len(self._edges) - 1
+
+    def __getitem__(self, block: int) -> tuple[np.ndarray, np.ndarray]:
+        start, stop = self._edges[block : block + 2]
+        second, first = (self._in_group[start:] @ self._in_group[start:stop].T).nonzero()
+        ordered = first < second
+        return (start + first[ordered]).astype(np.int32), (start + second[ordered]).astype(np.int32)
 
 
 def anomalies_in(table: PriceTable, pairs: Sequence[PairSymbols]) -> tuple[Anomaly, ...]:

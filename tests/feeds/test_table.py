@@ -37,3 +37,20 @@ def test_an_intraday_file_among_daily_ones_is_left_out(twins, saved):
     table = load_table(hourly.parent)
     assert table.closes.columns.tolist() == ["X", "Y"]
     assert "H is left out. Its bars are intraday" in table.notes[0]
+
+
+def test_monthly_series_share_their_rows_whatever_day_they_are_stamped(twins, saved):
+    for name, stamp in zip(twins, ["ME", "BME"], strict=True):
+        path = saved(twins[name].set_axis(pd.date_range("1990", periods=300, freq=stamp)).to_csv(), f"{name}.csv")
+    np.testing.assert_allclose(load_table(path.parent).closes, twins)
+
+
+def test_a_table_carries_traded_closes_and_halted_bars(twins, saved):
+    bars = pd.DataFrame({"Close": 2 * twins["X"], "Adj Close": twins["X"], "Volume": 1000})
+    bars.iloc[51:55] = bars.iloc[50] * [1, 1, 0]
+    saved(bars.to_csv(), "X.csv")
+    table = load_table(saved(twins["Y"][10:].to_csv(), "Y.csv").parent)
+    pd.testing.assert_frame_equal(table.quotes, table.closes * [2, 1])
+    assert np.argwhere(table.halted.to_numpy()).tolist() == [[bar, 0] for bar in range(51, 55)]
+    plain = load_table(twins)
+    assert (plain.quotes, plain.halted, plain.contracts, table.contracts) == (None, None, None, None)

@@ -1,0 +1,32 @@
+"""Which settings bear on a screen. The rest are for trading, and are named or refused."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from ...feeds.common.errors import PairsError
+from ...strategies.settings.fields import Settings
+
+# The gain is over cash, and a spread is as often long as short, so it holds at any rate.
+_OF_THE_GAIN = (
+    *("periods_per_year", "gamma", "risk_aversion", "max_leverage", "band", "shrink_speeds"),
+    *("cash", "fill", "cost_bps", "cost_per_share", "slippage_bps", "borrow_bps", "rate"),
+)
+
+
+def used_settings(settings: Settings, closes: pd.DataFrame) -> tuple[str, ...]:
+    """`train` is among them if no series has more bars than that."""
+    return ("train", *_OF_THE_GAIN) if closes.count().max() <= settings.train else _OF_THE_GAIN
+
+
+def unused_settings(settings: Settings, used: Collection[str]) -> list[str]:
+    """Those that were changed from their defaults to no effect."""
+    usual = Settings().to_dict()
+    return [name for name, value in settings.to_dict().items() if name not in used and value != usual[name]]
+
+
+def refuse_unused_flags(settings: Settings, given: Collection[str]) -> None:
+    unused = [name for name in unused_settings(settings, ("train", *_OF_THE_GAIN)) if name in given]
+    if unused:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
+        raise PairsError(f"screen has no use for {flags}. Leave that out here, and give it to study or backtest.")
