@@ -30,7 +30,8 @@ def why_it_cannot_pay(estimate: Estimate, settings: Settings) -> str:
     # Everything is a part of the two legs' value together, so that their order does not matter.
     part1, part2 = np.array([1, abs(model.beta)]) / (1 + abs(model.beta))
     cost = part1 * cost_a_share(price1, terms.first) / price1 + part2 * cost_a_share(price2, terms.second) / price2
-    borrow = (part1 * terms.first.borrow + part2 * terms.second.borrow) / 2
+    fee1, fee2 = (0.0 if leg.futures else leg.borrow for leg in (terms.first, terms.second))
+    borrow = (part1 * fee1 + part2 * fee2) / 2  # each leg is short half of the time
     spread = part1 * estimate.spread(model)
     if cost == 0 and borrow == 0:
         return ""
