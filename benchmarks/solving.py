@@ -14,10 +14,11 @@ from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import load_pair
 from optimal_pairs.runners.windows.planning import plan_windows
 from optimal_pairs.solvers import AccuracyWarning, BlowUpError, Policy, SolverError, solve
-from optimal_pairs.solvers.pde.collocation import Mesh, collocate
 from optimal_pairs.solvers.pde.differences import Differences
 from optimal_pairs.solvers.pde.error_points import gap
+from optimal_pairs.solvers.pde.method_of_lines import Mesh, solve_on_mesh
 from optimal_pairs.solvers.pde.paper_scheme import march
+from optimal_pairs.solvers.pde.refinement import SCHEMES
 from optimal_pairs.solvers.problem import Problem
 from optimal_pairs.solvers.region import Region
 from optimal_pairs.strategies import Settings
@@ -49,29 +50,37 @@ class Case:
 
 
 def accuracy_and_speed(cases: list[Case]) -> None:
-    rows = []
+    rows, beside_paper = [], []
     for case in cases:
-        grid, seconds, beside_paper = case.solve(), best_seconds(case.solve, 15), ["", "", ""]
+        solvers = [partial(case.solve, method=method) for method in SCHEMES]
+        rows.append([case.name, case.problem.gamma])
+        for solver in solvers:
+            grid, seconds = solver(), best_seconds(solver, 9)
+            rows[-1] += [f"{case.error(grid):.1e}", f"{grid.error_estimate:.1e}", f"{1e3 * seconds:.1f}"]
         if case.name in ("gdx", "boc"):
             # Taking turns keeps a busy spell of the machine from favouring either side.
-            turns = [(best_seconds(case.march_as_the_paper, 1), best_seconds(case.solve, 15)) for _ in range(3)]
-            baseline, seconds = np.min(turns, axis=0)
-            error = case.error(case.solve(method="paper"))
-            beside_paper = [f"{error:.1e}", f"{1e3 * baseline:.0f}", f"{baseline / seconds:.0f}x"]
-        own = [f"{case.error(grid):.1e}", f"{grid.error_estimate:.1e}", f"{1e3 * seconds:.1f}"]
-        rows.append([case.name, case.problem.gamma, *own, *beside_paper])
-    header = ["Case", "gamma", "Error", "Estimate", "Time [ms]", "Paper's error", "Paper's time [ms]", "Speed-up"]
-    print_table(header, rows)
+            turns = [[best_seconds(case.march_as_the_paper, 1), *map(best_seconds, solvers)] for _ in range(3)]
+            baseline, *own = np.min(turns, axis=0)
+            paper = [f"{case.error(case.solve(method='paper')):.1e}", f"{1e3 * baseline:.0f}"]
+            beside_paper.append([*rows[-1][:2], *paper, *(f"{baseline / seconds:.0f}x" for seconds in own)])
+    columns = [label for method in SCHEMES for label in (f"`{method}`: error", "Estimate", "Time [ms]")]
+    print_table(["Case", "gamma", *columns], rows)
+    speed_ups = [f"Speed-up of `{method}`" for method in SCHEMES]
+    print_table(["Case", "gamma", "Paper's error", "Paper's time [ms]", *speed_ups], beside_paper)
 
 
 def convergence(case: Case) -> None:
     problem, scheme = case.problem, Differences(case.problem)
+
+    def on_mesh(method: str, points: int) -> Policy:
+        mesh = Mesh(points, points, points, 4.5)
+        return solve_on_mesh(problem, Region.of(problem), SCHEMES[method].axis, mesh, 1e-7, 1000)[0]
+
     studies = {
         "Paper's": {n: case.solve(method="paper", mesh=(n, n), steps=n) for n in (12, 24, 48, 96)},
-        "Fast, differences": {22 * f: scheme.grid(scheme.solve(11, f)) for f in (1, 2, 4)},
-        "Fast, collocation": {
-            n: collocate(problem, Region.of(problem), Mesh(n, n, n, 4.5), 1e-7, 1000)[0] for n in (3, 4, 5, 6, 7)
-        },
+        "Three-point differences": {22 * f: scheme.grid(scheme.solve(11, f)) for f in (1, 2, 4)},
+        "Seven-point differences": {n: on_mesh("differences", n) for n in (8, 11, 15)},
+        "Collocation": {n: on_mesh("fast", n) for n in (3, 4, 5, 6, 7)},
     }
     rows = []
     for name, policies in studies.items():
@@ -89,23 +98,26 @@ def real_windows() -> None:
     rows = []
     for name, settings in {"Default": Settings(), "Paper's": Settings.paper()}.items():
         plans = (window.plan for pair in pairs for window in plan_windows(pair, settings.replace(policy="myopic")))
-        outcomes = [_timed_solve(plan.policy) for plan in plans if isinstance(plan, PolicyPlan)]
-        times = np.array([1e3 * seconds for seconds, _ in outcomes])
-        errors = np.array([outcome for _, outcome in outcomes if isinstance(outcome, float)])
-        failures = [sum(isinstance(outcome, kind) for _, outcome in outcomes) for kind in (BlowUpError, SolverError)]
-        counts = np.histogram(errors, [0, 1e-4, 0.05, np.inf])[0]
-        rows.append(
-            [name, len(outcomes), *(f"{f(times):.1f}" for f in (np.median, np.mean, np.max)), *counts, *failures]
-        )
+        policies = [plan.policy for plan in plans if isinstance(plan, PolicyPlan)]
+        for method in SCHEMES:
+            outcomes = [_timed_solve(policy, method) for policy in policies]
+            times = np.array([1e3 * seconds for seconds, _ in outcomes])
+            errors = np.array([outcome for _, outcome in outcomes if isinstance(outcome, float)])
+            failures = [sum(isinstance(each, kind) for _, each in outcomes) for kind in (BlowUpError, SolverError)]
+            timings = [f"{statistic(times):.1f}" for statistic in (np.median, np.mean, np.max)]
+            counts = np.histogram(errors, [0, 1e-4, 0.05, np.inf])[0]
+            rows.append([name, f"`{method}`", len(outcomes), *timings, *counts, *failures])
     times, errors = ["Median [ms]", "Mean [ms]", "Most [ms]"], ["Estimate to 1e-4", "To 0.05", "Above 0.05"]
-    print_table(["Settings", "Windows", *times, *errors, "Blow-ups", "Breakdowns"], rows)
+    print_table(["Settings", "Method", "Windows", *times, *errors, "Blow-ups", "Breakdowns"], rows)
 
 
-def _timed_solve(like: Policy) -> tuple[float, float | Exception]:
-    """The seconds that the fast scheme takes on the same problem, and its error estimate or its refusal."""
+def _timed_solve(like: Policy, method: str) -> tuple[float, float | Exception]:
+    """The seconds that the method takes on the same problem, and its error estimate or its refusal."""
     started = time.process_time()
     try:
-        grid = solve(like.model, gamma=like.gamma, rate=like.rate, horizon=like.horizon, prices=like.prices)
+        grid = solve(
+            like.model, gamma=like.gamma, rate=like.rate, horizon=like.horizon, prices=like.prices, method=method
+        )
     except (BlowUpError, SolverError) as refusal:
         return time.process_time() - started, refusal
     return time.process_time() - started, grid.error_estimate

@@ -39,7 +39,7 @@ class Policy(Summarised):
     Attributes
     ----------
     method : str
-        How it was solved: "fast", "closed-form", "paper" or "myopic".
+        How it was solved: "fast", "differences", "closed-form", "paper" or "myopic".
 
     Examples
     --------

@@ -9,7 +9,7 @@ from ..feeds.common.errors import PairsError
 from .errors import AccuracyWarning
 from .exact.closed_form import ClosedFormPolicy
 from .pde.paper_scheme import LogPriceBox, solve_paper
-from .pde.refinement import TOLERANCE, solve_fast
+from .pde.refinement import SCHEMES, TOLERANCE, solve_fast
 from .policy import ROUGH_GRID_ERROR, MyopicPolicy, Policy
 from .problem import LocalVolatility, Problem
 
@@ -24,7 +24,7 @@ def solve(
     rate: float = 0.0,
     horizon: float,
     prices: tuple[float, float],
-    method: Literal["fast", "closed-form", "paper", "myopic"] = "fast",
+    method: Literal["fast", "differences", "closed-form", "paper", "myopic"] = "fast",
     volatility: LocalVolatility | None = None,
     tolerance: float = TOLERANCE,
     box: LogPriceBox | None = None,
@@ -45,14 +45,14 @@ def solve(
         Years until wealth is judged; above 0.
     prices : (float, float)
         Both prices at t = 0. The grid covers where they are likely to go from there.
-    method : {"fast", "closed-form", "paper", "myopic"}, default "fast"
-        "fast" gives a `StrategyGrid`. "closed-form" is exact and needs theta1 = theta2 = 0. "paper" is the scheme of
-        Appendix A. "myopic" leaves out the hedging term.
+    method : {"fast", "differences", "closed-form", "paper", "myopic"}, default "fast"
+        "fast" (Chebyshev collocation) and "differences" (finite differences) give a `StrategyGrid`. "closed-form" is
+        exact and needs theta1 = theta2 = 0. "paper" is the scheme of Appendix A. "myopic" leaves out the hedging term.
     volatility : (callable, callable), optional
         Yearly volatilities s1(t, x) and s2(t, y), as functions of arrays of time in years and of log price. By
         default, the model's CEV volatilities.
     tolerance : float, default 1e-4
-        The fast scheme refines its grid until `error_estimate` is below this, or stops improving.
+        "fast" and "differences" refine the grid until `error_estimate` is below this, or stops improving.
     box : ((float, float), (float, float)), optional
         For the paper's scheme, ((x_min, x_max), (y_min, y_max)) in log prices; by default, sized from the model.
     mesh : (int, int), optional
@@ -94,7 +94,7 @@ def solve(
         _warn_if_rough(policy, _ROUGH_MESH, 'the paper\'s scheme is too coarse here. Use method="fast"', stacklevel=3)
         return policy
     if any(option is not None for option in (box, mesh, steps)):
-        raise PairsError('box, mesh and steps belong to method="paper"; the fast scheme takes a tolerance instead.')
+        raise PairsError('box, mesh and steps belong to method="paper"; the other grids take a tolerance instead.')
     return _solve_by(method, problem, tolerance)
 
 
@@ -105,7 +105,7 @@ def solve_exponential(
     rate: float = 0.0,
     horizon: float,
     prices: tuple[float, float],
-    method: Literal["fast", "closed-form", "myopic"] = "fast",
+    method: Literal["fast", "differences", "closed-form", "myopic"] = "fast",
     volatility: LocalVolatility | None = None,
     tolerance: float = TOLERANCE,
 ) -> Policy:
@@ -125,14 +125,14 @@ def solve_exponential(
         Years until wealth is judged; above 0.
     prices : (float, float)
         Both prices at t = 0. The grid covers where they are likely to go from there.
-    method : {"fast", "closed-form", "myopic"}, default "fast"
-        "fast" gives a `StrategyGrid`. "closed-form" is exact and needs theta1 = theta2 = 0. "myopic" leaves out the
-        hedging term.
+    method : {"fast", "differences", "closed-form", "myopic"}, default "fast"
+        "fast" (Chebyshev collocation) and "differences" (finite differences) give a `StrategyGrid`. "closed-form" is
+        exact and needs theta1 = theta2 = 0. "myopic" leaves out the hedging term.
     volatility : (callable, callable), optional
         Yearly volatilities s1(t, x) and s2(t, y), as functions of arrays of time in years and of log price. By
         default, the model's CEV volatilities.
     tolerance : float, default 1e-4
-        The fast scheme refines its grid until `error_estimate` is below this, or stops improving.
+        "fast" and "differences" refine the grid until `error_estimate` is below this, or stops improving.
 
     Returns
     -------
@@ -172,9 +172,9 @@ def solve_exponential(
 
 
 def _solve_by(method: str, problem: Problem, tolerance: float) -> Policy:
-    if method == "fast":
+    if isinstance(method, str) and method in SCHEMES:
         tolerance = positive_number("tolerance", tolerance)
-        grid = solve_fast(problem, tolerance)
+        grid = solve_fast(problem, tolerance, SCHEMES[method])
         advice = (
             "volatility varies too widely over this horizon, or a blow-up is near. Shorten the horizon, or make "
             "volatility smoother (for CEV, bring theta1 and theta2 nearer 0)"
@@ -185,7 +185,7 @@ def _solve_by(method: str, problem: Problem, tolerance: float) -> Policy:
         return ClosedFormPolicy(problem)
     if method == "myopic":
         return MyopicPolicy(problem)
-    choices = '"fast", "closed-form"' if problem.in_money else '"fast", "closed-form", "paper"'
+    choices = '"fast", "differences", "closed-form"' + ("" if problem.in_money else ', "paper"')
     raise PairsError(f'method is {method!r}; choose {choices} or "myopic".')
 
 

@@ -16,6 +16,7 @@ _KIND, _FORMAT = "policy", 1
 _SETTINGS = ("rate", "horizon", "prices", "gamma", "risk_aversion")
 _CLASSES = {
     "fast": "pde.grid:StrategyGrid",
+    "differences": "pde.grid:DifferenceGrid",
     "closed-form": "exact.closed_form:ClosedFormPolicy",
     "paper": "pde.paper_scheme:PaperPolicy",
     "myopic": "policy:MyopicPolicy",

@@ -1,4 +1,4 @@
-"""Second-order finite differences for psi, for when volatility varies too widely for collocation.
+"""Second-order finite differences for psi, for when volatility varies too widely to do without a boundary.
 
 Cells widen away from the centre, so the reflecting boundary can lie far from the likely prices at little cost. A CEV
 price can reach 0, where volatility is infinite, so volatility is bounded too, the more loosely the wider the mesh.

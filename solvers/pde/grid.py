@@ -1,4 +1,4 @@
-"""The fast scheme's policy: psi as a polynomial in time, the spread and the price level."""
+"""The grid schemes' policy: psi as a polynomial in time, the spread and the price level."""
 
 import math
 from collections.abc import Sequence
@@ -143,6 +143,12 @@ class StrategyGrid(Policy):
         now = (in_time[:, None] @ series.reshape(times, -1)).reshape(len(t), functions * across, along)
         values = (now @ in_level[:, :, None]).reshape(len(t), functions, across) @ in_spread[:, :, None]
         return values[:, :, 0].T * (t < self.horizon)
+
+
+class DifferenceGrid(StrategyGrid):
+    """A `StrategyGrid` whose values were found by finite differences alone."""
+
+    method = "differences"
 
 
 def _beyond(square: Floats) -> Flags:

@@ -17,6 +17,7 @@ from optimal_pairs.solvers.problem import Problem
 CASES = [(name, gamma) for name in ("cev", "gdx", "boc", "tight", "neg") for gamma in (0.1, -4)]
 # Times as shares of the horizon, and both prices, for a model that starts at prices of 1.
 SHARES, FIRST, SECOND = np.meshgrid(np.linspace(0, 1, 11), [0.93, 1, 1.05], [0.96, 1, 1.06])
+both_schemes = pytest.mark.parametrize("method", ["fast", "differences"])
 allow_rough = pytest.mark.filterwarnings("ignore::optimal_pairs.solvers.AccuracyWarning")
 
 
@@ -27,10 +28,12 @@ def solve_for(model, gamma, **options):
     return solve(model, gamma=gamma, prices=(1, 1), **options)
 
 
+@both_schemes
 @pytest.mark.parametrize("name", CASES, ids=str)
-def test_reference_points_at_default_settings(reference, weight_error, name):
+def test_reference_points_at_default_settings(reference, weight_error, name, method):
     case = reference[name]
-    grid = solve(case.model, **case.options)
+    grid = solve(case.model, **case.options, method=method)
+    assert grid.method == method
     error = weight_error(grid.weights(*case.points), case.weights)
     assert isinstance(grid, StrategyGrid)
     assert error < 1e-4
@@ -113,10 +116,11 @@ def feynman_kac(model, gamma, horizon, prices, paths=20_000, steps=100):
     return np.exp(total)
 
 
-def test_a_crisis_model_agrees_with_simulation(pair_model):
-    """Volatility varies tenfold over the box, so collocation diverges and the difference scheme answers."""
+@both_schemes
+def test_a_crisis_model_agrees_with_simulation(pair_model, method):
+    """Volatility varies tenfold over the box, so the scheme with a boundary answers."""
     model = pair_model(sigma1=0.5, sigma2=0.5, theta1=-0.6, theta2=-0.8, rho=0.88, beta=-1.3, delta1=2.4, delta2=7.5)
-    grid, bump = solve(model, horizon=0.25, prices=(1, 1)), 0.02
+    grid, bump = solve(model, horizon=0.25, prices=(1, 1), method=method), 0.02
     starts = np.exp(np.array([[1, -1, 0, 0], [0, 0, 1, -1]]) * bump + [[0.1], [0]])
     psi = np.log(feynman_kac(model, -4, 0.25, starts).mean(axis=1))
     assert 1e-4 < grid.error_estimate < 0.02

@@ -1,11 +1,12 @@
-"""The equation for psi at the Chebyshev points of a box, with no boundary condition.
+"""The equation for psi at the points of a box, with no boundary condition, integrated in time.
 
-The polynomial speaks for what lies beyond the edges. That converges geometrically, since psi is nearly quadratic, but
-is unstable once volatility varies widely over the box.
+An axis says where the points lie and how derivatives are taken there. Near an edge they are one-sided, so the inside
+speaks for what lies beyond. That is accurate, since psi is nearly quadratic, but is unstable once volatility varies
+widely over the box.
 """
 
 import math
-from functools import cache
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...feeds.common.types import Floats
 from ..problem import Problem
 from ..region import Box, Region
 from . import chebyshev
+from .axes import Axis
 from .coefficients import Coefficients
 from .grid import StrategyGrid, clock_speed, times_left
 from .rosenbrock import integrate
@@ -30,23 +32,27 @@ class Mesh(NamedTuple):
     deviations: float = 4.5
 
 
-def collocate(
-    problem: Problem, region: Region, mesh: Mesh, tolerance: float, most_steps: int
+def solve_on_mesh(
+    problem: Problem, region: Region, axis: Callable[[int], Axis], mesh: Mesh, tolerance: float, most_steps: int
 ) -> tuple[StrategyGrid, int]:
     """The solution on one mesh, which has no error estimate, and the time steps it took. May raise `Diverged`."""
-    box, speed, shape = region.box(mesh.deviations), clock_speed(problem), (mesh.across, mesh.along)
+    box, speed, across, along = region.box(mesh.deviations), clock_speed(problem), axis(mesh.across), axis(mesh.along)
     count = mesh.times + round(3 * abs(math.log1p(speed * problem.horizon)))
     times = times_left(chebyshev.nodes(count), problem.horizon, speed)
-    states, steps = integrate(_Equation(problem, box, shape), times, tolerance, most_steps)
-    return StrategyGrid.through(states.reshape(count, *shape), problem, box, speed), steps
+    states, steps = integrate(_Equation(problem, box, across, along), times, tolerance, most_steps)
+    psi = across.to_chebyshev @ states.reshape(count, mesh.across, mesh.along) @ along.to_chebyshev.T
+    return StrategyGrid.through(psi, problem, box, speed), steps
 
 
 class _Equation:
-    def __init__(self, problem: Problem, box: Box, shape: tuple[int, int]) -> None:
+    def __init__(self, problem: Problem, box: Box, across: Axis, along: Axis) -> None:
+        shape = len(across.points), len(along.points)
         self._shape, self._is_curved, self._is_steady = shape, bool(problem.terms.curvature), problem.is_steady
-        self._coefficients = Coefficients(problem, box, *map(chebyshev.nodes, shape))
+        self._coefficients = Coefficients(problem, box, across.points, along.points)
         self._latest: Floats | None = None
-        self._left, self._right = _derivative_operators(shape)
+        # left @ psi @ right stacks psi_p, psi_q, psi_pp, psi_pq and psi_qq.
+        self._left = across.derivatives[[1, 0, 2, 1, 0]]
+        self._right = along.derivatives[[0, 1, 0, 1, 2]].swapaxes(1, 2).copy()
         self.size = math.prod(shape)
         # A change in psi this large across the box moves a weight by about 1.
         self.scale = 1 / float(np.abs(box.slopes(problem.model.beta)).max())
@@ -71,10 +77,3 @@ class _Equation:
             factors[:2] += 2 * factors[2::2] * gradient + factors[3] * gradient[::-1]
         rows = factors.T.reshape(*self._shape, 1, 5) * self._left.transpose(1, 2, 0)[:, None]
         return (rows @ self._right.transpose(2, 0, 1).copy()).reshape(self.size, self.size)
-
-
-@cache
-def _derivative_operators(shape: tuple[int, int]) -> tuple[Floats, Floats]:
-    """left @ psi @ right stacks psi_p, psi_q, psi_pp, psi_pq and psi_qq."""
-    (one_p, d_p), (one_q, d_q) = ((np.eye(count), chebyshev.derivative(count)) for count in shape)
-    return np.array([d_p, one_p, d_p @ d_p, d_p, one_p]), np.array([one_q, d_q.T, one_q, d_q.T, (d_q @ d_q).T])
