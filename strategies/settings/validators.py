@@ -3,15 +3,19 @@
 import math
 import numbers
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ...feeds.common.checks import finite_number, one_of, refusal, whole_number
 from ...feeds.common.errors import PairsError
-from .rates import RateSeries, yearly_rate
+from .rates import FUNDING, INTEREST, RateSeries, names_a_file
 
 
 class Kind:
-    metavar = "NUMBER"
+    @property
+    def metavar(self) -> str:
+        """What stands for the value in a flag's help."""
+        return "NUMBER"
 
     def read(self, name: str, value: Any) -> Any:
         """The value in its standard form, or an error that says what is allowed."""
@@ -25,6 +29,10 @@ def _parsed(value: Any) -> Any:
     except ValueError:
         return value
     return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _says_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() in ("none", "null")
 
 
 @dataclass(frozen=True)
@@ -53,18 +61,20 @@ class Bars(Kind):
 class Switch(Kind):
     def read(self, name: str, value: Any) -> bool:
         word = str(value).lower()
-        if word not in ("true", "false"):
+        if word not in ("true", "yes", "on", "false", "no", "off"):
             raise refusal(name, value, "true or false")
-        return word == "true"
+        return word in ("true", "yes", "on")
 
 
 class Choice(Kind):
+    metavar = "NAME"
+
     def __init__(self, *choices: str) -> None:
         self.choices = choices
-        self.metavar = "NAME"
 
     def read(self, name: str, value: Any) -> str:
-        return one_of(name, value, self.choices)
+        word = str(value).strip().lower().replace("_", "-").replace(" ", "-")
+        return one_of(name, word if word in self.choices else value, self.choices)
 
 
 @dataclass(frozen=True)
@@ -73,8 +83,12 @@ class OrNone(Kind):
 
     kind: Kind
 
+    @property
+    def metavar(self) -> str:
+        return self.kind.metavar
+
     def read(self, name: str, value: Any) -> Any:
-        return None if str(value).lower() == "none" else self.kind.read(name, value)
+        return None if value is None or _says_none(value) else self.kind.read(name, value)
 
 
 @dataclass(frozen=True)
@@ -85,22 +99,45 @@ class PerLeg(Kind):
     metavar = "N[,N]"
 
     def read(self, name: str, value: Any) -> Any:
-        parts = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+        parts = _listed(value) if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
         if len(parts) not in (1, 2):
             raise PairsError(f"{name} has {len(parts)} values; give one for both legs or one for each.")
         legs = tuple(self.kind.read(name, part) for part in parts)
         return legs if len(legs) == 2 else legs[0]
 
 
+def _listed(text: str) -> list[str]:
+    """The values between commas, or numbers between spaces. A file may have either in its name."""
+    if names_a_file(text):
+        return [text]
+    words = text.split()
+    if words and all(_parsed(word) != word or _says_none(word) for word in words):
+        return words
+    return [part.strip() for part in text.split(",")]
+
+
 class Rate(Kind):
+    """A yearly interest rate: a fraction, text such as "2%", a file, or dated fractions."""
+
     metavar = "RATE|FILE"
+    quantity = INTEREST
 
     def read(self, name: str, value: Any) -> float | RateSeries:
-        if isinstance(value, RateSeries):
-            return value
-        number = _parsed(value)
-        return yearly_rate(name, number) if isinstance(number, numbers.Real) else RateSeries.of(value)
+        if isinstance(value, str) and value.rstrip().endswith("%"):
+            return self.quantity.check(name, _percentage(value))
+        if isinstance(number := _parsed(value), numbers.Real) or value is None or _says_none(value):
+            return self.quantity.check(name, number)
+        return value if isinstance(value, RateSeries) else RateSeries.of(value, self.quantity)
 
 
 class Carry(Rate):
     """A leg's funding rate."""
+
+    quantity = FUNDING
+
+
+def _percentage(text: str) -> float | str:
+    try:
+        return float(Decimal(text.strip().removesuffix("%").replace(",", ".")) / 100)
+    except InvalidOperation:
+        return text
