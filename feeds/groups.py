@@ -1,68 +1,99 @@
 """A file that says which group, such as a sector, each symbol is in."""
 
-import csv
+import re
 import unicodedata
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 from .common.errors import PairsError, PairsWarning, blaming
 from .common.text import printable
-from .parsing.charsets import as_utf8
-from .parsing.column_names import folded
+from .parsing.column_names import folded, looks_like_ticker, role
 from .parsing.files import read_file
 from .parsing.preamble import Rows
+from .parsing.undated import PlainTable, readings
 
-_SYMBOL_HEADINGS = ("symbol", "ticker", "name", "series")
-_GROUP_HEADINGS = ("group", "sector", "industry")
+# Each runs from the most telling word of a heading to the least.
+_SYMBOL_WORDS = ("symbol", "symbols", "ticker", "tickers")
+_GROUP_WORDS = (
+    *("sector", "sectors", "sektor", "secteur", "settore", "setor", "industry", "branche", "行业", "業種", "업종"),
+    *("group", "groups", "gruppe", "groupe", "grupo", "category", "cluster"),
+)
+_ROWS_SEARCHED = 50
+
+
+class _Layout(NamedTuple):
+    headed: bool
+    members: list[tuple[str, str]]  # each symbol with its group
 
 
 def read_groups(path: Path) -> dict[str, list[str]]:
     """The symbols of each group. Group names that differ only in case are one group."""
     label = printable(str(path))
-    rows = _rows(path, label)
-    start, symbol_column, group_column = _layout(rows, label)
+    with blaming(label):
+        if not path.exists():
+            raise PairsError("no such file. Check the name of the file of groups.")
+        tables = readings(read_file(path, hashed=False)[0])
+        layouts = [(layout, table) for table in tables if (layout := _layout(table)) and layout.members]
+        if not layouts:
+            raise PairsError("it needs lines such as XOM,oil, or else columns headed symbol and group.")
+    layout, table = max(layouts, key=lambda found: (found[1].separator != " ", found[0].headed, len(found[0].members)))
+    for note in table.notes:
+        warnings.warn(f"{label}: {note}.", PairsWarning, stacklevel=2)
     groups: dict[str, list[str]] = {}
-    for row in rows[start:]:
-        if row[symbol_column] and row[group_column]:
-            groups.setdefault(unicodedata.normalize("NFKC", row[group_column]).casefold(), []).append(
-                row[symbol_column]
-            )
+    for symbol, group in layout.members:
+        groups.setdefault(unicodedata.normalize("NFKC", group).casefold(), []).append(symbol)
     return groups
 
 
-def _rows(path: Path, label: str) -> Rows:
-    """The cells, without empty rows and columns."""
-    if not path.exists():
-        raise PairsError(f"{label}: no such file. Check the name of the file of groups.")
-    with blaming(label):
-        content, _ = read_file(path, hashed=False)
-    try:
-        content, notes = as_utf8(content)
-        text = content.decode()
-        rows = list(csv.reader(text.splitlines(), delimiter=max(",;\t|", key=text.count), skipinitialspace=True))
-    except (PairsError, csv.Error):
-        raise PairsError(f"{label} is not a text table. Save `symbol,group` lines as CSV.") from None
-    for note in notes:
-        warnings.warn(f"{label}: {note}.", PairsWarning, stacklevel=3)
-    filled = [{column: cell.strip() for column, cell in enumerate(row) if cell.strip()} for row in rows]
+def _layout(table: PlainTable) -> _Layout | None:
+    rows = _without_empty_lines(
+        [row for row in table.rows if not "".join(row[:1]).startswith("#") or _headed_columns(row)]
+    )
+    for start, row in enumerate(rows[:_ROWS_SEARCHED], 1):
+        if columns := _headed_columns(row):
+            return _Layout(True, _members([each for each in rows[start:] if each != row], *columns))
+    # A separator within a symbol shows that the lines were split at the wrong sign.
+    is_list = rows and len(rows[0]) == 2 and not any(re.search(r"[,;\t|]", symbol) for symbol, _ in rows)
+    return _Layout(False, _members(rows, 0, 1)) if is_list else None
+
+
+def _without_empty_lines(rows: Rows) -> Rows:
+    """A rectangle without empty rows and columns."""
+    filled = [{column: cell for column, cell in enumerate(row) if cell} for row in rows]
     columns = sorted(set().union(*filled))
     return [[row.get(column, "") for column in columns] for row in filled if row]
 
 
-def _layout(rows: Rows, label: str) -> tuple[int, int, int]:
-    """The first row of symbols, and the columns of the symbol and the group."""
-    width = len(rows[0]) if rows else 0
-    for start, row in enumerate(rows, 1):
-        symbol, group = _column(row, _SYMBOL_HEADINGS), _column(row, _GROUP_HEADINGS)
-        if symbol is not None and width == 2:
-            return start, symbol, 1 - symbol
-        if symbol is not None and group is not None:
-            return start, symbol, group
-    if width != 2:
-        raise PairsError(f"{label} needs lines such as XOM,oil, or else columns headed symbol and group.")
-    return 0, 0, 1
+def _members(rows: Rows, symbol: int, group: int) -> list[tuple[str, str]]:
+    return [(row[symbol], row[group]) for row in rows if row[symbol] and row[group]]
 
 
-def _column(row: list[str], headings: tuple[str, ...]) -> int | None:
-    cells = [folded(cell) for cell in row]
-    return next((cells.index(heading) for heading in headings if heading in cells), None)
+def _headed_columns(row: list[str]) -> tuple[int, int] | None:
+    """The columns of the symbol and the group, if `row` is their heading."""
+    symbol, group = _named(row, _SYMBOL_WORDS), _named(row, _GROUP_WORDS, first="group")
+    if symbol is None:
+        # RIC and CODE are tickers too, so they are headings only beside another.
+        sure = group is not None and (len(row) > 2 or folded(row[group]) in map(folded, _GROUP_WORDS))
+        others = [k for k, cell in enumerate(row) if sure or not looks_like_ticker(cell)]
+        ranked = [(role(row[k]).rank, k) for k in others if role(row[k]).field == "symbol"]
+        symbol = min(ranked)[1] if ranked else next((k for k in others if folded(row[k]) == "series"), None)
+        if symbol and len(row) == 2 and looks_like_ticker(row[0]) and not sure:
+            return None  # as in "PANW,Security"
+    if symbol is None or symbol == group:
+        return None
+    if len(row) == 2 and all(row):
+        return symbol, 1 - symbol
+    return None if group is None else (symbol, group)
+
+
+def _named(row: list[str], words: tuple[str, ...], *, first: str = "") -> int | None:
+    """The column headed just `first`, or else the most plainly by the most telling of `words`."""
+    headings = [re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell))) for cell in row]
+    found = [
+        (heading != [first], rank, len(heading), column)
+        for column, heading in enumerate(headings)
+        for rank, word in enumerate(words)
+        if folded(word) in heading and len(heading) <= 4
+    ]
+    return min(found)[-1] if found else None

@@ -1,5 +1,6 @@
 import gzip
 
+import pandas as pd
 import pytest
 
 from optimal_pairs.feeds import PairsError, PairsWarning
@@ -21,10 +22,28 @@ def read(tmp_path, content):
         "KO,Café,\r\nPEP, CAFE\u0301 ,\r\n,,\r\nXOM,oil,\r\n",
         "My sectors\n\nKind\tTicker\ncafé\tKO\ncafé\tPEP\noil\tXOM",
         "sep=;\nName;Symbol;Sector\nCola;KO;café\nPepsi;PEP;café\nExxon;XOM;oil\n",
+        'Symbol,Security,GICS Sub-Industry,GICS Sector\nKO,"Cola, Inc.",a,café\nPEP,Pepsi,b,café\nXOM,Exxon,c,oil\n',
+        "TICKER SYMBOL|INDUSTRY GROUP|SECTOR NAME\nKO|a|café\nPEP|b|café\nXOM|c|oil\n",
+        "# by hand, in May\nKO café\nPEP café\nXOM oil\n",
+        "RIC;Branche\nKO;café\nPEP;café\nRIC;Branche\nXOM;oil\n",
+        '"KO,café"\n"PEP,café"\n"XOM,oil"\n',
     ],
 )
 def test_every_style_gives_the_same_groups(tmp_path, text, encoding):
     assert read(tmp_path, text.encode(encoding)) == GROUPS
+
+
+def test_a_workbook(tmp_path):
+    members = pd.DataFrame({"Security": ["Cola", "Pepsi", "Exxon"], "Symbol": ["KO", "PEP", "XOM"]})
+    with pd.ExcelWriter(path := tmp_path / "groups.xlsx") as book:
+        pd.DataFrame({"Source": ["a list"], "As of": ["May"]}).to_excel(book, sheet_name="About", index=False)
+        members.assign(**{"GICS Sector": ["Café", "café", "Oil"]}).to_excel(book, sheet_name="Members", startrow=2)
+    assert read_groups(path) == GROUPS
+
+
+def test_a_first_row_that_resembles_a_heading_is_kept(tmp_path):
+    assert read(tmp_path, b"RIC,mining\nPANW,security\n") == {"mining": ["RIC"], "security": ["PANW"]}
+    assert read(tmp_path, b"TIC,Consumer sector\nKO,Consumer sector\n") == {"consumer sector": ["TIC", "KO"]}
 
 
 def test_a_guessed_encoding_is_reported(tmp_path):
@@ -34,7 +53,13 @@ def test_a_guessed_encoding_is_reported(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"", "XOM,oil"), (b"KO\nPEP", "XOM,oil"), (b"KO,a,b\nPEP,a,c", "headed symbol"), (b"\1\2\3", "not a text table")],
+    [
+        (b"", "XOM,oil"),
+        (b"KO\nPEP", "XOM,oil"),
+        (b"KO,a,b\nPEP,a,c", "headed symbol"),
+        (b"KO,Coca Cola,b", "headed symbol"),
+        (b"\1\2\3", "not text"),
+    ],
 )
 def test_a_file_without_groups_is_refused(tmp_path, content, message):
     with pytest.raises(PairsError, match=message):
