@@ -13,22 +13,33 @@ from ...strategies.settings.validators import Switch
 JobsFlag = Annotated[int, typer.Option(metavar="N", help="Processes to work on; -1 uses every core.")]
 OutFlag = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary, tables and report here.")]
 
-# Each panel of --help runs from the setting named here to the next.
-_PANELS = {"train": "Windows", "gamma": "Policy", "estimator": "Estimation risk", "cash": "Account and costs"}
+COMMON_PANEL = "Common settings"
+
+_COMMON = ("policy", "gamma", "max_leverage", "cash", "cost_bps", "fill", "train")
+# Each of the other panels of --help runs from the setting named here to the next.
+_PANELS = {
+    "train": "Windows",
+    "gamma": "Policy",
+    "estimator": "Estimation risk",
+    "cash": "Costs and interest",
+    "maintenance_margin": "Margin, futures and lots",
+}
+SETTING_PANELS = tuple(_PANELS.values())
 
 
 def _flags() -> list[tuple[str, Any, Any]]:
-    flags, panel = [], ""
+    flags, section = {}, ""
     for field in dataclasses.fields(Settings):
-        kind, panel = field.metadata["kind"], _PANELS.get(field.name, panel)
+        kind, section = field.metadata["kind"], _PANELS.get(field.name, section)
         default = f"{field.default:g}" if isinstance(field.default, float) else str(field.default).lower()
-        meaning = f"{field.metadata['meaning']} Default: {default}."
-        if isinstance(kind, Switch):
-            flag: Any = Annotated[bool | None, typer.Option(help=meaning, rich_help_panel=panel, show_default=False)]
-        else:
-            flag = Annotated[str | None, typer.Option(help=meaning, rich_help_panel=panel, metavar=kind.metavar)]
-        flags.append((field.name, flag, dataclasses.field(default=None)))
-    return flags
+        flag = typer.Option(
+            help=f"{field.metadata['meaning']} Default: {default}.",
+            rich_help_panel=COMMON_PANEL if field.name in _COMMON else section,
+            metavar=None if isinstance(kind, Switch) else kind.metavar,
+            show_default=False,
+        )
+        flags[field.name] = Annotated[bool | None, flag] if isinstance(kind, Switch) else Annotated[str | None, flag]
+    return [(name, flags[name], dataclasses.field(default=None)) for name in dict.fromkeys([*_COMMON, *flags])]
 
 
 if TYPE_CHECKING:
