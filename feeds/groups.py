@@ -53,9 +53,11 @@ def _layout(table: PlainTable) -> _Layout | None:
     for start, row in enumerate(rows[:_ROWS_SEARCHED], 1):
         if columns := _headed_columns(row):
             return _Layout(True, _members([each for each in rows[start:] if each != row], *columns))
-    # A separator within a symbol shows that the lines were split at the wrong sign.
-    is_list = rows and len(rows[0]) == 2 and not any(re.search(r"[,;\t|]", symbol) for symbol, _ in rows)
-    return _Layout(False, _members(rows, 0, 1)) if is_list else None
+    if not rows or len(rows[0]) != 2:
+        return None
+    first, second = (set(column) - {""} for column in zip(*rows, strict=True))
+    symbol = int(len(first) < len(second) and all(map(looks_like_ticker, second)) and not any(map(str.isupper, first)))
+    return _Layout(False, _members(rows, symbol, 1 - symbol))
 
 
 def _without_empty_lines(rows: Rows) -> Rows:
@@ -66,7 +68,9 @@ def _without_empty_lines(rows: Rows) -> Rows:
 
 
 def _members(rows: Rows, symbol: int, group: int) -> list[tuple[str, str]]:
-    return [(row[symbol], row[group]) for row in rows if row[symbol] and row[group]]
+    members = [(row[symbol], row[group]) for row in rows if row[symbol] and row[group]]
+    # Separators within the symbols show that the lines were split at the wrong sign.
+    return [] if 2 * sum(bool(re.search(r"[,;\t|]", name)) for name, _ in members) >= len(members) else members
 
 
 def _headed_columns(row: list[str]) -> tuple[int, int] | None:

@@ -58,7 +58,7 @@ def interest_unit(history: History) -> Finding:
 def funding_unit(yearly: Floats) -> Finding:
     """The unit of funding rates, from their usual size. They can pass 100%, so the largest says nothing."""
     usual = usual_size(yearly)
-    if usual >= 2:
+    if 2 <= usual <= 1000:
         return "percent", f"since they are usually near {usual:.3g} a year"
     if usual == 0 or 0.03 <= usual <= 0.3:
         return "fraction", f"since they are usually near {usual:.3g} a year"

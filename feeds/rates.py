@@ -16,6 +16,7 @@ from .rate_units import WHOLES, RateUnit, funding_unit, interest_unit, named_uni
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import History, date_index
 from .sources.options import DecimalMark, Reading
+from .sources.rate_columns import names_rates
 
 _UNIT_NAMES = {"percent": "percent", "fraction": "fractions", "bp": "basis points"}
 _HOURS_A_YEAR = 365 * 24
@@ -34,6 +35,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
 _REWORDINGS = {
     r"\bthe close of": "the rate of",
     r"\bthe date of the price": "the date of the rate",
+    r"no column of closing prices was found(.*) Name that column Close\.": r"no rates were found\1 Export them again.",
     r"with closes\b": "with rates",
     r"Pass --day-first or --month-first \(": "Put #day-first or #month-first after its name (",
     r"Pass --decimal point or --decimal comma \(": "Put #decimal-point or #decimal-comma after its name (",
@@ -146,6 +148,8 @@ def _history(request: _Request) -> History:
         catalog = open_catalog(request.source, reading, name="rate")
         names = list(catalog.readers)
         if request.symbol is None and len(names) > 1:
+            if len(plain := list(filter(names_rates, names))) == 1:
+                return catalog.read(plain[0])
             raise PairsError(
                 f"{catalog.label} holds {len(names):,} series: {listed(names, 16)}. "
                 f"Choose one, as in {_example(request, names[0])} (symbol= in read_rates)."

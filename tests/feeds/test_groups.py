@@ -25,6 +25,7 @@ def read(tmp_path, content):
         'Symbol,Security,GICS Sub-Industry,GICS Sector\nKO,"Cola, Inc.",a,café\nPEP,Pepsi,b,café\nXOM,Exxon,c,oil\n',
         "TICKER SYMBOL|INDUSTRY GROUP|SECTOR NAME\nKO|a|café\nPEP|b|café\nXOM|c|oil\n",
         "# by hand, in May\nKO café\nPEP café\nXOM oil\n",
+        "café,KO\ncafé,PEP\noil,XOM\n",
         "RIC;Branche\nKO;café\nPEP;café\nRIC;Branche\nXOM;oil\n",
         '"KO,café"\n"PEP,café"\n"XOM,oil"\n',
     ],
@@ -58,6 +59,7 @@ def test_a_guessed_encoding_is_reported(tmp_path):
         (b"KO\nPEP", "XOM,oil"),
         (b"KO,a,b\nPEP,a,c", "headed symbol"),
         (b"KO,Coca Cola,b", "headed symbol"),
+        (b"Symbol,Security,GICS Sector\nKO,Coca Cola,", "XOM,oil"),
         (b"\1\2\3", "not text"),
     ],
 )

@@ -98,6 +98,7 @@ def payments(heading, *rates):
         (payments("fundingRate", 0.0001, -0.0002, 0.001), "#8h"),
         (payments("Funding Rate", "0.0100%", "-0.0200%", "0.1000%"), "#8h"),
         (payments("funding", 0.01, -0.02, 0.1), "#8h"),
+        (payments("funding_interval_hours,last_funding_rate", "8,0.0001", "8,-0.0002", "8,0.001"), "#8h"),
         (payments("funding", 0.125, -0.25, 1.25), "#1h#bp"),
     ],
 )
