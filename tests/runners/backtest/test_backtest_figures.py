@@ -163,9 +163,19 @@ def test_costs_and_exposure():
     assert summary["costs"] == close_to(dict.fromkeys(summary["costs"], 0) | costs)
     assert among(summary["exposure"], exposure) == close_to(exposure)
     for kind, amount in costs.items():
-        assert shows(repr(summary), f"{kind.replace('_', ' ')} {amount:,.0f}", "70,000")
+        assert shows(repr(summary), "paid" if amount > 0 else "Earned", f"{kind.replace('_', ' ')} {abs(amount):,.0f}")
+    assert shows(repr(summary), "paid", "70,000")
     mean, most = exposure["mean_gross_leverage"], exposure["max_gross_leverage"]
     assert shows(repr(summary), f"mean {mean:.2f}", f"most {most:.2f}", f"{exposure['time_invested']:.0%}")
+
+
+def test_what_cash_made_and_how_often_the_cap_binds():
+    summary, in_cash = backtest().summary(), np.prod(1 + reference.cash_returns(TRADED.index, RATES)) - 1
+    binds = np.mean([np.abs(aim.target).sum() >= SETTINGS.max_leverage for aim in aims().values() if aim.part])
+    assert 0 < binds < 1
+    assert (summary["cash_return"], summary["cap_binds"]) == close_to((in_cash, binds))
+    assert shows(repr(summary), f"cash made {in_cash:.1%}")
+    assert shows(repr(summary), "binds", f"{binds:.0%}")
 
 
 def test_each_window_has_the_dates_the_tests_and_the_fit_of_its_own_bars():
