@@ -23,7 +23,7 @@ def as_utf8(content: bytes) -> tuple[bytes, tuple[str, ...]]:
     encoding = _wide_encoding(content)
     notes: tuple[str, ...] = ()
     if encoding is None and 25 * len(_CONTROL.findall(content[:_HEAD].rstrip(b"\0"))) > len(content[:_HEAD]):
-        raise PairsError("it is not text, a workbook or Parquet. Save the prices as CSV.")
+        raise PairsError("it is not text, a workbook, Parquet or Feather. Save the prices as CSV.")
     if encoding is None and not _is_utf8(content):
         encoding = _code_page(content)
         notes = (f"the text is not valid UTF-8 and was read as {encoding}",)

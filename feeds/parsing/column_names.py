@@ -9,12 +9,13 @@ from typing import NamedTuple
 # Each list runs from the most telling name to the least, and the first that a file has is the one used.
 _NAMES = {
     "adjusted": "adjusted adj berschluss 終値調整値",
-    "close": """close closing closelast lastclose pxlast clsprc clspric prccd trdprc1 officialclose closingvalue
-        schlusskurs schlusspreis schluss cierre fechamento fecho clôture coursdeclôture chiusura slot slotkoers
-        zamknięcie stängning slutkurs stängningskurs sluttkurs lukkekurs päätöskurssi záró závěr închidere kapanış
-        закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 收市 收市價 終値 종가 đóngcửa settle settlement
+    "close": """close closing closelast lastclose pxlast clsprc clspric prccd dlyclose trdprc1 officialclose
+        closingvalue schlusskurs schlusspreis schluss cierre fechamento fecho clôture coursdeclôture chiusura slot
+        slotkoers zamknięcie stängning slutkurs stängningskurs sluttkurs lukkekurs päätöskurssi záró závěr închidere
+        kapanış закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 收市 收市價 終値 종가 đóngcửa settle settlement
         last lasttrade lasttraded ltp latest último última dernier zuletzt letzter ultimo laatste ostatnio
-        senaste viimeisin şimdi son terakhir lầncuối τελευταία ล่าสุด اخرسعر שער price marketprice prc цена kurs cours
+        senaste viimeisin şimdi son terakhir lầncuối τελευταία ล่าสุด اخرسعر שער price marketprice prc
+        dlyprc mthprc priceorbidaskaverage цена kurs cours
         precio preço prezzo koers cena fiyat harga कीमत 价格 価格 현재가 nav navpershare 单位净值 基準価額""",
     "open": """open opening pxopen openprc opnprc opnpric prcod eröffnung eröffnungskurs eröffn erster apertura abertura
         ouverture ouv otwarcie öppen öppning åbning avaus nyitó otevření deschidere açılış откр открытие 开盘 开盘价
@@ -24,12 +25,13 @@ _NAMES = {
     "low": """low pxlow lwpric tief tagestief mínimo mínima plusbas bas minimo laag najniższy min lägsta düşük мин
         最低 最低价 最低價 低 安値 저가 terendah thấp""",
     "volume": """volume vol pxvolume tickvol totaltradedquantity volumen wolumen hacim объём 成交量 交易量 出来高
-        거래량""",
+        成交股數 거래량 dlyvol mthvol""",
     "date": """date dates datetime tradedate tradingdate tradeday tradedt traddt trddt timestamp opentime windowstart
         datum fecha data tarih tanggal ngày dato päivämäärä дата 日期 交易日期 日付 日付け 年月日 날짜 일자 day
-        observationdate pricedate asofdate caldt datadate dtyyyymmdd dtyymmdd gmttime localtime tsevent unix
+        observationdate pricedate asofdate caldt dlycaldt mthcaldt namesdate datadate dtyyyymmdd dtyymmdd
+        localdate exchangedate gmttime localtime tsevent unix
         unixtimestamp epoch ts dt period week month closetime""",
-    "time": "time hour zeit uhrzeit hora heure ora czas время 时间 時間 時刻 시간",
+    "time": "time hour zeit uhrzeit hora heure ora czas tid aika klo jam время 时间 時間 時刻 시간",
     "symbol": """symbol symbols ticker tickers tic tckrsymb tscode 股票代码 证券代码 代码 コード 銘柄コード 종목코드
         тикер símbolo ric permno code instrument security stock asset pair isin name company""",
     "contract": """contract contractname contractcode contractsymbol contractid contractmonth localsymbol deliverymonth
@@ -118,6 +120,12 @@ def as_written(headings: list[str]) -> list[str]:
 
 def hints_at_adjustment(heading: str) -> bool:
     return _ADJUSTED.search(folded(heading[:200])) is not None
+
+
+def signs_midpoints(close: str, headings: list[str]) -> bool:
+    """CRSP puts a minus sign before a close that is the midpoint of bid and ask, on a bar without a trade."""
+    keys = [re.sub(r"[\W_]", "", text[:200].lower()) for text in (close, *headings)]
+    return keys[0] in ("prc", "dlyprc", "mthprc", "altprc", "priceorbidaskaverage") or "permno" in keys
 
 
 def names_dates(heading: str) -> bool:

@@ -6,37 +6,35 @@ import re
 import numpy as np
 
 from ..common.errors import PairsError
-from .charsets import as_utf8
 from .column_names import role
-from .date_formats import is_spelled_date
 from .numbers import looks_numeric
 from .preamble import ROWS_SEARCHED, Rows, dated_rows, split_preamble
 from .rows import LONGEST_LINE, has_date, read_body, split_line, too_many_cells
 from .sheet import PADDING, Sheet
+from .times.clocks import count_the_hours, is_spelled_clock
+from .times.date_formats import is_spelled_date
 
 _SEPARATORS = "\t;,|"
 _ROWS_FOR_SEPARATOR = 40
 
 
 def sheet_from_text(content: bytes) -> Sheet:
-    content, notes = as_utf8(content)
+    """`content` is as `as_utf8` leaves it."""
     _refuse_other_formats(content[:200].lstrip().lower())
     content, separator = _with_separator(content)
     lines = _first_lines(content)
     rows = _cells(lines, separator)
     header, start = split_preamble(rows)
     width = max(len(rows[start]), _commonest_length(rows[start:]))
-    header, width = _fit_header(header, rows[start], width)
+    header, width = _fit_header(header, rows[start : start + _ROWS_FOR_SEPARATOR], width)
     body = memoryview(content)[sum(map(len, lines[:start])) :]
     columns, repairs = read_body(body, rows[start:], separator, width, has_quotes=b'"' in content)
-    return Sheet(header, columns, separator=separator, notes=(*notes, *repairs))
+    return Sheet(header, columns, separator=separator, notes=repairs)
 
 
 def _refuse_other_formats(opening: bytes) -> None:
     if opening.startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
         raise PairsError("it is a web page, not a table. Download the prices again, or save them as CSV.")
-    if opening.startswith((b"{", b"[{", b"[[", b"[\n")):
-        raise PairsError("it is JSON, not a table. Ask the vendor for CSV, or pass a DataFrame in Python.")
     if opening.startswith(b"version https://git-lfs"):
         raise PairsError("it is a Git LFS pointer, not the prices. Fetch them with: git lfs pull")
 
@@ -69,7 +67,10 @@ def _with_separator(content: bytes) -> tuple[bytes, str]:
     if _is_quoted_whole(lines):
         content = re.sub(rb'(?m)^"(.*)"\r?$', rb"\1", content).replace(b'""', b'"')
         head = b"".join(lines := _first_lines(content))
-    scores = {mark: _score(_cells(lines, mark)) for mark in _SEPARATORS if mark.encode() in head}
+    marks = [mark for mark in _SEPARATORS if mark.encode() in head]
+    if len(marks) == 1 and b" " not in head:
+        return content, marks[0]
+    scores = {mark: _score(_cells(lines, mark)) for mark in marks}
     separator = max(scores, key=scores.__getitem__, default=",")
     if not scores.get(separator, (0,))[0]:
         for gap in (rb" {2,}", rb" +"):
@@ -105,15 +106,24 @@ def _commonest_length(rows: Rows) -> int:
     return int(np.bincount([len(row) for row in rows if any(row)]).argmax())
 
 
-def _fit_header(header: Rows, first: list[str], width: int) -> tuple[Rows, int]:
+def _has_unheaded_times(headings: list[str], rows: Rows) -> bool:
+    at = next((k for k, cell in enumerate(headings) if role(cell).field == "date"), len(rows[0]))
+    days, times = ([row[k] for row in rows if len(row) > at + 1] for k in (at, at + 1))
+    return bool(times) and (is_spelled_clock(times[0]) or count_the_hours(days, times))
+
+
+def _fit_header(header: Rows, rows: Rows, width: int) -> tuple[Rows, int]:
     """The header rows padded to one width, and that width."""
+    first = rows[0]
     if header and len(header[-1]) > width == sum(map(bool, header[-1])) and header[-1][0]:
         # Extra tabs that line the headings up for the eye.
         header = [list(filter(None, header[-1]))]
     named = max((len(row) for row in header), default=0)
     filled = max(k + 1 for k, cell in enumerate(first) if cell)
     has_headings = any(sum(map(bool, row)) > 1 and any(role(cell).field for cell in row[:200]) for row in header)
-    if (has_headings and named < filled) or (named > 1 and named + 1 == filled):
+    if has_headings and named + 1 == filled and _has_unheaded_times(header[-1], rows):
+        named += 1
+    elif (has_headings and named < filled) or (named > 1 and named + 1 == filled):
         dates_at = next((k for k, cell in enumerate(header[-1]) if role(cell).field == "date"), None)
         # R and pandas can leave out the heading of the row labels.
         shifted = is_spelled_date(first[0 if dates_at is None else dates_at + 1])

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LEAST_SHARE_IN_RANGE = 0.9
+_LEAST_LEAP_OF_VOLUME = 0.08
 
 
 def infer_fields(columns: list[NDArray[np.float64]]) -> dict[str, int]:
-    """The positions of open, high, low, close and an adjusted close, given columns in order of date.
+    """The positions of open, high, low, close, an adjusted close and volume, given columns in order of date.
 
     Empty unless two of the first four enclose the others and one of those starts where the other last ended.
     """
@@ -32,7 +33,17 @@ def infer_fields(columns: list[NDArray[np.float64]]) -> dict[str, int]:
     fields = {"open": opening, "high": high, "low": low, "close": close}
     if adjusted := next((k for k in range(4, len(bars)) if _moves_with(bars[k], bars[close])), None):
         fields["adjusted"] = adjusted
+    if volume := next((k for k in range(4, len(bars)) if k != adjusted and _is_volume(bars[k])), None):
+        fields["volume"] = volume
     return dict(sorted(fields.items(), key=lambda item: item[1]))
+
+
+def _is_volume(values: NDArray[np.float64]) -> bool:
+    """Volume leaps from bar to bar, as prices, times and open interest do not."""
+    traded = values[values > 0]
+    if len(traded) < 2 or not (np.isfinite(values) & (values >= 0)).all():
+        return False
+    return bool(np.median(np.abs(np.diff(np.log(traded)))) > _LEAST_LEAP_OF_VOLUME)
 
 
 def _overnight(opens: NDArray[np.float64], closes: NDArray[np.float64]) -> float:

@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..common.errors import PairsError
-from .column_names import Role, looks_like_ticker, names_dates, role
-from .contract_names import read_contract_name
-from .date_formats import is_spelled_date, read_clock
-from .dates import is_numeric_date
+from .column_names import BAR_FIELDS, Role, looks_like_ticker, names_dates, role
 from .numbers import looks_numeric
 from .price_columns import Series, is_word, plain_columns, series_with_fields
 from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
+from .times.clocks import count_the_hours, holds_clocks, is_spelled_clock
+from .times.contract_names import read_contract_name
+from .times.date_formats import is_spelled_date
+from .times.dates import is_numeric_date, run_one_way
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def find_listings(sheet: Sheet) -> list[SeriesLayout]:
     if contracts is not None and _holds_symbols(sheet.columns[contracts]):
         by_symbol, contracts = contracts if by_symbol is None else by_symbol, None
     by_symbol = None if by_symbol == contracts else by_symbol
-    series = series or plain_columns(sheet, skip={date, clock, by_symbol, contracts, expiries})
+    series = series or plain_columns(sheet, skip={date, clock, by_symbol, contracts, expiries, *_labels(sheet, date)})
     if len(series) > 1:
         return _with_own_dates(sheet, series, date)
     ((symbol, fields),) = series
@@ -93,32 +94,54 @@ def _date_column(sheet: Sheet) -> int:
 
 def _counts_time(sheet: Sheet, column: int) -> bool:
     """Numbers without a telling heading are dates only at the left edge, and only if they run one way."""
-    texts = sample(sheet.columns[column]) if column < 2 else []
+    texts = sample(sheet.columns[column]) if column < (2 if sheet.header else 3) else []
     numbers = np.array([float(text.replace(",", ".")) for text in texts if is_numeric_date(text)])
     if not texts or 2 * len(numbers) < len(texts):
         return False
     steps = np.diff(numbers)
     unnamed = not any(row[column] for row in sheet.header[-1:])
+    times = sample(sheet.columns[column + 1]) if column + 1 < len(sheet.columns) else []
     is_code = len(steps) > 0 and not steps.any() and numbers.min() < 1e7
-    return bool((unnamed or numbers.min() > 1e8) and not is_code and ((steps >= 0).all() or (steps <= 0).all()))
+    is_code = is_code and not (any(map(is_spelled_clock, times[:1])) or count_the_hours(texts, times))
+    in_order = (steps >= 0).all() or (steps <= 0).all() or run_one_way(texts)
+    return bool((unnamed or numbers.min() > 1e8) and not is_code and in_order)
 
 
 def _clock_column(sheet: Sheet, date: int) -> int | None:
+    """The column after the dates comes first, as a file may give the date and the time of two zones."""
     if any(re.search(r"[1-9]\d?:\d\d|:\d?[1-9]", text[:19]) for text in sample(sheet.columns[date][:24])):
         return None
-    for k, cells in enumerate(sheet.columns[:50]):
-        named = _role_of(sheet, k).field == "time"
-        if k != date and (named or k == date + 1) and mostly(_is_clock if named else _is_spelled_clock, cells):
-            return k
-    return None
+    if date + 1 < len(sheet.columns) and _follows_as_clock(sheet, date):
+        return date + 1
+    named = (k for k in range(len(sheet.columns[:50])) if k != date and _role_of(sheet, k).field == "time")
+    return next((k for k in named if holds_clocks(sheet.columns[k])), None)
 
 
-def _is_clock(text: str) -> bool:
-    return read_clock(text) is not None
+def _follows_as_clock(sheet: Sheet, date: int) -> bool:
+    cells, words = sheet.columns[date + 1], re.findall(r"[^\W_]+", heading(sheet, date + 1)[:200])
+    if any(role(word).field == "time" for word in words) and holds_clocks(cells):
+        return True
+    if mostly(is_spelled_clock, cells):
+        return True
+    is_nameless = _role_of(sheet, date + 1).field not in BAR_FIELDS or _lacks_last_heading(sheet)
+    return is_nameless and count_the_hours(sample(sheet.columns[date]), sample(cells))
 
 
-def _is_spelled_clock(text: str) -> bool:
-    return ":" in text and _is_clock(text)
+def _lacks_last_heading(sheet: Sheet) -> bool:
+    return bool(sheet.header) and not sheet.header[-1][-1] and bool(sample(sheet.columns[-1]))
+
+
+def with_clock_heading(sheet: Sheet) -> Sheet:
+    """Where one heading stands for both the date and the time, those after it are moved over their own columns."""
+    if not _lacks_last_heading(sheet):
+        return sheet
+    date, headings = _date_column(sheet), sheet.header[-1]
+    if not any(headings[date + 1 : date + 2]) or _role_of(sheet, date + 1).field not in BAR_FIELDS:
+        return sheet
+    if not _follows_as_clock(sheet, date):
+        return sheet
+    moved = [*headings[: date + 1], "", *headings[date + 1 : -1]]
+    return replace(sheet, header=[*sheet.header[:-1], moved], notes=(*sheet.notes, "the times have no heading"))
 
 
 def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
@@ -136,6 +159,12 @@ def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
         if k != date and (unnamed or len(set(first_dates)) < len(first_dates)) and mostly(is_word, cells):
             return k
     return None
+
+
+def _labels(sheet: Sheet, date: int) -> list[int]:
+    """Without headings, a constant before the date, such as the 60 of hourly bars, is no price."""
+    before = range(0 if sheet.header or date + 1 == len(sheet.columns) else date)
+    return [k for k in before if len(texts := sample(sheet.columns[k])) > 1 and len(set(texts)) == 1]
 
 
 def _column_of(sheet: Sheet, field: str, date: int) -> int | None:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from ..common.errors import PairsError
 from ..common.text import quoted
 from .column_names import names_dates, role
-from .date_formats import is_spelled_date
-from .dates import is_numeric_date
+from .times.date_formats import is_spelled_date
+from .times.dates import is_numeric_date
 
 ROWS_SEARCHED = 120
 
@@ -21,7 +21,9 @@ _FIGURE = re.compile(r"\W?\d[\d.,' ]*")
 def dated_rows(rows: Rows) -> list[int]:
     """The rows that have a date in the column with the most dates, and something else beside it."""
     width = max(map(len, rows), default=0)
-    headed = {k for row in rows for k, cell in enumerate(row[:200]) if cell[:1].isalpha() and names_dates(cell)}
+    headed = {
+        k for row in rows for k, cell in enumerate(row[:200]) if cell.lstrip("<[")[:1].isalpha() and names_dates(cell)
+    }
     edges = {*range(min(width, _COLUMNS_SEARCHED)), width - 1} if width else set()
 
     def most(is_date: Callable[[str], bool], columns: set[int]) -> list[int]:
@@ -29,7 +31,7 @@ def dated_rows(rows: Rows) -> list[int]:
         return max(found, key=len, default=[])
 
     spelled = most(is_spelled_date, edges | headed)
-    numeric = most(is_numeric_date, headed or {0, 1})
+    numeric = most(is_numeric_date, headed or {0, 1, 2})
     return numeric if len(numeric) > 2 * len(spelled) else spelled
 
 

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from ..common.errors import PairsError
 from ..common.text import listed
 from .column_names import BAR_FIELDS, CLOSES, PRICE_FIELDS, UNKNOWN, Role, looks_like_ticker, role, roles, split_heading
-from .date_formats import is_spelled_date
 from .numbers import looks_numeric
 from .sheet import Cells, Sheet, mostly, sample
+from .times.date_formats import is_spelled_date
 
 # Each symbol, with the column of each of its fields.
 Series: TypeAlias = list[tuple[str, dict[str, int]]]

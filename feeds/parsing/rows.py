@@ -12,14 +12,15 @@ import pyarrow.csv
 
 from ..common.errors import PairsError
 from ..common.text import counted, quoted
-from .date_formats import is_spelled_date
 from .preamble import Rows, dated_rows
 from .sheet import PADDING, Cells, text_column
+from .times.date_formats import is_spelled_date
 
 LONGEST_LINE = 2**21
 
 # Three decimals could be thousands.
 _PROVES_A_POINT = re.compile(r"\d+\.(\d\d?|\d{4,})")
+_NEEDS_CARE = re.compile(r'[" \r\n]')
 _PLAIN = re.compile(r"(\d+(\.\d+)?)?")
 
 
@@ -101,6 +102,9 @@ def _check_quotes(text: str) -> None:
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    plain = line.removesuffix("\n").removesuffix("\r")
+    if plain and not _NEEDS_CARE.search(plain):
+        return plain.split(separator)
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:

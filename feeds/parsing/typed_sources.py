@@ -1,4 +1,4 @@
-"""Sources whose cells have types, as sheets: frames, Parquet files and workbooks."""
+"""Sources whose cells have types, as sheets: frames, Parquet and Feather files, and workbooks."""
 
 import io
 import re
@@ -15,6 +15,8 @@ from .files import MAX_BYTES, check_size, unpacking
 from .preamble import ROWS_SEARCHED, split_preamble
 from .sheet import PADDING, Cells, Sheet, cell_text, text_column
 
+# The last three come from damage to what pandas noted of its index and types.
+_DAMAGE = (pa.ArrowException, OSError, ValueError, TypeError, LookupError)
 _BYTES_A_CELL = 8
 _BYTES_A_WORKBOOK_CELL = 32
 
@@ -55,8 +57,41 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
         check_size(about.num_rows * about.num_columns * _BYTES_A_CELL)
         check_size(sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
         return file.read().to_pandas()
-    except (pa.ArrowException, OSError) as failure:
+    except PairsError:
+        raise
+    except _DAMAGE as failure:
         raise PairsError("the Parquet file is damaged or cut short. Export it again.") from failure
+
+
+def is_feather(content: bytes) -> bool:
+    return content.startswith((b"ARROW1", b"FEA1"))
+
+
+def sheet_from_feather(content: bytes) -> Sheet:
+    import pyarrow.feather
+
+    try:
+        if content.startswith(b"FEA1"):
+            table = pyarrow.feather.read_table(pa.BufferReader(content))
+        else:
+            table = _arrow_batches(content)
+        table.validate(full=True)
+        return sheet_from_frame(table.to_pandas())
+    except PairsError:
+        raise
+    except _DAMAGE as failure:
+        raise PairsError("the Feather file is damaged or cut short. Export it again.") from failure
+
+
+def _arrow_batches(content: bytes) -> pa.Table:
+    """The batches are compressed, so the size is checked as each is unpacked."""
+    file, batches, size = pa.ipc.open_file(pa.BufferReader(content)), [], 0
+    for k in range(file.num_record_batches):
+        batches.append(batch := file.get_batch(k))
+        check_size(
+            size := size + max(batch.get_total_buffer_size(), batch.num_rows * batch.num_columns * _BYTES_A_CELL)
+        )
+    return pa.Table.from_batches(batches, file.schema)
 
 
 def workbook_grids(content: bytes) -> dict[str, list[list[Any]]]:

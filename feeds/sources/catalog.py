@@ -13,11 +13,20 @@ import pandas as pd
 
 from ..common.errors import PairsError, blaming
 from ..common.text import listed, printable, quoted
+from ..parsing.charsets import as_utf8
 from ..parsing.delimited import sheet_from_text
 from ..parsing.files import is_workbook, read_file
+from ..parsing.json_tables import is_json, sheets_from_json
 from ..parsing.layout import SeriesLayout
 from ..parsing.sheet import Sheet
-from ..parsing.typed_sources import sheet_from_frame, sheet_from_parquet, sheet_from_series, sheets_from_workbook
+from ..parsing.typed_sources import (
+    is_feather,
+    sheet_from_feather,
+    sheet_from_frame,
+    sheet_from_parquet,
+    sheet_from_series,
+    sheets_from_workbook,
+)
 from ..records import Source
 from .extraction import Extractor
 from .history import History
@@ -28,7 +37,10 @@ PriceSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
 FRAME = "DataFrame"
 
+_JSON = {".json", ".jsonl", ".ndjson"}
 _SUFFIXES = {
+    *_JSON,
+    *(".feather", ".arrow"),
     *(".csv", ".tsv", ".txt", ".dat", ".prn", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq"),
     *(".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz"),
 }
@@ -148,7 +160,13 @@ def _from_file(path: Path, reading: Reading) -> Catalog:
 def _sheets(content: bytes) -> list[Sheet]:
     if is_workbook(content):
         return sheets_from_workbook(content)
-    return [sheet_from_parquet(content) if content.startswith(b"PAR1") else sheet_from_text(content)]
+    if content.startswith(b"PAR1"):
+        return [sheet_from_parquet(content)]
+    if is_feather(content):
+        return [sheet_from_feather(content)]
+    text, notes = as_utf8(content)
+    sheets = sheets_from_json(text) if is_json(text) else [sheet_from_text(text)]
+    return [replace(sheet, notes=(*notes, *sheet.notes)) for sheet in sheets]
 
 
 def _stem(path: Path) -> str:
@@ -160,6 +178,9 @@ def _stem(path: Path) -> str:
 def _from_folder(folder: Path, reading: Reading) -> Catalog:
     label = printable(str(folder))
     paths = [path for path in _files_in(folder) if path.suffix.lower() in _SUFFIXES and path.name[0] not in ".~"]
+    # Beside GDX.csv, GDX.json says where it came from.
+    tables = {_stem(path) for path in paths if path.suffix.lower() not in _JSON}
+    paths = [path for path in paths if path.suffix.lower() not in _JSON or _stem(path) not in tables]
     if not paths:
         raise PairsError(f"{label}: the folder has no price files, such as .csv, .xlsx or .parquet.")
 

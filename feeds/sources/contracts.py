@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..common.errors import PairsError, blaming
 from ..common.text import counted, printable
 from ..common.types import Stamps
-from ..parsing.contract_names import read_contract_name
+from ..parsing.times.contract_names import read_contract_name
 from ..records import Source, day_text
 from .chain import NEVER, Chain, Contract, Fields
 from .history import OUTSIDE, Clock, History, covered_rows, tidy

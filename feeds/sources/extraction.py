@@ -13,18 +13,19 @@ from numpy.typing import NDArray
 from ..common.errors import PairsError
 from ..common.text import counted, quoted
 from ..common.types import Floats, Stamps
-from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates
-from ..parsing.dates import DateColumn, read_expiries, read_moments
+from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates, signs_midpoints
 from ..parsing.headerless import infer_fields
-from ..parsing.layout import SeriesLayout, find_listings, heading
+from ..parsing.layout import SeriesLayout, find_listings, heading, with_clock_heading
 from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
+from ..parsing.times.dates import DateColumn, read_expiries, read_moments
 from ..records import Source, day_text
 from .chain import Fields
 from .contracts import ContractRows, chain_history
 from .halts import halted_bars
 from .history import History, bar_dates, tidy
 from .options import Reading
+from .rate_columns import without_prices
 
 PERCENT_SIGNS = "numbers have percent signs"
 
@@ -40,17 +41,23 @@ class Extractor:
     """Decides once what holds for a whole sheet, then reads any of its `listings`."""
 
     def __init__(self, sheet: Sheet, reading: Reading) -> None:
-        self.sheet = sheet = replace(sheet, header=list(map(as_written, sheet.header)))
+        sheet = without_prices(sheet) if reading.rates else sheet
+        self.sheet = sheet = with_clock_heading(replace(sheet, header=list(map(as_written, sheet.header))))
         self.reading = reading
         self.listings = find_listings(sheet)
+        self._headings = [text for row in sheet.header for text in row]
         self._moments = {
             date: read_moments(
-                sheet.columns[date], None if clock is None else sheet.columns[clock], day_first=reading.day_first
+                sheet.columns[date],
+                None if clock is None else sheet.columns[clock],
+                day_first=reading.day_first,
+                headings=" ".join(self._headings),
             )
             for date, clock in {(listing.date, listing.clock) for listing in self.listings}
         }
         self._mark = self._decide_mark()
         self._parsed: dict[int, NDArray[np.float64]] = {}
+        self._midpoints: dict[int, NDArray[np.bool_] | None] = {}
         self.notes = sheet.notes + (("numbers have a decimal comma",) if self._mark == "," else ())
         self._drop_footer_symbols()
         if len(self.listings) > 1 and not any(listing.symbol for listing in self.listings):
@@ -58,13 +65,13 @@ class Extractor:
 
     def history(self, listing: SeriesLayout, source: Source) -> History:
         used, choice = self._choose_columns(listing)
+        choice += self._unsign_midpoints(listing)
         rows, dropped = self._priced_rows(listing, used["close"])
         moments = self._moments[listing.date]
         offsets = None if moments.offsets is None else moments.offsets[rows]
         zone = moments.zone or ("UTC" if _SAYS_UTC.search(heading(self.sheet, listing.date)) else None)
-        dates, clock, clock_notes = bar_dates(
-            DateColumn(moments.written[rows], offsets, zone=zone), self.reading.timezone
-        )
+        stamps = DateColumn(moments.written[rows], offsets, zone=zone)
+        dates, clock, clock_notes = bar_dates(stamps, self._numbers(used["close"])[rows], self.reading.timezone)
         self._check_closes(listing, used["close"], rows, dates)
         if listing.contracts is None or self.reading.rates:
             dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
@@ -102,14 +109,15 @@ class Extractor:
             return "."
         fields = sorted({(name != "close", name, k) for each in self.listings for name, k in each.fields.items()})
         prices = [k for _, name, k in fields if name != "volume"]
-        others = set(range(len(columns))) - {*prices, *self._moments}
+        stamps = {k for each in self.listings for k in (each.date, each.clock, each.contracts, each.expiries)}
+        others = set(range(len(columns))) - {*prices, *stamps}
         dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d", text) for k in self._moments for text in sample(columns[k]))
         # A row of totals may have been typed in another style.
         dated = np.any([~np.isnat(moments.written) for moments in self._moments.values()], axis=0)
         texts = {k: cells for k, cells in enumerate(columns) if isinstance(cells, pa.ChunkedArray)}
         texts = texts if dated.all() else {k: cells.filter(dated) for k, cells in texts.items()}
         # In text, a column comes as numbers only when it shows a decimal point.
-        with_point = set(range(len(columns))) - texts.keys() if self.sheet.separator else set()
+        with_point = set(range(len(columns))) - texts.keys() - stamps if self.sheet.separator else set()
         stated = None if with_point.intersection(prices) else _MARKS.get(self.reading.decimal)
         return decide_mark(
             [texts[k] for k in prices if k in texts],
@@ -122,6 +130,22 @@ class Extractor:
         if column not in self._parsed:
             self._parsed[column] = read_numbers(self.sheet.columns[column], self._mark, percent=self.reading.rates)
         return self._parsed[column]
+
+    def _unsign_midpoints(self, listing: SeriesLayout) -> tuple[str, ...]:
+        column = listing.fields.get("close")
+        if column is None or self.reading.rates:
+            return ()
+        if column not in self._midpoints:
+            closes = self._numbers(column)
+            is_signed = (closes <= 0).any() and signs_midpoints(heading(self.sheet, column), self._headings)
+            self._midpoints[column] = closes < 0 if is_signed else None
+            if is_signed:
+                # With neither a trade nor a quote, it writes 0.
+                self._parsed[column] = np.where(closes == 0, np.nan, np.abs(closes))
+        signed = self._midpoints[column]
+        if signed is None or not signed[slice(None) if listing.rows is None else listing.rows].any():
+            return ()
+        return ("a minus sign marks the midpoint of bid and ask on a bar without a trade, and was left off",)
 
     def _drop_footer_symbols(self) -> None:
         """In a column of symbols, a footer or a blank row looks like one more series."""

@@ -11,17 +11,19 @@ from ..common.errors import PairsError, blaming
 from ..common.text import counted
 from ..common.types import Floats, Stamps
 from ..frequency import is_intraday
-from ..parsing.dates import DateColumn
+from ..parsing.times.dates import DateColumn
 from ..records import Roll, Source, day_text
 from .chain import Chain, Fields, Handover
 from .options import Reading
 
 Clock = Literal["date", "utc", "unzoned"]
+Durations = NDArray[np.timedelta64]
 
 REPEATS = "repeats of another row"
 OUTSIDE = "before the start or after the end"
 
 _FRIDAY, _SUNDAY = 4, 6
+_STRAY_BARS = 5
 _HOUR = np.timedelta64(1, "h")
 # Closes that differ by less than single precision are the same close saved twice.
 _AGREEMENT = 2e-7
@@ -111,13 +113,13 @@ def date_index(dates: Stamps) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.ascontiguousarray(dates), name="date", copy=False)
 
 
-def bar_dates(moments: DateColumn, timezone: str | None) -> tuple[Stamps, Clock, tuple[str, ...]]:
+def bar_dates(moments: DateColumn, closes: Floats, timezone: str | None) -> tuple[Stamps, Clock, tuple[str, ...]]:
     """Local dates for daily bars, instants for intraday ones."""
     written, offsets = moments.written, moments.offsets
     unzoned = np.isnat(written[:0] if offsets is None else offsets)
     instants = written if offsets is None else written - np.where(unzoned, 0, offsets.view(np.int64))
     if not is_intraday(_distinct_in_order(instants)):
-        days, notes = _local_dates(moments, timezone)
+        days, notes = _local_dates(moments, closes, timezone)
         return days, "date", notes
     if offsets is not None:
         if unzoned.any():
@@ -140,22 +142,45 @@ def _distinct_in_order(dates: Stamps) -> Stamps:
     return ordered[np.r_[True, ordered[1:] > ordered[:-1]]].view(dates.dtype)
 
 
-def _local_dates(moments: DateColumn, timezone: str | None) -> tuple[Stamps, tuple[str, ...]]:
+def _local_dates(moments: DateColumn, closes: Floats, timezone: str | None) -> tuple[Stamps, tuple[str, ...]]:
     """The date as written, unless the stamps were evidently moved out of the market's own zone."""
     written, offsets = moments.written, moments.offsets
+    notes: tuple[str, ...] = ()
+    if (written == _midnights(written)).all():
+        return written, ()
+    if offsets is None and moments.zone == "UTC":
+        offsets = np.zeros(len(written), "timedelta64[us]")
+    if timezone is not None and offsets is not None and not offsets.any():
+        local = pd.DatetimeIndex(written, tz="UTC").tz_convert(timezone).tz_localize(None).values
+        written, offsets, notes = local, local - written, (f"bars were dated in {timezone}",)
     days = _midnights(written)
-    if offsets is None or (written == days).all():
-        return days, ()
-    if timezone is not None and not offsets.any():
-        local = pd.DatetimeIndex(written, tz="UTC").tz_convert(timezone).tz_localize(None)
-        return _midnights(local.values), (f"bars were dated in {timezone}",)
-    # Seen from further west, a trading day begins the day before, and the week seems to run from Sunday to
-    # Thursday. Two to four hours east of Greenwich, it really does.
-    late = (written - days >= 10 * _HOUR) & ~((offsets >= 2 * _HOUR) & (offsets <= 4 * _HOUR))
-    weekdays = (days[late].astype("datetime64[D]").astype(np.int64) + 3) % 7
-    if _SUNDAY in weekdays and _FRIDAY not in weekdays:
-        return days + late * 24 * _HOUR, ("bars stamped from Sunday to Thursday were dated a day later",)
-    return days, ()
+    early = _stamped_the_day_before(written - days, offsets, days, closes, stated=bool(notes))
+    if not early.any():
+        return days, notes
+    return days + early * 24 * _HOUR, (*notes, "bars stamped as they opened, on the day before, were dated a day later")
+
+
+def _stamped_the_day_before(
+    times: Durations, offsets: Durations | None, days: Stamps, closes: Floats, *, stated: bool
+) -> NDArray[np.bool_]:
+    """Seen from further west, a trading day begins the day before, and the week seems to run from Sunday to Thursday.
+
+    Two to four hours east of Greenwich it really does, so there, and in no known zone, only the evening counts.
+    """
+    late = times >= 20 * _HOUR
+    if offsets is not None:
+        late |= (times >= 10 * _HOUR) & ~((offsets >= 2 * _HOUR) & (offsets <= 4 * _HOUR))
+    # Some vendors fill the weekend with the last close.
+    order = np.argsort(days, kind="stable")
+    traded = order[np.r_[np.ptp(closes[order[:2]]) > 0, np.diff(closes[order]) != 0]]
+    bars = np.bincount((days[traded[late[traded]]].astype("datetime64[D]").view(np.int64) + 3) % 7, minlength=7)
+    if bars[_SUNDAY] > _STRAY_BARS * bars[_FRIDAY]:
+        return late
+    # A market that never closes shows no week. But in UTC these hours are midnight somewhere in Europe.
+    hours = set(np.unique(times / _HOUR).tolist())
+    in_utc = offsets is not None and not offsets.any()
+    at_midnight = hours <= {0, 21, 22, 23} and (len(hours) > 1 or (in_utc and hours != {23}))
+    return late & bool(at_midnight and (in_utc or offsets is None) and not stated and bars[_FRIDAY:].all())
 
 
 def _midnights(stamps: Stamps) -> Stamps:

@@ -303,3 +303,14 @@ def test_frames(frame):
 def test_parquet(tmp_path):
     FRAME.to_parquet(tmp_path / "x.parquet")
     assert_usual(read_prices(tmp_path / "x.parquet"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["PERMNO,date,PRC", "PERMNO,DlyCalDt,DlyPrc", "PERMNO,MthCalDt,MthPrc", "PERMNO,Date,Price", "ticker,date,prc"],
+)
+def test_crsp_marks_a_midpoint_with_a_minus_sign_and_no_price_with_zero(saved, header):
+    text = table(header, "10001,{d:%Y%m%d},{c}", [*DAYS, "2020-01-16"], [-1010.5, 1020.25, -995.0, 0])
+    prices = read_prices(saved(text))
+    assert_usual(prices)
+    assert "midpoint" in prices.attrs["notes"][0]

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optimal_pairs.feeds import PairsError, load_pair, read_prices
-from optimal_pairs.feeds.parsing.contract_names import read_contract_name
+from optimal_pairs.feeds.parsing.times.contract_names import read_contract_name
 
 DAYS = pd.bdate_range("2019-01-01", periods=300).as_unit("us")
 EXPIRIES = pd.date_range("2019-03-01", periods=21, freq="WOM-3FRI")[::3]

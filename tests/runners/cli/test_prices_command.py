@@ -79,11 +79,11 @@ def test_a_mistake_names_its_cure(prices, text, flags, cure):
     assert cure in result.err
 
 
-def test_every_real_export(cli, shared_data):
-    folder = shared_data / "exports"
+@pytest.mark.parametrize(("name", "refused"), [("exports", ["akshare_utf8_600519.csv"]), ("more_exports", [])])
+def test_every_real_export(cli, shared_data, name, refused):
+    folder = shared_data / name
     cases = list(csv.DictReader((folder / "expected.tsv").read_text().splitlines(), delimiter="\t"))
-    refused = "akshare_utf8_600519.csv"
-    assert {case["file"] for case in cases} | {refused, "expected.tsv"} == {path.name for path in folder.iterdir()}
+    assert {case["file"] for case in cases} | {*refused, "expected.tsv"} == {path.name for path in folder.iterdir()}
     for case in cases:
         printed = cli("prices", folder / case["file"], "--csv", *(["--symbol", case["symbol"]] * bool(case["symbol"])))
         read = pd.read_csv(io.StringIO(printed.out))
@@ -91,4 +91,5 @@ def test_every_real_export(cli, shared_data):
         assert found == [case["rows"], case["first_date"], case["last_date"]], case["file"]
         expected = [float(case["first_close"]), float(case["last_close"])]
         assert read["close"].iloc[[0, -1]].tolist() == pytest.approx(expected, rel=1e-7), case["file"]
-    assert "2001-08-27 is negative" in cli("prices", folder / refused).err
+    for file in refused:
+        assert "2001-08-27 is negative" in cli("prices", folder / file).err

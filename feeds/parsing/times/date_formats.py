@@ -6,14 +6,18 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from .column_names import folded
+from ..column_names import folded
+from .eras import in_gregorian_years
 
 Order = Literal["ymd", "dmy", "mdy"]
 
 # Written for both Python's engine and Arrow's.
 DAY_AND_CLOCK = (
-    r"^(?P<day>.*?)(?:[ T,_]+(?P<clock>\d\d?:\d\d.*|\d\d?[ -]?[AaPp][Mm]|\d{6}(?:\.\d+)?(?:Z|[+-]\d{4})?))?$"
+    r"^(?P<day>.*?)(?:[ T,_]+(?:klo? |kl\. )?(?P<clock>\d\d?:\d\d.*|\d\d?[ -]?[AaPp][Mm]"
+    r"|\d{6}(?:\.\d+)?(?:Z|[+-]\d{4})?|\d\d?[.h]\d\d(?:\.\d\d(?:[.,]\d+)?)?(?: ?[A-Za-z+].*)?))?$"
 )
+
+PACKED_DAY = re.compile(r"\d{6}")
 
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari styczeń ocak январь января",
@@ -44,7 +48,7 @@ _FILLERS = re.compile(
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2}
 _ZONE_HOURS |= {"eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
+    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"[ -]?(?:(?P<half>[ap])\.?m\b\.?)?\s*(?P<zone>(?:" + "|".join(_ZONE_HOURS) + r")\b(?!/))?"
     r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*(?:[(\[]?[a-z][a-z/_ ]*[)\]]?)?"
 )
@@ -131,6 +135,13 @@ def read_clock(text: str) -> tuple[datetime.timedelta, datetime.timedelta | None
     return time, -offset if clock["sign"] == "-" else offset
 
 
+@lru_cache(maxsize=32_768)
 def is_spelled_date(text: str) -> bool:
     parts = re.match(DAY_AND_CLOCK, text) if 5 < len(text) < 100 else None
-    return parts is not None and bool(day_readings(parts["day"])) and read_clock(parts["clock"] or "") is not None
+    if parts is None:
+        return False
+    day = day_readings(parts["day"]) or day_readings(in_gregorian_years(parts["day"])[0])
+    if not day and parts["clock"]:
+        # Six digits before a time are a date; and in "Mo 13.01.20", the date looks like a time.
+        return bool(day_readings(text)) or (bool(PACKED_DAY.fullmatch(parts["day"])) and ":" in parts["clock"])
+    return bool(day) and read_clock(parts["clock"] or "") is not None

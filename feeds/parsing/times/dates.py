@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
-from ..common.text import listed, quoted
-from ..common.types import Stamps
-from ..frequency import DAY
-from .date_formats import DAY_AND_CLOCK, Order, day_readings, read_clock
-from .sheet import Cells, cast_all, distinct, sample, text_column, trimmed
+from ...common.errors import PairsError
+from ...common.text import listed, quoted
+from ...common.types import Stamps
+from ...frequency import DAY
+from ..sheet import Cells, cast_all, distinct, sample, trimmed
+from .clocks import clock_texts
+from .date_formats import DAY_AND_CLOCK, PACKED_DAY, Order, day_readings, read_clock
+from .eras import in_gregorian_years, suggests_taiwan
 
 # A timestamp that a spreadsheet has shortened to 1.67521E+12 has lost its date, so it does not match.
 _NUMBER = r"^-?\d+(?:[.,]\d*)?$|^\d\.\d{9,}[eE]\+?\d+$"
@@ -27,6 +31,8 @@ _EPOCH_UNITS = (
     (0, "seconds", 1e6),
 )
 _ZONE_NAME = re.compile(r"\b([A-Za-z]+(/[A-Za-z_]+)+|[A-Z]{1,4}T)\b")
+_FEWEST_PACKED_DAYS = 10
+_ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -40,42 +46,63 @@ class DateColumn:
     zone: str | None = None
 
 
+class _Hints(NamedTuple):
+    """What the user and the headings say of dates that do not speak for themselves."""
+
+    day_first: bool | None
+    taiwanese: bool = False
+    year_first: bool = False
+
+
+@lru_cache(maxsize=32_768)
 def is_numeric_date(text: str) -> bool:
     """Whether `text` could be a spreadsheet's day number, digits like 20200131, or time since 1970."""
     if len(text) > 30 or not re.match(_NUMBER, text):
         return False
     size = abs(float(text.replace(",", ".")))
+    if PACKED_DAY.fullmatch(text):
+        return size > 100
     return 1e4 <= size < 8e4 or 1e8 <= size < 1e19 or (1e4 <= size < 1e8 and size.is_integer())
 
 
-def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None) -> DateColumn:
-    """Read a date column, with the column of times that some files put beside it."""
-    moments = _read_days(days, day_first)
+def run_one_way(texts: list[str]) -> bool:
+    """Whether six or eight digits each, read as dates in some order of day, month and year, rise or fall throughout."""
+    if not all(text.isdecimal() and len(text) in (6, 8) for text in texts):
+        return False
+    readings = [day_readings(_with_slashes(text)) for text in texts]
+    days = (np.array([each.get(order) for each in readings], "datetime64[D]") for order in _ORDERS)
+    return any(not np.isnat(each).any() and not _reversals(each) for each in days)
+
+
+def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None, headings: str = "") -> DateColumn:
+    """Read a date column, with the column of times that some files put beside it. `headings` may hint at its years."""
+    moments = _read_days(days, _Hints(day_first, suggests_taiwan(headings), "yymmdd" in headings.lower()))
     if clocks is None:
         return moments
-    timed = _with_clocks(moments.written.astype("datetime64[D]"), _clock_texts(clocks), moments.notes)
+    timed = _with_clocks(moments.written.astype("datetime64[D]"), clock_texts(clocks), moments.notes)
     return replace(timed, offsets=moments.offsets) if timed.offsets is None else timed
 
 
 def read_expiries(cells: Cells, day_first: bool | None) -> Stamps:
     """The last trading days in a column of them. A month alone, such as 2020-03, is no day, and gives NaT."""
-    days = _read_days(cells, day_first).written
+    days = _read_days(cells, _Hints(day_first)).written
     months_only = days.astype("datetime64[M]") == days
     return np.full_like(days, np.datetime64("NaT")) if months_only[~np.isnat(days)].all() else days
 
 
-def _read_days(cells: Cells, day_first: bool | None) -> DateColumn:
+def _read_days(cells: Cells, hints: _Hints) -> DateColumn:
     if isinstance(cells, pd.DatetimeIndex):
         written = cells.tz_localize(None).values.astype("datetime64[us]")
         return DateColumn(
             written, None if cells.tz is None else written - cells.tz_convert(None).values.astype(written.dtype)
         )
     if isinstance(cells, np.ndarray):
-        return _from_numbers(cells, day_first)
+        return _from_numbers(cells, hints)
     first = sample(cells)
     if 2 * sum(bool(re.match(_NUMBER, text)) for text in first) > len(first):
-        return _from_numbers(_numbers(cells), day_first)
-    return _from_iso(cells) or _from_spellings(trimmed(cells), day_first)
+        return _from_numbers(_numbers(cells), hints, six_digits=all(map(PACKED_DAY.fullmatch, first)))
+    is_gregorian = not any(in_gregorian_years(text[:10])[1] for text in first[:1])
+    return (_from_iso(cells) if is_gregorian else None) or _from_spellings(trimmed(cells), hints)
 
 
 def _from_iso(texts: pa.ChunkedArray) -> DateColumn | None:
@@ -100,10 +127,10 @@ def _numbers(texts: pa.ChunkedArray) -> NDArray[np.float64]:
     return pc.cast(pc.replace_substring(numerals, ",", "."), pa.float64()).to_numpy()
 
 
-def _from_numbers(values: NDArray[np.float64], day_first: bool | None) -> DateColumn:
+def _from_numbers(values: NDArray[np.float64], hints: _Hints, *, six_digits: bool = False) -> DateColumn:
     known = values[np.isfinite(values)]
     middle = np.median(np.abs(known[:: len(known) // 1000 + 1])) if len(known) else 0
-    if middle < _SERIAL_OF_2050:
+    if middle < _SERIAL_OF_2050 and not (six_digits or _lost_their_zeros(known)):
         return _from_serials(np.where((values >= 1) & (values < 8e4), values, np.nan))
     for digits in (6, 8, 12, 14):
         if 1900 <= middle // 10 ** (digits - 4) <= 2100:
@@ -112,8 +139,41 @@ def _from_numbers(values: NDArray[np.float64], day_first: bool | None) -> DateCo
             if np.count_nonzero(~np.isnat(packed)) >= len(known) * (0.9 if digits == 8 else 1):
                 return DateColumn(packed)
     if middle < _LARGEST_PACKED_DAY and known.min() > 0:
-        return _from_spellings(_with_slashes(values, 6 if middle < 1e6 else 8), day_first)
+        return _from_packed(values, known, hints)
     return _from_epoch(values, np.abs(known))
+
+
+def _lost_their_zeros(numbers: NDArray[np.float64]) -> bool:
+    """050131 becomes 50131, like a spreadsheet's day number. But those would run on through 50132 and 51301."""
+    months, days = np.unique(numbers // 100), np.unique(numbers)
+    possible = (days % 1 == 0) & (days % 100 >= 1) & (days % 100 <= 31) & (days // 100 % 100 - 1 < 12)
+    return len(days) >= _FEWEST_PACKED_DAYS and len(months) > 1 and bool(possible.all() and (months % 100).all())
+
+
+def _from_packed(values: NDArray[np.float64], known: NDArray[np.float64], hints: _Hints) -> DateColumn:
+    """Six digits in any order; eight with the year last; or seven, whose year counts from 1911 or from 1900."""
+    if 1e6 <= known.max() < 2e6 and np.median(known // 100 % 100) <= 12:
+        return _from_long_years(values, hints)
+    rows, numbers = pd.factorize(values, use_na_sentinel=False)
+    digits = 6 if np.median(known) < 1e6 else 8
+    days, notes = _decide_order(
+        [_with_slashes(f"{number:0{digits}.0f}") for number in numbers], rows, hints, packed=True
+    )
+    return DateColumn(days.astype("datetime64[us]"), notes=notes)
+
+
+def _from_long_years(values: NDArray[np.float64], hints: _Hints) -> DateColumn:
+    """1051101 is in 2016 in Taiwan, and in 2005 to TradeStation. The wrong count puts bars on weekends, or ahead."""
+    days = {start: _from_digits((values + start * 1e4) * 1e6) for start in (1911, 1900)}
+
+    def faults(start: int) -> int:
+        dates = days[start].astype("datetime64[D]")
+        return int(np.count_nonzero(~np.is_busday(dates) | (dates > np.datetime64("today"))))
+
+    start = 1911 if hints.taiwanese else min(days, key=faults)
+    example = f"{np.nanmax(values):.0f} is in {np.nanmax(values) // 1e4 + start:.0f}"
+    note = f"years are counted from {start}, as {'in Taiwan' if start == 1911 else 'by TradeStation'}: {example}"
+    return DateColumn(days[start], notes=(note,))
 
 
 def _from_serials(days: NDArray[np.float64]) -> DateColumn:
@@ -126,10 +186,9 @@ def _from_serials(days: NDArray[np.float64]) -> DateColumn:
     return DateColumn(_stamps(seconds * 1e6), notes=("dates are a spreadsheet's day numbers, counted from 1900",))
 
 
-def _with_slashes(values: NDArray[np.float64], digits: int) -> pa.ChunkedArray:
+def _with_slashes(digits: str) -> str:
     """310120 as 31/01/20, and 31012020 as 31/01/2020."""
-    texts = (f"{value:0{digits}.0f}" for value in values.tolist())
-    return text_column(f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in texts)
+    return f"{digits[:2]}/{digits[2:4]}/{digits[4:]}"
 
 
 def _from_digits(values: NDArray[np.float64]) -> Stamps:
@@ -160,12 +219,28 @@ def _stamps(microseconds: NDArray[np.float64]) -> Stamps:
     return stamps
 
 
-def _from_spellings(texts: pa.ChunkedArray, day_first: bool | None) -> DateColumn:
+def _from_spellings(texts: pa.ChunkedArray, hints: _Hints) -> DateColumn:
     """A million minute bars have a few thousand distinct days and times, and only those are parsed."""
-    day_texts, clock_texts = _split(texts)
+    day_texts, times = _split(texts)
     spellings, rows = distinct(day_texts)
-    days, notes = _decide_order(spellings, day_first)
-    return _with_clocks(days[rows], clock_texts, notes)
+    if packed := 2 * sum(map(bool, map(PACKED_DAY.fullmatch, spellings))) > len(spellings):
+        spellings = [_with_slashes(text) if PACKED_DAY.fullmatch(text) else text for text in spellings]
+    spellings, era_notes = _without_eras(spellings, hints)
+    days, notes = _decide_order(spellings, rows, hints, packed=packed)
+    return _with_clocks(days, times, (*era_notes, *notes))
+
+
+def _without_eras(spellings: list[str], hints: _Hints) -> tuple[list[str], tuple[str, ...]]:
+    rewritten = [in_gregorian_years(text, taiwanese=hints.taiwanese) for text in spellings]
+    if not hints.taiwanese and sum(era == "Taiwanese" for _, era in rewritten) > 1:
+        # The year 99 comes before the year 100.
+        rewritten = [in_gregorian_years(text, taiwanese=True) for text in spellings]
+    changed = [k for k, (_, era) in enumerate(rewritten) if era]
+    # Among ordinary dates, one such year is a typing error.
+    if 2 * len(changed) <= sum(bool(day_readings(text)) for text, _ in rewritten):
+        return spellings, ()
+    text, era = rewritten[changed[0]]
+    return [text for text, _ in rewritten], (f"years are {era}: {quoted(spellings[changed[0]])} is {quoted(text)}",)
 
 
 def _split(texts: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
@@ -173,37 +248,47 @@ def _split(texts: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
     if pc.all(pc.match_substring_regex(texts, r"^[0-9./-]{10}[ T]\d\d?:")).as_py():
         return pc.utf8_slice_codeunits(texts, 0, 10), pc.utf8_slice_codeunits(texts, 11)
     parts = pc.extract_regex(texts, DAY_AND_CLOCK)
+    if any(not re.search(r"\d", text) for text in sample(pc.struct_field(parts, "day"))[:1]):
+        # In "Mo 13.01.20" the date looks like a time.
+        parts = pc.extract_regex(texts, r"^(?P<day>.*?)(?: +(?P<clock>\d\d?:\d\d.*))?$")
     return pc.struct_field(parts, "day"), pc.struct_field(parts, "clock")
 
 
-def _decide_order(spellings: list[str], day_first: bool | None) -> tuple[Stamps, tuple[str, ...]]:
+def _decide_order(
+    spellings: list[str], rows: NDArray[np.intp], hints: _Hints, *, packed: bool
+) -> tuple[Stamps, tuple[str, ...]]:
+    """The date of each row, whose spelling is at that place in `spellings`."""
     readings = [day_readings(text) for text in spellings]
-    orders: tuple[Order, ...] = ("dmy", "mdy", "ymd")
-    days = {order: np.array([each.get(order) for each in readings], "datetime64[D]") for order in orders}
+    days = {order: np.array([each.get(order) for each in readings], "datetime64[D]") for order in _ORDERS}
     doubtful = np.flatnonzero([0 < len(each) < 3 or len(set(each.values())) > 1 for each in readings])
     if not len(doubtful):
-        return days["dmy"], ()
+        return days["dmy"][rows], ()
     example = spellings[doubtful[0]]
-    order = _likeliest(days, example, day_first)
+    example = example.replace("/", "") if packed else example
+    order = _likeliest(days, example, hints, packed=packed)
     if any(re.match(r"\d{4}\D", text) for text in spellings) and _reversals(days[order]):
         raise PairsError(
             f"the dates mix two spellings, such as {quoted(example)} and year first, and are out of order. "
             "A spreadsheet has probably swapped day and month in some. Export the prices again."
         )
-    return days[order], (f"dates are {_ORDER_NAMES[order]}, as in {quoted(example)}",)
+    return days[order][rows], (f"dates are {_ORDER_NAMES[order]}, as in {quoted(example)}",)
 
 
-def _likeliest(days: dict[Order, Stamps], example: str, day_first: bool | None) -> Order:
+def _likeliest(days: dict[Order, Stamps], example: str, hints: _Hints, *, packed: bool) -> Order:
     """The order that reads the most dates; then the user's; then one in sequence; then one without long gaps."""
     unread = {order: np.isnat(dates).sum() for order, dates in days.items()}
     orders = [order for order in days if unread[order] == min(unread.values())]
-    if day_first is not None and {"dmy", "mdy"} <= set(orders):
-        orders.remove("mdy" if day_first else "dmy")
+    if hints.year_first and "ymd" in orders:
+        return "ymd"
+    if hints.day_first is not None and {"dmy", "mdy"} <= set(orders):
+        orders.remove("mdy" if hints.day_first else "dmy")
     orders = [order for order in orders if not _reversals(days[order])] or orders
     gaps = {order: _gaps(days[order]) for order in orders}
     if "ymd" in orders and len(orders) > 1:
         # Taking the day for a two-digit year spreads the rows over decades.
-        if np.abs(gaps["ymd"]).sum() < min(np.abs(gaps[order]).sum() for order in orders if order != "ymd"):
+        lead = np.abs(gaps["ymd"]).sum() - min(np.abs(gaps[order]).sum() for order in orders if order != "ymd")
+        # A single day shows no order. Six digits mostly begin with the year.
+        if lead < 0 or (lead == 0 and packed and hints.day_first is None):
             return "ymd"
         orders.remove("ymd")
     monthly = [order for order in orders if len(gaps[order]) >= 12 and np.abs(gaps[order]).max() <= 92]
@@ -223,15 +308,6 @@ def _gaps(dates: Stamps) -> NDArray[np.int64]:
 def _reversals(dates: Stamps) -> int:
     gaps = _gaps(dates)
     return int(min((gaps > 0).sum(), (gaps < 0).sum()))
-
-
-def _clock_texts(cells: Cells) -> pa.ChunkedArray:
-    texts = trimmed(cells)
-    # Once 093000 has lost its zero to a spreadsheet, only the longest time shows that 500 is 00:05:00.
-    if not pc.all(pc.utf8_is_decimal(texts)).as_py():
-        return texts
-    digits = pc.max(pc.utf8_length(texts)).as_py()
-    return pc.utf8_rpad(pc.utf8_lpad(texts, digits + digits % 2, "0"), 6, "0")
 
 
 def _with_clocks(days: Stamps, texts: pa.ChunkedArray, notes: tuple[str, ...]) -> DateColumn:
