@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import MISSING, asdict, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -193,7 +193,7 @@ class PairModel:
         dict of str to float
             The twelve parameters by name.
         """
-        return asdict(self)
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def from_dict(cls, parameters: Mapping[str, float]) -> Self:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -78,6 +79,23 @@ def euler_path(model: Dynamics, start: Floats, shocks: Floats, dt: float) -> Flo
             break
         path += (x, y)
     return np.reshape(path, (-1, 2))
+
+
+def euler_paths(model: Dynamics, start: Floats, shocks: Floats, dt: float) -> list[Floats | None]:
+    """`euler_path` for many sets of shocks, which is quicker from about twenty. None is a path that ends early."""
+    legs = [
+        (model.mu1, model.delta1, model.sigma1, model.theta1),
+        (model.mu2, model.delta2, model.sigma2, model.theta2),
+    ]
+    mu, delta, sigma, theta = np.array(legs).T[..., None]
+    paths = np.empty((shocks.shape[1] + 1, 2, len(shocks)))
+    paths[0], paths[1:] = start[:, None], math.sqrt(dt) * shocks.transpose(1, 2, 0)
+    with np.errstate(all="ignore"):
+        for bar, (logs, step) in enumerate(pairwise(paths)):
+            z = model.a + model.b * bar * dt + logs[0] + model.beta * logs[1]
+            s = sigma * np.exp(theta * logs)
+            step[:] = logs + ((mu + delta * z - s * s / 2) * dt + s * step)
+    return [path if np.abs(path).max() < _LARGEST_LOG_PRICE else None for path in paths.T.copy().swapaxes(1, 2)]
 
 
 def standard_shocks(model: Dynamics, logs: Floats, dt: float) -> Floats:

@@ -8,6 +8,11 @@ import numpy as np
 from ...feeds.common.types import Floats
 from ..errors import FitError
 
+# MacKinnon (1994), for two series and a constant: the p-value's normal score as a polynomial in the statistic.
+# statsmodels has them too, but takes a second to import, which every backtest would wait for.
+_LEFT_TAIL, _BODY = (2.92, 1.5012, 0.039796), (2.1945, 0.64695, -0.29198, -0.042377)
+_LOWEST, _SWITCH, _HIGHEST = -18.86, -2.62, 0.92
+
 
 @dataclass(frozen=True)
 class EngleGranger:
@@ -21,9 +26,10 @@ class EngleGranger:
     @property
     def pvalue(self) -> float:
         """MacKinnon's, for a residual estimated from two series. Small values speak for cointegration."""
-        from statsmodels.tsa.adfvalues import mackinnonp
-
-        return float(mackinnonp(self.statistic, regression="c", N=2))
+        if not _LOWEST <= self.statistic <= _HIGHEST:
+            return float(self.statistic > _HIGHEST)
+        terms = _LEFT_TAIL if self.statistic <= _SWITCH else _BODY
+        return math.erfc(-sum(term * self.statistic**power for power, term in enumerate(terms)) / math.sqrt(2)) / 2
 
 
 def quick_engle_granger(log1: Floats, log2: Floats, *, lags: int = 1) -> EngleGranger:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ...feeds.pair import PricePair, as_pair
 from ..draws import FEWEST_DRAWS, generator, quantile, share_as_large
 from ..errors import FitError
 from ..model import PairModel
-from ..simulation import euler_path, standard_shocks
+from ..simulation import euler_paths, standard_shocks
 from .estimator import GMMEstimator, fit_gmm, log_prices, require_fitted_to
 from .moments import orthonormal
 from .parameters import true_values
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 Draw = tuple[GMMFit, Mapping[str, float]]  # a fit to a simulated path, and the truth on that path
 
 _MOST_LEFT_OUT = 0.1
+_BARS_AT_ONCE, _FEWEST_AT_ONCE = 1_000_000, 20  # simulated together
 
 # Bounds cut off the draws of theta, and through it of sigma, so the volatility's parameters get symmetric bootstrap-t
 # intervals. Each is formed on a scale that has no ends: here are the map to that scale, its inverse and its slope.
@@ -106,6 +108,7 @@ def bootstrap_gmm(
     draws: int = 199,
     level: float = 0.95,
     seed: int | None = 0,
+    progress: Callable[[Iterable[Any]], Iterable[Any]] | None = None,
 ) -> GMMBootstrap:
     """Refit paths of the fitted model, driven by the sample's own shocks, to see how far estimates stray.
 
@@ -124,6 +127,8 @@ def bootstrap_gmm(
         The intervals' confidence level, between 0 and 1.
     seed : int or None, default 0
         The seed of the draws. None gives other draws each time.
+    progress : callable, optional
+        Wraps the draws as they are made, to show progress: `tqdm.tqdm`, for one.
 
     Returns
     -------
@@ -147,14 +152,12 @@ def bootstrap_gmm(
     >>> 0 < low < model.alpha < high
     True
     """
-    whole_number("draws", draws, least=FEWEST_DRAWS)
-    finite_number("level", level, "a fraction between 0 and 1, such as 0.95", above=0, below=1)
-    if draws < (needed := math.ceil(2 / (1 - level) - 1 - 1e-9)):
-        raise PairsError(f"{draws} draws cannot place the ends of a {100 * level:g}% interval; give at least {needed}.")
+    check_draws(draws, level)
     pair = as_pair(prices)
     fit = fit_gmm(pair) if fit is None else fit
     require_fitted_to(fit, pair)
-    refits = list(_refits(fit, log_prices(pair), draws, generator(seed)))
+    outcomes = _refits(fit, log_prices(pair), draws, generator(seed))
+    refits = [draw for draw in (progress(outcomes) if progress else outcomes) if draw]
     if len(refits) < draws / 2:
         raise FitError(f"Only {len(refits)} of {draws} bootstrap draws could be fitted; the fitted model is unstable.")
     intervals = {name: _interval(name, fit, refits, level) for name in fit.estimates}
@@ -169,23 +172,35 @@ def bootstrap_gmm(
     )
 
 
-def _refits(fit: GMMFit, logs: Floats, draws: int, rng: np.random.Generator) -> Iterator[Draw]:
+def check_draws(draws: int, level: float) -> None:
+    whole_number("draws", draws, least=FEWEST_DRAWS)
+    finite_number("level", level, "a fraction between 0 and 1, such as 0.95", above=0, below=1)
+    if draws < (needed := math.ceil(2 / (1 - level) - 1 - 1e-9)):
+        raise PairsError(f"{draws} draws cannot place the ends of a {100 * level:g}% interval; give at least {needed}.")
+
+
+def _refits(fit: GMMFit, logs: Floats, draws: int, rng: np.random.Generator) -> Iterator[Draw | None]:
+    """Each draw as it is done, or None for one that cannot be fitted."""
     from arch.bootstrap import CircularBlockBootstrap, optimal_block_length
 
     estimator = GMMEstimator(fit.trend, fit.periods_per_year, fit.method, fit.theta_bounds, fit.hac_lags)
     dt = 1 / fit.periods_per_year
     shocks = _shocks_of(fit.model, logs, dt)
     block = max(1, round(optimal_block_length(shocks**2)["circular"].max()))
-    for (drawn,), _ in CircularBlockBootstrap(block, shocks, seed=rng).bootstrap(draws):
-        path = euler_path(fit.model, logs[0], drawn * rng.choice([-1, 1], (len(drawn), 1)), dt)
-        if len(path) < len(logs):
-            continue
-        try:
-            refit = estimator.fit(path)
-        except FitError:
-            continue
-        if refit.converged:
-            yield refit, true_values(fit.model, path, dt)
+    resampled = CircularBlockBootstrap(block, shocks, seed=rng).bootstrap(draws)
+    signed = (drawn * rng.choice([-1, 1], (len(drawn), 1)) for (drawn,), _ in resampled)
+    while batch := list(islice(signed, max(_FEWEST_AT_ONCE, _BARS_AT_ONCE // len(logs)))):
+        for path in euler_paths(fit.model, logs[0], np.array(batch), dt):
+            refit = None if path is None else _converged_fit(estimator, path)
+            yield None if path is None or refit is None else (refit, true_values(fit.model, path, dt))
+
+
+def _converged_fit(estimator: GMMEstimator, logs: Floats) -> GMMFit | None:
+    try:
+        fit = estimator.fit(logs)
+    except FitError:
+        return None
+    return fit if fit.converged else None
 
 
 def _shocks_of(model: PairModel, logs: Floats, dt: float) -> Floats:

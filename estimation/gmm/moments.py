@@ -6,6 +6,10 @@ With e_i the surprise in a bar's log return and d_i its standard deviation under
 
 The five residuals and the four instruments are each held in a basis where they are uncorrelated and of unit size.
 That changes no estimate, and keeps twins with rho = 0.9999 as well conditioned as any other pair.
+
+Apart from rho, the coordinates reach the residuals through four channels: minus each leg's expected return, and each
+log d_i. All four are sums of the instruments, so a derivative needs only one pass over the bars, however many the
+coordinates.
 """
 
 import math
@@ -28,13 +32,17 @@ FEWEST_BARS = 40
 _LEGS = np.arange(2)
 _COLLINEAR = 1e-6
 
+# Which series is a residual's (row) derivative in a channel (column), and its factor.
+_SLOPES = np.array([[0, 0, 1, 0], [0, 0, 0, 2], [3, 0, 5, 0], [0, 4, 0, 6], [4, 3, 7, 8]])
+_SLOPE_FACTORS = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [2, 0, 2, 0], [0, 2, 0, 2], [1, 1, 1, 1]])
+# Which series is the second derivative in two channels.
+_CURVATURES = np.array([[0, 2, 3, 6], [2, 1, 5, 4], [3, 5, 7, 9], [6, 4, 9, 8]])
+
 
 class Point(NamedTuple):
     """The model's account of each bar at one set of coordinates. Arrays have a column a bar."""
 
     coordinates: Floats
-    spread: Floats
-    spread_slopes: Floats
     surprises: Floats
     deviations: Floats
     rho: float
@@ -50,7 +58,7 @@ class Moments:
             raise FitError(f"Only {len(logs)} bars; a fit needs at least {FEWEST_BARS}.")
         self.dt = dt
         self.count = len(logs) - 1
-        states = np.vstack([logs.T, np.arange(len(logs)) * dt])
+        states = np.array([*logs.T, np.arange(len(logs)) * dt])
         self.centre = states.mean(axis=1)
         self._states = states[:, :-1] - self.centre[:, None]
         self._returns = np.diff(states[:2])
@@ -62,9 +70,12 @@ class Moments:
         d1, d2 = np.exp(self.start[LEVEL])
         self._from_white = gaussian_root(d1, d2, math.tanh(self.start[RHO]))
         self._whitener = np.linalg.inv(self._from_white)
-        self._log_deviation_slopes = np.zeros((2, len(self.start), self.count))
-        self._log_deviation_slopes[_LEGS, LEVEL.start + _LEGS] = 1
-        self._log_deviation_slopes[_LEGS, THETA.start + _LEGS] = self._states[:2]
+        self._products = (self.instruments[:, None] * (self.instruments / self.count)).reshape(16, -1).T
+        self._spread_loadings = self._spreads @ self.instruments.T / self.count
+        self._fixed_loadings = np.zeros((4, 4, len(self.start)))
+        self._fixed_loadings[_LEGS, 0, DRIFT.start + _LEGS] = -self.scale
+        self._fixed_loadings[2 + _LEGS, 0, LEVEL.start + _LEGS] = 1
+        self._fixed_loadings[2 + _LEGS, :, THETA.start + _LEGS] = self._to_centred[2:]
 
     def _reduced_rank_start(self, terms: int) -> Floats:
         """Constant-volatility estimates by reduced-rank regression, whose spread anchors the TURN coordinates."""
@@ -90,8 +101,7 @@ class Moments:
 
     def at(self, coordinates: Floats) -> Point:
         column = coordinates[:, None]
-        direction, turns, _ = on_sphere(coordinates[TURN])
-        spread = direction @ self._spreads
+        spread = on_sphere(coordinates[TURN])[0] @ self._spreads
         deviations = np.exp(column[LEVEL] + column[THETA] * self._states[:2])
         variances = deviations**2
         surprises = self._returns + variances / 2 - self.scale[:, None] * (column[DRIFT] + column[PULL] * spread)
@@ -100,54 +110,55 @@ class Moments:
         raw[:2] = surprises
         raw[2:4] = surprises**2 - variances
         raw[4] = surprises[0] * surprises[1] - rho * deviations[0] * deviations[1]
-        residuals = self._whitener @ raw
-        means = (residuals @ self.instruments.T).ravel() / self.count
-        return Point(coordinates, spread, turns @ self._spreads, surprises, deviations, rho, residuals, means)
+        means = (self._whitener @ (raw @ self.instruments.T)).ravel() / self.count
+        return Point(coordinates, surprises, deviations, rho, raw, means)
 
     def by_bar(self, point: Point) -> Floats:
         """Each bar's twenty moments, a column a bar."""
-        return (point.residuals[:, None] * self.instruments).reshape(20, -1)
+        return ((self._whitener @ point.residuals)[:, None] * self.instruments).reshape(20, -1)
 
     def jacobian(self, point: Point) -> Floats:
         """The derivatives of the twenty means, a column a coordinate."""
-        slopes, log_slopes = self._surprise_slopes(point), self._log_deviation_slopes
-        (e1, e2), (d1, d2), basis = point.surprises, point.deviations, self.instruments
-        raw = np.empty((5, len(point.coordinates), 4))
-        raw[:2] = slopes @ basis.T
-        for leg, (surprise, deviation) in enumerate([(e1, d1), (e2, d2)]):
-            raw[2 + leg] = 2 * (slopes[leg] @ (surprise * basis).T - log_slopes[leg] @ (deviation**2 * basis).T)
-        both = (d1 * d2 * basis).T
-        raw[4] = slopes[0] @ (e2 * basis).T + slopes[1] @ (e1 * basis).T - point.rho * (log_slopes @ both).sum(axis=0)
-        raw[4, RHO] = -(1 - point.rho**2) * both.sum(axis=0)
-        return (self._whitener @ raw.transpose(0, 2, 1).reshape(5, -1)).reshape(20, -1) / self.count
+        (e1, e2), (v1, v2), both = point.surprises, point.deviations**2, point.deviations[0] * point.deviations[1]
+        ones, tied = self.instruments[0], point.rho * both
+        # The slopes of the five residuals in the four channels, in the order of _SLOPES.
+        slopes = np.array([ones, v1, v2, e1, e2, v1 * (e1 - 1), v2 * (e2 - 1), v1 * e2 - tied, v2 * e1 - tied, both])
+        averages = (slopes @ self._products).reshape(-1, 4, 4)
+        by_channel = (_SLOPE_FACTORS[..., None, None] * averages[_SLOPES]).swapaxes(1, 2).reshape(5, 4, 16)
+        raw = by_channel @ self._loadings(point)
+        raw[4, :, RHO] = -(1 - point.rho**2) * averages[-1, 0]
+        return (self._whitener @ raw.reshape(5, -1)).reshape(20, -1)
 
     def curvature(self, point: Point, multipliers: Floats) -> Floats:
         """The second derivatives of `multipliers @ means`."""
-        weights = self._whitener.T @ multipliers.reshape(5, 4) @ self.instruments / self.count
-        slopes, log_slopes = self._surprise_slopes(point), self._log_deviation_slopes
-        on_surprise = weights[:2] + 2 * weights[2:4] * point.surprises + weights[4] * point.surprises[::-1]
+        weights = self._whitener.T @ multipliers.reshape(5, 4) @ self.instruments
+        on_square, variances = 2 * weights[2:4], point.deviations**2
+        on_surprise = weights[:2] + on_square * point.surprises + weights[4] * point.surprises[::-1]
         on_product = weights[4] * point.deviations[0] * point.deviations[1]
-        on_log = (on_surprise - 2 * weights[2:4]) * point.deviations**2 - point.rho * on_product / 2
+        mixed, crossed, tied = on_square * variances, weights[4] * variances, point.rho * on_product
+        on_log = (mixed + 2 * (on_surprise - on_square)) * variances - tied
+        # The second derivatives in each two channels, in the order of _CURVATURES.
+        second = [*on_square, weights[4], *mixed, *crossed, *on_log, crossed[0] * variances[1] - tied]
+        averages = (np.array([*second, *on_surprise, on_product]) @ self._products).reshape(-1, 4, 4)
+        loadings = self._loadings(point)
         # Half of the answer: adding its transpose completes it.
-        half = (slopes[0] * weights[4]) @ slopes[1].T - (log_slopes[0] * (point.rho * on_product)) @ log_slopes[1].T
-        for leg in _LEGS:
-            own, own_log = slopes[leg], log_slopes[leg]
-            half += (own * weights[2 + leg]) @ own.T + (own_log * on_log[leg]) @ own_log.T
-        half[PULL, TURN] -= self.scale[:, None] * (on_surprise @ point.spread_slopes.T)
-        on_direction = self._spreads @ ((self.scale * point.coordinates[PULL]) @ on_surprise)
-        half[TURN, TURN] -= on_sphere(point.coordinates[TURN])[2] @ on_direction / 2
-        half[RHO] -= (1 - point.rho**2) * (log_slopes @ on_product).sum(axis=0)
-        half[RHO, RHO] += point.rho * (1 - point.rho**2) * on_product.sum()
-        return half + half.T
+        half = loadings.T @ averages[_CURVATURES].swapaxes(1, 2).reshape(16, 16) @ loadings / 2
+        _, turns, bends = on_sphere(point.coordinates[TURN])
+        on_direction = self.scale[:, None] * (averages[-3:-1, 0] @ self._spread_loadings.T)
+        half[PULL, TURN] -= on_direction @ turns.T
+        half[TURN, TURN] -= bends @ (point.coordinates[PULL] @ on_direction) / 2
+        half[RHO] -= (1 - point.rho**2) * averages[-1, 0] @ (loadings[8:12] + loadings[12:])
+        half[RHO, RHO] += point.rho * (1 - point.rho**2) * averages[-1, 0, 0]
+        return np.asarray(half + half.T)
 
-    def _surprise_slopes(self, point: Point) -> Floats:
-        """Derivatives of the surprises, indexed by leg, coordinate and bar."""
-        slopes = self._log_deviation_slopes * (point.deviations**2)[:, None]
+    def _loadings(self, point: Point) -> Floats:
+        """The channels' derivatives as sums of the instruments: four rows a channel, and a column a coordinate."""
+        direction, turns, _ = on_sphere(point.coordinates[TURN])
+        loadings = self._fixed_loadings.copy()
         for leg, scale in enumerate(self.scale):
-            slopes[leg, DRIFT.start + leg] = -scale
-            slopes[leg, PULL.start + leg] = -scale * point.spread
-            slopes[leg, TURN] = -scale * point.coordinates[PULL.start + leg] * point.spread_slopes
-        return slopes
+            loadings[leg, :, PULL.start + leg] = -scale * direction @ self._spread_loadings
+            loadings[leg, :, TURN] = -scale * point.coordinates[PULL.start + leg] * (turns @ self._spread_loadings).T
+        return loadings.reshape(16, -1)
 
 
 def on_sphere(angles: Floats) -> tuple[Floats, Floats, Floats]:

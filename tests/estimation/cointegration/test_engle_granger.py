@@ -4,10 +4,11 @@ from arch.unitroot.cointegration import engle_granger
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import coint
 
 from optimal_pairs.estimation import FitError
-from optimal_pairs.estimation.cointegration.engle_granger import quick_engle_granger
+from optimal_pairs.estimation.cointegration.engle_granger import EngleGranger, quick_engle_granger
 from optimal_pairs.estimation.cointegration.rescaling import choose_lags, forecast_deviations
 
 
@@ -40,3 +41,9 @@ def test_forecasts_follow_a_change_of_volatility():
     changes = np.random.default_rng(0).standard_normal(2000) * np.repeat([1, 3], 1000)
     forecasts = forecast_deviations(changes)
     assert (forecasts[:1000].mean(), forecasts[1100:].mean()) == pytest.approx((1, 3), abs=0.2)
+
+
+def test_the_p_value_is_mackinnons_on_the_whole_line():
+    statistics = [-np.inf, -18.87, -18.86, -2.62, -2.619, 0.92, 0.921, np.inf, *np.linspace(-20, 2, 89)]
+    ours = [EngleGranger(statistic, 0, 1, 1).pvalue for statistic in statistics]
+    assert ours == pytest.approx([mackinnonp(statistic, "c", 2) for statistic in statistics], rel=1e-10, abs=0)

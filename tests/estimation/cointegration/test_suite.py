@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.unitroot import PhillipsPerron
+from arch.unitroot.cointegration import phillips_ouliaris
 from scipy.linalg import subspace_angles
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.stattools import coint
@@ -41,6 +42,13 @@ def test_phillips_perron_is_that_of_the_residual(sample, tests):
     residual = log1 - np.polyval(np.polyfit(log2, log1, 1), log2)
     # The two choose their bandwidths by different rules.
     assert tests.engle_granger_pp.statistic == pytest.approx(PhillipsPerron(residual, trend="n").stat, rel=0.05)
+
+
+def test_phillips_perron_is_what_arch_gives(sample, tests):
+    log1, log2 = np.log(sample(750).to_numpy()).T
+    ours, theirs = tests.engle_granger_pp, phillips_ouliaris(log1, log2[:, None], test_type="zt")
+    expected = theirs.stat, theirs.pvalue, theirs.critical_values[5]
+    assert (ours.statistic, ours.pvalue, ours.critical_value) == pytest.approx(expected, rel=1e-9)
 
 
 def test_johansen_matches_the_canonical_correlations(sample, tests):
