@@ -16,6 +16,18 @@ _METHODS = {
     "two-step": "20 moments with two-step Newey-West weights",
     "iterated": "20 moments with iterated Newey-West weights",
 }
+_MEANINGS = {
+    "Spread": "a + b t + log S1 + beta log S2, with t in years from the first bar. It is what the policy trades.",
+    "mu1, mu2": "Each leg's expected yearly return when the spread is 0.",
+    "sigma1, sigma2": "Each leg's yearly volatility at a price of 1. Read volatility1 and volatility2 instead.",
+    "delta1, delta2": "How much each leg's expected yearly return changes with the spread: which leg closes the gap.",
+    "theta1, theta2": "How volatility follows the price: 0 is constant, and at -1 it doubles when the price halves.",
+    "rho": "The correlation of the two legs' moves.",
+    "a, b": "The spread's constant and its yearly trend. Prices cannot identify a, so it is set for a mean of 0.",
+    "beta": "The hedge: money held in the second leg for each 1 in the first, so negative is short.",
+    "alpha, half-life": "The yearly speed at which the spread reverts, and the bars in which half of a gap closes.",
+    "volatility1, 2": "Each leg's yearly volatility at its typical price in these bars.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,8 +127,7 @@ class GMMFit(Summarised):
         state = "converged" if self.converged else "NOT converged"
         facts = [
             ("J", f"{self.j_statistic:.4g} on {counted(self.j_degrees, 'degree')} of freedom, p = {self.j_pvalue:.3f}"),
-            ("Spread", "a + b t + log S1 + beta log S2, with t in years from the first bar; rates are yearly"),
-            ("Not identified", "a, which is set so that the spread has mean zero in the window"),
+            *_MEANINGS.items(),
         ]
         return Presentation(
             f"GMM on {self.bars:,} bars ({self.periods_per_year:g} a year)",

@@ -8,6 +8,7 @@ import typer
 
 from ...feeds.common.text import printable
 from ..output.jsonable import to_json
+from ..parallel.waiting import waiting
 from .terminal import JsonFlag, say, show_summary
 
 
@@ -40,7 +41,8 @@ def reproduce(
     pictures: dict[str, bytes] = {}
     for name, summary, figures in run_experiments(gold, bank, offline=offline):
         summaries[name] = summary
-        pictures |= {FILES[number]: png_bytes(figure) for number, figure in figures.items()}
+        with waiting("Drawing the figures"):
+            pictures |= {FILES[number]: png_bytes(figure) for number, figure in figures.items()}
         if not as_json:
             show_summary(summary)
             say()

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...feeds.common.presentation import Presentation
 from ...feeds.common.text import printable
 from ..output.jsonable import to_json
 from ..output.tables import PrintableSummary
@@ -47,8 +48,12 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_col
 def show_summary(summary: PrintableSummary, *, as_json: bool = False) -> None:
     if as_json:
         print(to_json(summary))
-        return
-    title, verdict, tables, facts, warnings = summary.presentation()
+    else:
+        show_presentation(summary.presentation())
+
+
+def show_presentation(presentation: Presentation) -> None:
+    title, verdict, tables, facts, warnings = presentation
     say(title, style="bold")
     say(verdict)
     for table in tables:

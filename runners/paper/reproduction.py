@@ -1,12 +1,13 @@
 """All of the paper's experiments, in its order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from ...feeds.common.errors import PairsError
 from ..output.tables import PrintableSummary
+from ..parallel.waiting import waiting
 from .drawing import market_figures, surface_figures
 from .market_summary import MarketSummary, Skipped
 from .markets import run_market_test
@@ -30,11 +31,23 @@ def run_experiments(gold: Sources = None, bank: Sources = None, *, offline: bool
     """Each experiment as soon as it is done. `gold` and `bank` are files or tickers; the paper's tickers by default."""
     for sources in filter(None, (gold, bank)):
         check_files(sources)
-    yield Experiment("constant_volatility", constant_volatility_error(), {})
+    steps: dict[str, Callable[[], Experiment]] = {
+        "Solving the constant-volatility test": lambda: Experiment(
+            "constant_volatility", constant_volatility_error(), {}
+        ),
+        "Solving the CEV surfaces": _cev_experiment,
+        "Trading the gold pair": lambda: market_experiment("gold", GOLD, gold, offline=offline),
+        "Trading the bank pair": lambda: market_experiment("bank", BANK, bank, offline=offline),
+    }
+    for title, step in steps.items():
+        with waiting(title):
+            experiment = step()
+        yield experiment
+
+
+def _cev_experiment() -> Experiment:
     surfaces = cev_surfaces()
-    yield Experiment("cev", surfaces.summary, surface_figures(surfaces))
-    yield market_experiment("gold", GOLD, gold, offline=offline)
-    yield market_experiment("bank", BANK, bank, offline=offline)
+    return Experiment("cev", surfaces.summary, surface_figures(surfaces))
 
 
 def market_experiment(name: str, test: MarketTest, sources: Sources, *, offline: bool = False) -> Experiment:

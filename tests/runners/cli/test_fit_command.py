@@ -6,7 +6,8 @@ import pytest
 from optimal_pairs.estimation import FitError, PairModel, bootstrap_gmm, cointegration_tests, fit_gmm
 from optimal_pairs.estimation.gmm import newton
 from optimal_pairs.feeds import load_pair
-from optimal_pairs.runners import fit_summary
+from optimal_pairs.runners import fit_summary, walk_forward
+from optimal_pairs.strategies import Settings
 
 
 @pytest.fixture
@@ -54,6 +55,51 @@ def test_a_program_gets_what_the_library_finds(cli, files):
     assert printed["bootstrap"]["j_pvalue"] == bootstrap.j_pvalue
     assert printed["cointegration"]["wild_bootstrap"] == vars(tests.wild_bootstrap)
     assert printed["cointegration"]["posterior_probability"] == tests.posterior_probability
+
+
+def test_the_estimates_are_printed_and_explained_before_the_slow_work_begins(cli, files, monkeypatch):
+    def fail(*arguments, **options):
+        raise FitError("The tests have begun.")
+
+    monkeypatch.setattr(fit_summary, "cointegration_tests", fail)
+    run = cli("fit", *files)
+    assert "The tests have begun" in run.err
+    for words in ("std. error", "The hedge: money held in the second leg", "Part of the capital in use"):
+        assert words in run.out
+
+
+def test_it_shows_the_figures_that_size_a_backtest_on_the_same_bars(cli, write, simulate, tmp_path):
+    closes = simulate(301, alpha=14, seed=4)
+    (tmp_path / "pair.toml").write_text("train = 200")
+    run = cli("fit", *write(closes[:300]), "--draws", 0, "--config", tmp_path / "pair.toml", "--json")
+    windows = strict_json(run.out)["sizing"]
+    assert [window["bars"] for window in windows] == [300, 200]
+    assert any(window["confidence"] for window in windows)
+    for window in windows:
+        row = walk_forward(closes[-window["bars"] - 1 :], Settings(train=window["bars"])).windows.iloc[0]
+        for name in ("probability", "adf_pvalue", "confidence", "used_beta"):
+            assert (window[name] or 0) == pytest.approx(row.fillna(0)[name])
+
+
+@pytest.mark.parametrize(
+    ("lines", "flags", "expected"),
+    [
+        ('estimator = "two-step"\nperiods_per_year = 260', "", ("two-step", True, 260)),
+        ("trend = false", "", ("model", False, 252)),
+        ('preset = "default"', "", ("model", False, 252)),
+        ('estimator = "two-step"\ntrend = false', "--estimator model --trend", ("model", True, 252)),
+        ("periods_per_year = 260", "--no-trend --periods-per-year 250", ("model", False, 250)),
+    ],
+)
+def test_a_settings_file_is_obeyed_and_flags_override_it(cli, files, tmp_path, lines, flags, expected):
+    (tmp_path / "pair.toml").write_text(lines)
+    run = cli("fit", *files, "--config", tmp_path / "pair.toml", *flags.split(), "--draws", 0, "--json")
+    assert tuple(strict_json(run.out)[key] for key in ("method", "trend", "periods_per_year")) == expected
+
+
+def test_the_bounds_take_a_comma(cli, files):
+    printed = strict_json(cli("fit", *files, "--theta-bounds", "-0.8,0.1", "--draws", 0, "--json").out)
+    assert printed["theta_bounds"] == [-0.8, 0.1]
 
 
 def test_a_half_life_without_end_is_null_and_a_warning(cli, write, simulate):
@@ -110,6 +156,7 @@ def test_a_fit_that_did_not_converge_is_not_saved(cli, files, tmp_path, monkeypa
         ("--theta-bounds 0 -1", "lowest, highest"),
         ("--periods-per-year 0", "above 0"),
         ("--seed -1", "at least 0"),
+        ("--config missing.toml", "no such file"),
     ],
 )
 def test_a_mistake_gets_one_message(cli, files, flags, message):
