@@ -6,6 +6,8 @@ from collections import Counter
 from ...feeds.common.presentation import Presentation
 from ...feeds.frequency import traded_periods_per_year
 from ...solvers.policy import ROUGH_GRID_ERROR
+from ...strategies.planning.policies import unused_notes
+from ...strategies.settings.rates import rate_notes
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.verdict import backtest_presentation
 from ..output.jsonable import jsonable
@@ -44,7 +46,7 @@ def summarise(record: BacktestRecord) -> Summary:
         },
         "events": [event._asdict() for event in record.events],
         "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
-        "notes": record.prices.notes,
+        "notes": (*record.prices.notes, *rate_notes(settings), *unused_notes(settings)),
         **provenance(settings, record.prices.sources),
     }
     return Summary(jsonable(summary))

@@ -29,6 +29,10 @@ class SpreadFilter:
         self._last, self._compiled = logs[:1], compiled
         self.read(logs[1:])
 
+    @property
+    def periods_per_year(self) -> float:
+        return self._bank.periods_per_year
+
     def read(self, logs: Floats) -> Floats:
         """A row of `Reading` for each bar. The rows do not depend on how the bars are split between calls."""
         joined = np.concatenate([self._last, logs])
@@ -56,4 +60,5 @@ def _read_each(state: Bank, returns: Floats, readings: Floats) -> None:
 
 @functools.cache
 def _compiled_loop() -> Callable[..., None]:
-    return compile_loop(_read_each, garch, bank, sys.modules[__name__])
+    # Without checks for division by zero, the compiler takes several models at a time.
+    return compile_loop(_read_each, garch, bank, sys.modules[__name__], error_model="numpy", forceinline=True)

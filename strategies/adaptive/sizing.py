@@ -1,12 +1,13 @@
 """From the bank's readings to signals: the mean-variance target in the spread, and its no-trade bands."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ...feeds.common.types import Floats
 from ..rebalancing.no_trade_band import cost_fractions, half_width
-from ..rebalancing.rule import FLAT, SHARE, STATE, Signal, Z
+from ..rebalancing.rule import FLAT, HEDGE_BAND, SHARE, SPREAD_BAND, STATE, Signal, Z
 from ..rebalancing.signal_rows import signal_rows
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
@@ -14,32 +15,23 @@ from .bank import Reading
 from .garch import spread_variance
 
 GATE = 0.95
+# The share of capital falls from all to none between these probabilities of a trend.
+_TREND_IGNORED, _TREND_BELIEVED = 0.25, 0.5
 
 
 def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
     """A row of `Signal` for each row of `Reading`, whose closes were `s1` and `s2`. `before` precedes them."""
     now: Any = Reading(*readings.T)
-    ratio, aversion = now.hedge_ratio, settings.risk_aversion or 1 - settings.gamma
-    variance = spread_variance(now.h11, now.h12, now.h22, ratio)
-    risk = aversion * variance * (now.probability if settings.evidence == "ignore" else 1.0)
-    units = now.drift / risk
+    if settings.evidence == "ignore":
+        given = np.where(now.probability > 0, now.probability, 1.0)
+        now = now._replace(probability=1.0, drift=now.drift / given, slope=now.slope / given, trending=0.0)
+    share = np.clip((_TREND_BELIEVED - now.trending) / (_TREND_BELIEVED - _TREND_IGNORED), 0, 1)
+    ratio, variance = now.hedge_ratio, spread_variance(now.h11, now.h12, now.h22, now.hedge_ratio)
+    units = now.drift / (_aversion(settings) * variance)
     load1, load2 = (now.h11 - ratio * now.h12) / variance, (now.h12 - ratio * now.h22) / variance
-    bands = {}
-    if settings.band:
-        terms, size, slope = Terms.of(settings), np.abs(ratio), now.slope / risk
-        cost1, cost2 = cost_fractions(s1, s2, terms)
-        spread_cost, hedge_cost = cost1 + size * cost2, np.abs(load2) * cost1 + np.abs(load1) * cost2
-        held = np.minimum(np.abs(units), np.inf if settings.risk_aversion else terms.max_leverage / (1 + size))
-        # The hedge error moves when the legs' prices part, and when the ratio is revised.
-        hedge_moves = (held * ratio) ** 2 * (spread_variance(now.h11, now.h12, now.h22, 1.0) + now.hedge_moves)
-        hedge_variance = load2**2 * now.h11 - 2 * load1 * load2 * now.h12 + load1**2 * now.h22
-        bands = {
-            "spread_band": np.maximum(half_width(spread_cost, slope**2, aversion), slope * spread_cost),
-            "hedge_band": half_width(hedge_cost, hedge_moves, aversion * hedge_variance),
-        }
     rows = signal_rows(
         len(readings),
-        share=now.probability >= GATE if settings.evidence == "gate" else 1.0,
+        share=share * (now.probability >= GATE) if settings.evidence == "gate" else share,
         target1=units,
         target2=-ratio * units,
         in_money=settings.risk_aversion is not None,
@@ -47,12 +39,35 @@ def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Setting
         load1=load1,
         load2=load2,
         z=now.z,
-        **bands,
     )
+    if settings.band:
+        rows[:, SPREAD_BAND], rows[:, HEDGE_BAND] = _bands(now, Signal(*rows.T), variance, s1, s2, settings)
     rows[np.isnan(ratio)] = FLAT
     if settings.exit_z is not None:
         _stop_out(rows, settings.exit_z, before.state)
     return rows
+
+
+def _aversion(settings: Settings) -> float:
+    return settings.risk_aversion or 1 - settings.gamma
+
+
+def _bands(now: Any, asked: Any, variance: Floats, s1: Floats, s2: Floats, settings: Settings) -> tuple[Floats, Floats]:
+    terms, aversion, size = Terms.of(settings), _aversion(settings), np.abs(now.hedge_ratio)
+    cost1, cost2 = cost_fractions(s1, s2, terms)
+    spread_cost, risk = cost1 + size * cost2, aversion * variance
+    # A drift that fades by `fading` a bar earns drift / fading in all. No position is opened unless that pays for a
+    # round trip, or for two while reversion is less likely than not.
+    fading, trips = -np.expm1(-math.log(2) / now.half_life), np.where(now.probability < 0.5, 2, 1)
+    least = np.maximum(2 * trips * fading, now.slope) * spread_cost / risk
+    spread_band = np.maximum(half_width(spread_cost, (now.slope / risk) ** 2, aversion), least)
+
+    load1, load2 = asked.load1, asked.load2
+    held = np.minimum(np.abs(asked.target1), np.inf if settings.risk_aversion else terms.max_leverage / (1 + size))
+    # The hedge error moves when the legs' prices part, and when the ratio is revised.
+    moves = (held * size) ** 2 * (spread_variance(now.h11, now.h12, now.h22, 1.0) + now.hedge_moves)
+    hedge_risk = aversion * (load2**2 * now.h11 - 2 * load1 * load2 * now.h12 + load1**2 * now.h22)
+    return spread_band, half_width(np.abs(load2) * cost1 + np.abs(load1) * cost2, moves, hedge_risk)
 
 
 def _stop_out(rows: Floats, exit_z: float, side: float) -> None:

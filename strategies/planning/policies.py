@@ -1,11 +1,37 @@
-"""Which settings each policy reads."""
+"""Settings under another policy, and those that a policy leaves unread."""
 
 from ..settings.fields import PolicyName, Settings
-
-_FIT = ("solver", "estimator", "trend", "drift_prior", "theta_prior", "shrink_hedge", "shrink_speeds")
+from ..settings.policies import NOTED, REFUSED, changed
 
 
 def with_policy(settings: Settings, policy: PolicyName) -> Settings:
     """The settings of a baseline: another policy, without the choices that it would refuse."""
-    refused = {"adaptive": _FIT, "z-score": ("volatility",)}.get(policy, ())
-    return settings.replace(policy=policy, **{name: getattr(Settings, name) for name in refused})
+    return settings.replace(policy=policy, **{name: getattr(Settings, name) for name in REFUSED.get(policy, ())})
+
+
+def unused_settings(settings: Settings) -> list[str]:
+    """The settings that were changed from their defaults, but do not shape this policy's signals."""
+    return list(_unused(settings))
+
+
+def unused_notes(settings: Settings) -> list[str]:
+    by_cause: dict[str, list[str]] = {}
+    for name, cause in _unused(settings).items():
+        by_cause.setdefault(cause, []).append(name)
+    return [f"With {cause}, the signals do not depend on {', '.join(names)}" for cause, names in by_cause.items()]
+
+
+def _unused(settings: Settings) -> dict[str, str]:
+    """Each unused setting, and the choice that makes it so."""
+    unread: dict[str, tuple[str, ...]] = {}
+    if settings.solver == "closed-form" and settings.policy != "z-score":
+        unread["solver closed-form"] = ("theta_prior",)
+    if settings.risk_aversion is not None:
+        unread["risk_aversion"] = ("gamma",)
+    if settings.refit is not None:
+        unread[f"refit {settings.refit}"] = ("test",)
+    elif settings.policy == "adaptive":
+        unread["policy adaptive"] = ("test",)
+    if settings.policy in NOTED:
+        unread[f"policy {settings.policy}"] = NOTED[settings.policy]
+    return {name: cause for cause, names in unread.items() for name in changed(settings, names)}
