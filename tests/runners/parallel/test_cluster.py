@@ -100,7 +100,17 @@ async def serve(scheduler, name, folder):
 
 asyncio.run(serve(*sys.argv[1:]))
 """
-NO_PACKAGE = "import sys; sys.modules['optimal_pairs'] = None"
+NO_PACKAGE = """
+import sys
+
+class Hiding:
+    def find_spec(name, *_):
+        if name == "optimal_pairs":
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+sys.modules.pop("optimal_pairs", None)
+sys.meta_path.insert(0, Hiding)
+"""
 OLD_SCIPY = """
 from importlib import metadata
 metadata.version = lambda name, real=metadata.version: "0.9" if name == "scipy" else real(name)
