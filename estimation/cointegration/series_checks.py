@@ -23,7 +23,7 @@ _EDGE_SHARE, _EDGE_MOVE = 0.05, math.log(1.5)
 # ADF statistics. One random walk in 20,000 passes the first. A burst of volatility often looks like reversion to a
 # trend, which misleads few tests, so the second is stricter.
 _ABOUT_A_LEVEL, _ABOUT_A_TREND = -4.85, -6.5
-_SHARE_OF_A_SPIKE = 0.25
+_PASSES_WITH_ANY_PARTNER, _DOMINANT_SHARE = -3.35, 0.25
 _YEAR = np.timedelta64(365, "D")
 
 
@@ -45,14 +45,14 @@ def _faults(closes: Floats, stamps: Stamps) -> np.ndarray:
     (prices, filled), (logs, _) = closed_up(closes, priced), closed_up(np.log(closes), priced)
     moved = filled[:, 1:]
     moves = np.diff(logs) * moved
-    squares, stationary = moves**2, _is_stationary(logs, filled)
-    spiked = stationary & (squares.max(axis=1) > _SHARE_OF_A_SPIKE * squares.sum(axis=1))
+    _, detrended = masked_regression(logs, np.arange(logs.shape[1], dtype=float), filled)
+    level, trend = (unit_root_statistics(rest, filled, 1) for rest in (centred(logs, filled), detrended))
     found = {
         PENNY: _moves_by_ticks(prices, moved),
         STALE: _is_stale(moves, moved),
         FLAT: (centred(moves, moved) ** 2).sum(axis=1) < _LEAST_VOLATILITY**2 * years,
-        JUMP: spiked | _has_wild_move(moves, moved) | _jumps_near_an_end(moves, moved),
-        STATIONARY: stationary,
+        JUMP: _has_wild_move(moves, moved, level) | _jumps_near_an_end(moves, moved),
+        STATIONARY: (level < _ABOUT_A_LEVEL) | (trend < _ABOUT_A_TREND),
     }
     return np.select(list(found.values()), list(found), "")
 
@@ -75,11 +75,13 @@ def _is_stale(moves: Floats, moved: np.ndarray) -> np.ndarray:
     return np.asarray(often | (longest >= np.maximum(_STALE_RUN_SHARE * count, _STALE_RUN_BARS)))
 
 
-def _has_wild_move(moves: Floats, moved: np.ndarray) -> np.ndarray:
+def _has_wild_move(moves: Floats, moved: np.ndarray, statistic: Floats) -> np.ndarray:
+    """One move is too large to be real, or is much of all the variance of a series that seems to revert."""
     sizes = np.abs(moves)
     largest = sizes.max(axis=1)
     usual = (sizes.sum(axis=1) - largest) / moved.sum(axis=1)
-    return np.asarray(largest > np.maximum(_WILD_MOVE, _USUAL_MOVES_IN_A_WILD_ONE * usual))
+    misleads = (largest**2 > _DOMINANT_SHARE * (moves**2).sum(axis=1)) & (statistic < _PASSES_WITH_ANY_PARTNER)
+    return np.asarray((largest > _USUAL_MOVES_IN_A_WILD_ONE * usual) & (misleads | (largest > _WILD_MOVE)))
 
 
 def _jumps_near_an_end(moves: Floats, moved: np.ndarray) -> np.ndarray:
@@ -91,9 +93,3 @@ def _jumps_near_an_end(moves: Floats, moved: np.ndarray) -> np.ndarray:
         far = np.abs(edge.cumsum(axis=1)).max(axis=1) > _EDGE_MOVE
         found |= far & (2 * (edge**2).sum(axis=1) > (moves**2).sum(axis=1))
     return found
-
-
-def _is_stationary(logs: Floats, filled: np.ndarray) -> np.ndarray:
-    _, detrended = masked_regression(logs, np.arange(logs.shape[1], dtype=float), filled)
-    about_a_level = unit_root_statistics(centred(logs, filled), filled, 1) < _ABOUT_A_LEVEL
-    return about_a_level | (unit_root_statistics(detrended, filled, 1) < _ABOUT_A_TREND)

@@ -86,7 +86,7 @@ def _charts(record: ScreenRecord, tested: int) -> list[Chart]:
             log=True,
             size="tall",
         ),
-        Chart("The best spreads, in deviations", spreads, levels=(-2, 2), size="tall"),
+        *([Chart("The best spreads, in deviations", spreads, levels=(-2, 2), size="tall")] if spreads else []),
     ]
 
 

@@ -43,8 +43,9 @@ class TestedPairs(NamedTuple):
     def joined(cls, parts: Iterable[Self]) -> Self:
         return cls(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
 
-    def at(self, which: np.ndarray | slice) -> Self:
-        return type(self)(*(column[..., which] for column in self))
+    def at(self, which: np.ndarray) -> Self:
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        return type(self)(*(column.take(rows, axis=-1) for column in self))
 
     @property
     def figures(self) -> PairTests:
@@ -85,15 +86,10 @@ def rank_pairs(
         qvalues, faults = tally.pvalues.qvalues(best.pvalues), np.full(len(best.first), SOUND)
         all_checked = len(qvalues) == len(tally.pvalues) or qvalues.max() > FALSE_DISCOVERY_RATE
         if checks:
-            faults = _check(logs, best, qvalues, len(tally.pvalues), lags, progress)
-        faulty, reasons = (
-            best.at(faults != SOUND),
-            np.array([_REASON_OF[code] for code in faults[faults != SOUND]], int),
-        )
-        if len(reasons):
-            best = best.at(faults == SOUND)
-            qvalues = tally.pvalues.qvalues(best.pvalues, withdrawn=len(reasons))
-    kept = slice(int(min(len(qvalues), max(max_pairs, (qvalues <= FALSE_DISCOVERY_RATE).sum()))))
+            faults, qvalues = _check(logs, best, qvalues, tally.pvalues, lags, progress)
+    faulty, best = best.at(faults != SOUND), best.at(faults == SOUND)
+    reasons = np.array([_REASON_OF[fault] for fault in faults[faults != SOUND]], int)
+    kept = np.arange(int(min(len(qvalues), max(max_pairs, (qvalues <= FALSE_DISCOVERY_RATE).sum()))))
     untested = tally.untested()
     return Ranking(
         best.at(kept),
@@ -176,18 +172,27 @@ class _Tally:
         return untested.at(np.lexsort((untested.second, untested.first)))
 
 
-def _check(logs: Floats, best: TestedPairs, qvalues: Floats, tested: int, lags: int, progress: bool) -> np.ndarray:
-    """The fault of each would-be discovery, and of the best of the others that pass a single test.
+def _check(
+    logs: Floats, best: TestedPairs, qvalues: Floats, pvalues: PValues, lags: int, progress: bool
+) -> tuple[np.ndarray, Floats]:
+    """Each pair's fault, and the q-values of those with none.
 
-    To withdraw some raises the q-values of the rest, so no pair becomes a discovery unchecked.
+    Every discovery is checked, and so are the best of the others that pass a single test. To withdraw some moves the
+    q-values, and a pair that then becomes a discovery is checked as one.
     """
-    discovered = qvalues <= FALSE_DISCOVERY_RATE
-    needed = np.maximum(best.pvalues, FALSE_DISCOVERY_RATE * discovered.sum() / max(tested, 1))
-    checked = np.flatnonzero(best.pvalues <= SIGNIFICANCE)[: discovered.sum() + _RUNNERS_UP_CHECKED]
     series, size = np.ascontiguousarray(logs.T), _PRICES_CHECKED_AT_ONCE // len(logs) + 1
-    faults, starts = np.full(len(qvalues), SOUND), range(0, len(checked), size)
-    for start in with_progress(starts, len(starts), "Checking the best pairs" if progress else None):
-        part = checked[start : start + size]
-        legs = series[best.first[part]], series[best.second[part]]
-        faults[part] = pair_faults(*legs, lags, needed[part], discovered[part])
-    return faults
+    faults, discovered = np.full(len(qvalues), SOUND), qvalues <= FALSE_DISCOVERY_RATE
+    due = np.flatnonzero(best.pvalues <= SIGNIFICANCE)[: discovered.sum() + _RUNNERS_UP_CHECKED]
+    while len(due):
+        needed = np.maximum(best.pvalues, FALSE_DISCOVERY_RATE * (qvalues <= FALSE_DISCOVERY_RATE).sum() / len(pvalues))
+        parts = np.split(due, range(size, len(due), size))
+        for part in with_progress(parts, len(parts), "Checking the best pairs" if progress else None):
+            legs = series[best.first[part]], series[best.second[part]]
+            faults[part] = pair_faults(*legs, lags, needed[part], discovered[part])
+        if (faults[due] == SOUND).all():
+            break
+        sound = np.flatnonzero(faults == SOUND)
+        qvalues = pvalues.qvalues(best.pvalues[sound], withdrawn=len(faults) - len(sound))
+        due = sound[(qvalues <= FALSE_DISCOVERY_RATE) & ~discovered[sound]]
+        discovered[due] = True
+    return faults, qvalues

@@ -63,7 +63,7 @@ class ScreenSummary(PrintableSummary):
     def _set_aside(self) -> str:
         kinds = self.get("set_aside", {})
         reasons = "; ".join(f"{reason}: {listed(symbols, _NAMED)}" for reason, symbols in kinds.items())
-        return reasons and f"{sum(map(len, kinds.values())):,} series, which --keep would pair; {reasons}"
+        return reasons and f"{sum(map(len, kinds.values())):,} series (see --keep); {reasons}"
 
     def _skipped(self) -> str:
         return "; ".join(

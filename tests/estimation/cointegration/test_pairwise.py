@@ -6,7 +6,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import coint
 
 from optimal_pairs.estimation.cointegration import pairwise
-from optimal_pairs.estimation.cointegration.pairwise import engle_granger_pairs, engle_granger_pvalues
+from optimal_pairs.estimation.cointegration.pairwise import ManyPairs, engle_granger_pairs, engle_granger_pvalues
 
 
 def walks(series, bars=200, seed=0):
@@ -73,6 +73,17 @@ def test_neither_threads_nor_the_size_of_the_pieces_matter(monkeypatch):
     pieces = np.array(all_pairs(logs)[2])
     np.testing.assert_allclose(pieces, whole, atol=1e-10)
     np.testing.assert_array_equal(all_pairs(logs, threads=3)[2], pieces)
+
+
+@given(st.integers(0, 2**32), st.integers(0, 4), st.sampled_from([0, 0.01, 0.3]))
+def test_the_compiled_loop_gives_the_same_figures_and_leaves_the_same_pairs_untested(seed, lags, missing):
+    logs = walks(12, 90, seed)
+    logs[:, 1], logs[:, 2], logs[:, 3] = 2 * logs[:, 0] + 1, np.log(33.3), logs[:, 4] + walks(1, 90)[:, 0] / 500
+    logs[np.random.default_rng(seed).random(logs.shape) < missing] = np.nan
+    logs[:45, 5] = logs[45:, 6] = logs[:70, 7] = logs[:, 8] = np.nan
+    first, second, expected = all_pairs(logs, lags=lags, fewest_bars=30)
+    found = ManyPairs(logs, lags=lags, fewest_bars=30).test(first, second)
+    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
 
 
 def test_pvalues_are_those_of_statsmodels():
