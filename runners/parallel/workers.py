@@ -12,6 +12,7 @@ from ...feeds.common.errors import PairsError
 from .cluster import on_cluster
 from .tasks import Outcome, Task, one_blas_thread
 
+_SECONDS_TO_FIRST_LINE = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
 
 
@@ -59,11 +60,11 @@ def with_progress(items: Iterable[Outcome], total: int, title: str | None) -> It
 
 
 def _logged(items: Iterable[Outcome], total: int, title: str) -> Iterator[Outcome]:
-    last_line = time.monotonic()
+    due = time.monotonic() + min(_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES)
     for done, item in enumerate(items, 1):
         yield item
-        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
-            last_line = time.monotonic()
+        if time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
             print(f"{title}: {done / total:.0%}", file=sys.stderr, flush=True)
 
 

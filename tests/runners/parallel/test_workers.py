@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -39,10 +40,11 @@ def test_a_process_that_dies_is_reported():
         run_tasks(os._exit, [(1,), (1,)], jobs=2)
 
 
-def test_a_log_gets_progress_in_lines(monkeypatch, capsys):
-    monkeypatch.setattr(workers, "_SECONDS_BETWEEN_LINES", 0)
-    run_tasks(abs, [(1,), (2,)], progress="Working")
-    assert capsys.readouterr() == ("", "Working: 50%\nWorking: 100%\n")
+def test_a_log_gets_progress_after_two_seconds_and_then_every_ten(monkeypatch, capsys):
+    clock = [0]
+    monkeypatch.setattr(workers, "time", SimpleNamespace(monotonic=lambda: clock[-1]))
+    run_tasks(clock.append, [(second,) for second in range(1, 21)], progress="Working")
+    assert capsys.readouterr() == ("", "Working: 10%\nWorking: 60%\n")
 
 
 LIKE_WINDOWS = """
