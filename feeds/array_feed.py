@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .common.errors import PairsError
-from .frequency import DAY, is_intraday, periods_per_year, typical_step
+from .frequency import DAY, is_intraday, nominal_periods_per_year, typical_step
 
 ORDINAL_OF_1970 = 719_163
 _SLOW_TIMEFRAMES = {
@@ -188,6 +188,6 @@ def _day_numbers(dates: pd.DatetimeIndex) -> NDArray[np.float64]:
 
 def _timeframe(dates: pd.DatetimeIndex) -> tuple[int, int]:
     if not is_intraday(dates):
-        return _SLOW_TIMEFRAMES.get(round(periods_per_year(dates)), (bt.TimeFrame.Days, 1))
+        return _SLOW_TIMEFRAMES.get(round(nominal_periods_per_year(dates)), (bt.TimeFrame.Days, 1))
     step = max(round(typical_step(dates)), 1)
     return (bt.TimeFrame.Seconds, step) if step % 60 else (bt.TimeFrame.Minutes, step // 60)

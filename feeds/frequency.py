@@ -12,6 +12,7 @@ TRADING_DAYS, CALENDAR_DAYS = 252.0, 365.0
 _YEAR = np.timedelta64(round(365.25 * DAY), "s")
 # One market has from 242 days a year (Shanghai) to 261 (currencies), and may shut for two weeks at a time.
 _HOLIDAYS, _LONGEST_HOLIDAY = 0.04, 2 / 52
+_WEEKEND = 2 / 365
 _SHORTEST_DAY = 20 * 3600
 _USUAL_SESSION = 6.5 * 3600
 _LONGEST_DAILY_STEP = 4.5 * DAY
@@ -38,7 +39,7 @@ def periods_per_year(dates: Dates) -> float:
     if len(stamps) < 2:
         return nominal
     years = float((stamps[-1] - stamps[0]) / _YEAR)
-    allowed = max(_HOLIDAYS * nominal * years, _LONGEST_HOLIDAY * nominal, 2)
+    allowed = max(_HOLIDAYS * years, _LONGEST_HOLIDAY) * nominal + max(_WEEKEND * nominal, 1)
     return nominal if abs(len(stamps) - 1 - nominal * years) <= allowed else (len(stamps) - 1) / years
 
 

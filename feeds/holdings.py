@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
+from .common.checks import finite_number
 from .common.errors import PairsError, blaming
 from .common.text import listed, printable, quoted
 from .parsing.column_names import folded, role
@@ -19,7 +20,7 @@ from .parsing.sheet import text_column
 from .parsing.undated import PlainTable, frame_table, readings
 from .sources.options import DecimalMark
 
-HoldingsSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame"
+HoldingsSource: TypeAlias = str | os.PathLike[str] | Mapping[str, float] | pd.Series | pd.DataFrame
 
 # Each list runs from the most telling heading to the least.
 _SYMBOL = "contract localsymbol symbol ticker financialinstrument coin"
@@ -43,6 +44,11 @@ class Holdings(NamedTuple):
     others: dict[str, float]
     notes: tuple[str, ...] = ()
 
+    @property
+    def warnings(self) -> dict[str, str]:
+        text = f"The holdings also list {listed(self.others)}: not traded here, so left alone and not counted."
+        return {"other_holdings": text} if self.others else {}
+
 
 class _Entry(NamedTuple):
     place: str
@@ -65,6 +71,21 @@ def read_holdings(source: HoldingsSource, symbols: Collection[str], *, decimal: 
         if not (path := Path(source).expanduser()).exists():
             raise PairsError("no such file. Check the name of the file of holdings.")
         return _read(readings(read_file(path, hashed=False)[0]), symbols, decimal)
+
+
+def cash_balance(cash: float | None, owned: Holdings, usual: float, *, from_file: bool) -> tuple[float, dict[str, str]]:
+    """The balance, and a warning where it may not be the one meant."""
+    if cash is not None:
+        cash = finite_number("cash", cash, "the cash balance as a number")
+        if owned.cash in (None, cash):
+            return cash, {}
+        return cash, {"cash": f"Cash is {cash:,.2f} as given, and not the {owned.cash:,.2f} of the holdings."}
+    if owned.cash is not None:
+        return owned.cash, {}
+    if from_file:
+        raise PairsError("The holdings give no cash balance. Add a row such as cash,48200, or give --cash.")
+    text = f"No cash balance was given, so {usual:,.0f} is assumed beside the holding. Give yours with --cash."
+    return usual, {"cash": text} if any(owned.shares.values()) else {}
 
 
 def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMark | None) -> Holdings:

@@ -1,6 +1,6 @@
 from .backtest.result import WalkForwardResult as WalkForwardResult
 from .backtest.run import walk_forward as walk_forward
-from .orders import signal as signal
+from .daily.run import signal as signal
 from .screens.result import ScreenResult as ScreenResult
 from .screens.run import screen as screen
 from .studies.result import StudyResult as StudyResult

@@ -31,11 +31,11 @@ class Presentation(NamedTuple):
     warnings: Sequence[str] = ()
 
     def text(self) -> str:
-        blocks = [[self.title], [self.verdict], *(table.lines() for table in self.tables), *self._remarks()]
+        blocks = [[self.title], self.verdict.split("\n"), *(table.lines() for table in self.tables), *self._remarks()]
         return "\n\n".join("\n".join(map(printable, block)) for block in blocks if any(block))
 
     def html(self) -> str:
-        heading = _tagged("h4", filter(None, [self.title])) + _tagged("p", filter(None, [self.verdict]))
+        heading = _tagged("h4", filter(None, [self.title])) + _tagged("p", filter(None, self.verdict.split("\n")))
         remarks = "".join(_tagged("li", block) for block in self._remarks())
         return "".join([heading, *(table.html() for table in self.tables), f"<ul>{remarks}</ul>"])
 

@@ -11,6 +11,7 @@ from .backtest import backtest
 from .demo import demo
 from .fit import fit
 from .groups import expand_groups
+from .help_layout import tidy_help
 from .paired_values import respell_pairs
 from .prices import prices
 from .reproduce import reproduce
@@ -50,7 +51,7 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's code page may lack the letters of a symbol
-    program: Any = typer.main.get_command(app)
+    program: Any = tidy_help(typer.main.get_command(app))
     try:
         program(respell_pairs(sys.argv[1:], program.commands), prog_name="optimal-pairs")
     except PairsError as mistake:

@@ -15,6 +15,8 @@ def backtest(
     optimal-pairs backtest GDX.csv GLD.csv --out run
 
     optimal-pairs backtest KO PEP --start 2010-01-01 --gamma -2 --cost-bps 2
+
+    optimal-pairs backtest ES.csv NQ.csv --multiplier 50,20 --cash 1000000
     """
     settings = options.load()
 

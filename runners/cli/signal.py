@@ -5,7 +5,10 @@ from typing import Annotated
 
 import typer
 
+from ...feeds.common.errors import PairsError
 from ...strategies.settings.validators import Number
+from ..output.basket import check_orders_file
+from .account_options import HoldingsFlag, OrdersFlag, note_orders
 from .data_options import PairOptions
 from .setting_options import SettingOptions
 from .terminal import JsonFlag, show_summary
@@ -15,22 +18,36 @@ def signal(
     pair: PairOptions,
     options: SettingOptions,
     holding: Annotated[
-        tuple[float, float], typer.Option(metavar="N1 N2", help="Shares held of each leg; negative is short.")
+        tuple[float, float],
+        typer.Option(metavar="N1 N2", help="Shares or contracts held of each leg; negative is short."),
     ] = (0.0, 0.0),
+    holdings: HoldingsFlag = None,
+    orders: OrdersFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Today's target weights, no-trade band and orders, or the reason to stay flat.
 
-    Here --cash is the cash balance, negative for a loan; the holdings are added to it at the latest close.
+    Here --cash is the cash balance, negative for a loan; shares are added to it at the latest close.
 
     Examples:
 
     optimal-pairs signal GDX.csv GLD.csv --cash 50000 --lot 1
 
+    optimal-pairs signal GDX.csv GLD.csv --refit quarter --lot 1 --holdings held.csv --orders orders.csv
+
     optimal-pairs signal KO PEP --start 2020-01-01 --cash 48200 --holding 310 -120 --json
     """
-    from ..orders import signal as advise
+    from ..daily.run import signal as advise
 
     cash = None if options.cash is None else Number("the cash balance as a number").read("cash", options.cash)
     settings = replace(options, cash=None).load()
-    show_summary(advise(pair.load(), settings, cash=cash, holding=holding), as_json=as_json)
+    if orders:
+        check_orders_file(orders)
+        if holdings and holdings.resolve() == orders.resolve():
+            raise PairsError(f"{orders} is the file of holdings. Give another file for the orders.")
+    advice = advise(pair.load(), settings, cash=cash, holding=holding, holdings=holdings, decimal=pair.decimal)
+    if orders:
+        advice.save_orders(orders)
+    show_summary(advice, as_json=as_json)
+    if orders:
+        note_orders(orders, advice["orders"], settings)

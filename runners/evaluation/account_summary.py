@@ -13,7 +13,7 @@ from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.accounting.performance import costs_by_kind, exposure, performance, rated_returns
 from ...strategies.rebalancing.rule import IN_MONEY, SHARE, TARGET1, TARGET2
-from ...strategies.settings.fields import Settings
+from ...strategies.settings.fields import Settings, of_leg
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
 
 Rerun: TypeAlias = Callable[[Settings], Account]
@@ -56,6 +56,8 @@ def evaluate_accounts(
         "fill": market.resolve(settings.fill),
         "ruined": account.ruined_on is not None,
         "ruined_on": account.ruined_on,
+        "closeouts": account.closeouts,
+        "chains_as_shares": _chains_as_shares(market, settings),
         **{name: performance(each, periods, cash_returns) for name, each in accounts.items()},
         "cash_return": in_cash / settings.cash - 1,
         "sharpe_interval": interval,
@@ -68,6 +70,13 @@ def evaluate_accounts(
         "cap_binds": None if callable(signals) else _cap_binds(account, signals, settings),
         "costs": costs_by_kind(account),
     }
+
+
+def _chains_as_shares(market: Market, settings: Settings) -> bool:
+    rolls = getattr(market, "rolls", None)
+    return rolls is not None and any(
+        rolls[..., leg].any() and of_leg(settings.multiplier, leg) is None for leg in (0, 1)
+    )
 
 
 def _cap_binds(account: Account, signals: Floats, settings: Settings) -> float | None:

@@ -12,6 +12,11 @@ Figures = Mapping[str, Any]
 FAULTY_PRICES = "The prices have warnings that can fake a profit."
 
 _FILLS = {"close": "same close", "next-open": "next open", "next-close": "next close"}
+_NO_MULTIPLIER = (
+    "A chain of futures was traded as if it were a share: in fractions, paid for in full, with a fee to borrow. "
+    "For whole contracts give the money that a point is worth, as in --multiplier 50,20."
+)
+_EVENTS = {"too_small": "Too small", "halted": "Halted", "rolled": "Rolls"}
 _ROUNDING = 1e-9
 _SELDOM = 0.1
 # Cautious investors are put at 10.
@@ -42,9 +47,18 @@ def backtest_presentation(summary: Figures) -> Presentation:
         f"{first} / {second}, {period(summary)}",
         verdict(summary),
         [performance_table({label: summary[key] for key, label in labels.items() if key in summary})],
-        [*trust_facts(summary), *facts, *(("Data", note) for note in summary["notes"])],
+        [*trust_facts(summary), *facts, *_event_facts(summary), *(("Data", note) for note in summary["notes"])],
         warning_texts(summary),
     )
+
+
+def _event_facts(summary: Figures) -> list[tuple[str, str]]:
+    facts = []
+    for kind, label in _EVENTS.items():
+        if events := [event for event in summary["events"] if event["kind"] == kind]:
+            first = events[0]
+            facts.append((label, f"{counted(len(events), 'time')}, first on {first['date'][:10]}: {first['message']}"))
+    return facts
 
 
 def period(summary: Figures) -> str:
@@ -72,6 +86,9 @@ def doubts(summary: Figures) -> list[str]:
         sentences.append("The profit at same-close fills is gone one bar later.")
     if 0 < summary["strategy"]["total_return"] < cash - _ROUNDING:
         sentences.append("Its gain is less than the interest on cash.")
+    if closeouts := summary.get("closeouts"):
+        times = "" if len(closeouts) == 1 else f" {len(closeouts):,} times, first"
+        sentences.append(f"It fell below the maintenance margin and was CLOSED OUT{times} on {closeouts[0][:10]}.")
     if summary.get("warnings"):
         sentences.append(FAULTY_PRICES)
     return sentences
@@ -80,7 +97,11 @@ def doubts(summary: Figures) -> list[str]:
 def warning_texts(summary: Figures) -> list[str]:
     """What is wrong with the settings, and then with the prices."""
     settings = summary["settings"]
-    return [*tiny_positions(settings, settings["cash"]), *(warning["message"] for warning in summary["warnings"])]
+    return [
+        *([_NO_MULTIPLIER] if summary.get("chains_as_shares") else []),
+        *tiny_positions(settings, settings["cash"]),
+        *(warning["message"] for warning in summary["warnings"]),
+    ]
 
 
 def tiny_positions(settings: Figures, equity: float) -> list[str]:

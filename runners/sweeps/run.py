@@ -24,7 +24,7 @@ from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import FAILED, Job, plan_jobs
 from ..windows.planning import schedule_of
-from ..windows.splits import split_bars
+from ..windows.splits import split_dates
 from .grids import DefaultGrid, ParameterGrid, combinations, default_grid, plain_setting, read_grid
 from .result import SweepResult
 
@@ -145,16 +145,18 @@ def _plan_trials(
     """Each trial's plans, in order. Trials that train on the same bars meet in one job, and share what they can."""
     dates, closes, market = pair.closes.index, pair.closes.to_numpy(), Market.of(pair)
     users: dict[tuple[int, int], list[int]] = defaultdict(list)
+    ends: dict[int, int] = defaultdict(int)
     for number, settings in enumerate(candidates):
-        for split in split_bars(len(pair), settings):
+        for split in split_dates(dates, settings):
             users[split.train.stop, split.train.start].append(number)
+            ends[split.train.stop] = max(ends[split.train.stop], split.test.stop)
         # Refuse an impossible fill, or rates that start too late, before the slow part.
         market.resolve(settings.fill)
         settings.rate_on(dates[settings.train].date())
     windows, jobs = sorted(users), []
     for stop, start in windows:
         variants = tuple(candidates[number] for number in users[stop, start])
-        ahead = closes[stop : stop + max(settings.test for settings in variants)]
+        ahead = closes[stop : ends[stop]]
         jobs.append(Job(pair.names, dates.values[start:stop], closes[start:stop], dates[stop].date(), ahead, variants))
     done = plan_jobs(jobs, runner)
     plans: list[list[Plan]] = [[] for _ in candidates]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
+from ...strategies.settings.rates import rate_notes
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts
@@ -129,7 +130,7 @@ def summarise_sweep(record: SweepRecord) -> SweepSummary:
         "work": record.work,
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
-        "notes": record.prices.notes,
+        "notes": [*record.prices.notes, *rate_notes(record.settings)],
         **provenance(record.settings, record.prices.sources),
     }
     return SweepSummary(jsonable(summary))

@@ -23,6 +23,10 @@ def test_any_stretch_of_one_market_has_252_bars_a_year(days, start, bars):
     assert periods_per_year(days[start : start + bars]) == 252
 
 
+def test_no_weekend_tips_the_balance():
+    assert {periods_per_year(WEEKDAYS[start:stop]) for start in range(5) for stop in range(240, 400)} == {252}
+
+
 @pytest.mark.parametrize(
     ("dates", "nominal"),
     [

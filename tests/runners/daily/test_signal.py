@@ -40,7 +40,7 @@ def test_from_flat_it_trades_to_the_nearer_edge_of_the_band(closes):
     ("changes", "account", "reason"),
     [
         ({"exit_z": 1e-3}, {}, "spread has broken"),
-        ({"lot": 1e6}, {}, "too small for one lot"),
+        ({"lot": 1e6}, {}, "it takes an account of"),
         ({}, {"cash": -1e6, "holding": (1, 1)}, "no equity"),
     ],
 )

@@ -1,0 +1,40 @@
+"""Why the rule asks for no position."""
+
+import math
+
+from ...feeds.common.types import Floats
+from ...strategies.planning.plans import STOPPED, PlanReader, ZScorePlan
+from ...strategies.rebalancing.least_account import is_too_small, why_too_small
+from ...strategies.rebalancing.rule import rebalance
+from ...strategies.rebalancing.terms import Terms
+
+
+def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, terms: Terms) -> str:
+    plan, today, (price1, price2) = reader.plan, reader.last, prices
+    if equity <= 0:
+        return "the account has no equity"
+    if plan.reason:
+        return plan.reason
+    if not today.share:
+        return _why_no_capital(reader)
+    free = terms._replace(first=terms.first._replace(shortable=True), second=terms.second._replace(shortable=True))
+    if any(rebalance(today, equity, held[0], held[1], price1, price2, free)):
+        return "the position needs a short sale of the leg that cannot be shorted"
+    if is_too_small(today, equity, price1, price2, terms):
+        return (
+            f"the account is too small for one lot of each leg: {why_too_small(today, equity, price1, price2, terms)}"
+        )
+    if math.isinf(today.spread_band):
+        return "the z-score rule entered on an earlier bar, and a flat account waits for its next entry or fit"
+    return "the gain is within the no-trade band"
+
+
+def _why_no_capital(reader: PlanReader) -> str:
+    state = reader.last.state
+    if isinstance(reader.plan, ZScorePlan) and state != STOPPED:
+        return "the z-score rule has no entry"
+    if reader.settings.policy != "adaptive":
+        return "the spread has broken, so the pair is closed until the next fit"
+    if state:
+        return "the spread has passed exit_z, so the pair is closed until it is back at its mean"
+    return "there is too little evidence that the spread reverts"

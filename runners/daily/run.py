@@ -1,0 +1,240 @@
+"""What the backtest would do on the latest bar, for an account that you describe."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...feeds.common.errors import PairsError
+from ...feeds.common.text import listed
+from ...feeds.common.types import Floats
+from ...feeds.freshness import last_bar_warnings
+from ...feeds.holdings import HoldingsSource, cash_balance
+from ...feeds.pair import PricePair, as_pair
+from ...feeds.sources.options import DecimalMark
+from ...strategies.accounting.bookkeeping import below_maintenance, net_and_gross
+from ...strategies.accounting.market import Market
+from ...strategies.planning.plans import PlanReader
+from ...strategies.planning.refits import period_end, window_length
+from ...strategies.rebalancing.instrument import initial_margin, trading_cost
+from ...strategies.rebalancing.rule import Signal, rebalance
+from ...strategies.rebalancing.terms import Terms
+from ...strategies.settings.fields import Settings, as_settings
+from ...strategies.settings.rates import rate_notes
+from ..evaluation.verdict import tiny_positions
+from ..output.basket import orders_between
+from ..output.jsonable import jsonable
+from ..windows.planning import plan_windows, schedule_of
+from ..windows.splits import Split, split_dates
+from .advice import Advice
+from .instruments import Instrument, instruments_of
+from .next_trade import next_trade
+from .positions import Positions, listed_holdings, positions_of, stated_holdings
+from .reasons import why_flat
+
+_FORMAT = 1
+
+
+def signal(
+    prices: PricePair | pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    cash: float | None = None,
+    holding: tuple[float, float] = (0.0, 0.0),
+    holdings: HoldingsSource | None = None,
+    decimal: DecimalMark | None = None,
+) -> Advice:
+    """Say what the backtest would do on the latest bar, for an account that you describe.
+
+    Set `refit` to tie the windows to the calendar. Without it they are counted from the first bar, as in
+    `walk_forward`, so keep the same start from one day to the next.
+
+    Parameters
+    ----------
+    prices : PricePair or pandas.DataFrame
+        What `load_pair` returns, or two columns of closes indexed by date.
+    settings : Settings, optional
+        The windows, policy and costs; by default, `Settings()`.
+    cash : float, optional
+        Money in the account beside `holding`, negative for a loan; by default that of `holdings`, or else
+        `settings.cash`. Futures add nothing to it, since their profit is settled to cash each day.
+    holding : (float, float), default (0, 0)
+        Shares or contracts held of each leg; negative is short.
+    holdings : str, path, mapping, pandas.Series or pandas.DataFrame, optional
+        In place of `holding`: a file with a row of symbol and quantity for each position and one for cash, or the
+        same in memory, as in {"GDX": 310, "GLD": -120, "cash": 48200}. A chain's positions go by contract.
+    decimal : {"point", "comma"}, optional
+        The decimal mark of `holdings`, if the file does not show it.
+
+    Returns
+    -------
+    dict
+        The JSON of `optimal-pairs signal`, which prints as a table. `orders` lists each order's `symbol`, `side` and
+        `shares`, sales first. `policy_weights` (before the cap), `target_weights` and `target_shares` have the first
+        leg, then the second, and `band` has both weights at each edge of the no-trade band, or is None. `z` is the
+        spread in standard deviations, `confidence` the fraction of capital in use, and `reason` why the target is
+        flat, or None. `symbols` names what is traded, which for a chain is the contract. `next_trade` has, for each
+        leg, the `prices` below and above at which the next bar would trade, and the spread `z` there. `explanation`
+        and `beliefs` say why the adaptive policy's position is of this size. Read `warnings` before you trade. The
+        method `save_orders(path)` writes the orders as a CSV for a broker.
+
+    Raises
+    ------
+    PairsError
+        If `prices` is not a usable pair or has no more than `settings.train` bars, the fill needs opens that it
+        lacks, dated rates start too late, a chain has no multiplier, `cash` or `holding` is not finite, or
+        `holdings` cannot be read or gives no cash.
+
+    Examples
+    --------
+    >>> from optimal_pairs.runners import signal
+    >>> from optimal_pairs.estimation import PairModel
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> advice = signal(model.simulate(520, seed=1), cash=50_000)
+    >>> advice["date"], advice["account_value"]
+    ('2001-12-28', 50000.0)
+    >>> [(order["side"], order["symbol"]) for order in advice["orders"]]
+    [('sell', 'S1'), ('buy', 'S2')]
+    """
+    pair, settings = as_pair(prices), as_settings(settings)
+    split, terms = split_dates(pair.closes.index, settings)[-1], Terms.of(settings)
+    market, instruments = Market.of(pair[-2:]), instruments_of(pair, settings)
+    fill = market.resolve(settings.fill)
+    owned = stated_holdings(instruments, holding)
+    if holdings is not None:
+        if any(owned.shares.values()):
+            raise PairsError("Both holding and holdings were given. Keep one of them.")
+        owned = listed_holdings(instruments, holdings, decimal)
+    balance, cash_warnings = cash_balance(cash, owned, settings.cash, from_file=holdings is not None)
+    account = positions_of(owned, balance, instruments, terms)
+
+    reader = _read_to_today(pair, settings, split)
+    today, quotes, value = reader.last, np.array([each.price for each in instruments]), account.value
+    wanted, reason = _decide(reader, account, quotes, terms, _halted(pair, market))
+    scale = today.share / (value if today.in_money else 1) if value > 0 else 0.0
+    exposure = wanted * quotes * [terms.first.multiplier, terms.second.multiplier]
+    window = _window(pair, settings, split)
+    warnings = [
+        *last_bar_warnings(pair.closes.index).items(),
+        *_roll_warnings(pair, instruments, account),
+        *(cash_warnings | owned.warnings).items(),
+        *(("settings", text) for text in tiny_positions(settings.to_dict(), value)),
+    ]
+    # What a new fit will ask for cannot be known before it is made.
+    is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or settings.policy == "adaptive")
+    advice = {
+        "format": _FORMAT,
+        "pair": pair.names,
+        "symbols": account.symbols,
+        "futures": [leg.futures for leg in terms[:2]],
+        "date": pair.closes.index[-1],
+        "prices": quotes,
+        "cash": account.cash,
+        "holding": account.legs,
+        "account_value": value,
+        "z": today.z,
+        "confidence": today.share if settings.policy == "adaptive" else reader.plan.confidence,
+        "policy_weights": scale * np.array([today.target1, today.target2]) + 0.0,
+        "band": _band_edges(today, scale, terms),
+        "target_weights": exposure / value if value > 0 else 0 * exposure,
+        "target_shares": wanted,
+        "margin": sum(map(initial_margin, wanted, quotes, terms[:2])),
+        "orders": orders_between(account.by_symbol, dict(zip(account.symbols, wanted.tolist(), strict=True))),
+        "fill": fill,
+        "reason": reason,
+        "next_trade": _next_trade(reader, pair, quotes, account, wanted, terms) if is_settled and value > 0 else None,
+        **window,
+        "warnings": [
+            *(_as_anomaly(kind, message, pair) for kind, message in warnings),
+            *map(dataclasses.asdict, pair.warnings),
+        ],
+        "notes": [*pair.notes, *owned.notes, *rate_notes(settings)],
+        "settings": settings.to_dict(),
+    }
+    return Advice(jsonable(advice))
+
+
+def _read_to_today(pair: PricePair, settings: Settings, last: Split) -> PlanReader:
+    # These two remember something of the windows before. Any other policy needs the last window alone.
+    if settings.policy not in ("z-score", "adaptive"):
+        pair, settings = pair[last.train.start :], settings.replace(train=last.train.stop - last.train.start)
+    schedule = schedule_of(pair, settings, [window.plan for window in plan_windows(pair, settings)])
+    return schedule.follow(pair.closes.to_numpy()[settings.train :], settings)[1]
+
+
+def _halted(pair: PricePair, market: Market) -> list[str]:
+    if pair.halted is None or market.tradable is None or market.tradable[-1, 0]:
+        return []
+    return [name for name, halted in zip(pair.names, pair.halted.iloc[-1], strict=True) if halted]
+
+
+def _decide(
+    reader: PlanReader, account: Positions, quotes: Floats, terms: Terms, halted: list[str]
+) -> tuple[Floats, str | None]:
+    """The shares to hold, and the reason if they are none, or if nothing can be traded."""
+    held, equity = np.array(account.legs), account.value - account.roll_cost
+    if halted:
+        return held, f"{' and '.join(halted)} could not be traded on the last bar, being suspended or at a limit"
+    if below_maintenance(equity, gross := net_and_gross(held, quotes, terms)[1], terms.maintenance_margin):
+        return np.zeros(2), (
+            f"equity is {equity / gross:.1%} of the positions, below the maintenance margin, so the account is closed "
+            f"out; the backtest would then wait {terms.bars_closed_out} bars"
+        )
+    wanted = np.array(rebalance(reader.last, equity, held[0], held[1], quotes[0], quotes[1], terms)) + 0.0
+    return wanted, None if wanted.any() else why_flat(reader, equity, held, quotes, terms)
+
+
+def _next_trade(
+    reader: PlanReader, pair: PricePair, quotes: Floats, account: Positions, wanted: Floats, terms: Terms
+) -> dict[str, Any]:
+    costs = account.roll_cost + sum(map(trading_cost, wanted - account.legs, quotes, terms[:2]))
+    return next_trade(reader, pair.closes.to_numpy()[-1], quotes, account.value - costs, wanted, terms)
+
+
+def _window(pair: PricePair, settings: Settings, split: Split) -> dict[str, Any]:
+    dates = pair.closes.index
+    bars, next_refit = split.test.start + settings.test - len(pair) + 1, None
+    if settings.refit:
+        bars = window_length(dates[-1].date(), settings.periods_per_year or pair.periods_per_year, settings)
+        next_refit = period_end(dates[-1].date(), settings.refit)
+    return {
+        "train_start": dates[split.train.start],
+        "train_end": dates[split.train.stop - 1],
+        "bars_to_refit": bars,
+        "next_refit": next_refit,
+    }
+
+
+def _roll_warnings(pair: PricePair, instruments: Sequence[Instrument], account: Positions) -> Iterator[tuple[str, str]]:
+    for each, symbol in zip(instruments, account.symbols, strict=True):
+        if old := [name for name in each.symbols if name != symbol and name in account.by_symbol]:
+            yield "roll", f"{each.name}: the orders roll {listed(old)} into {symbol}."
+        elif each.rolled_from and symbol in account.by_symbol:
+            yield (
+                "roll",
+                f"{each.name}: {each.rolled_from} is rolled at this close. The holding is taken to be in {symbol}.",
+            )
+        if symbol == each.symbol:
+            yield from (("roll", str(roll)) for roll in pair.coming_rolls if roll.symbol == each.name)
+
+
+def _as_anomaly(kind: str, message: str, pair: PricePair) -> dict[str, Any]:
+    """In the form of the warnings about the prices."""
+    return {
+        "kind": kind,
+        "symbol": "/".join(pair.names),
+        "date": pair.closes.index[-1],
+        "value": None,
+        "message": message,
+    }
+
+
+def _band_edges(today: Signal, scale: float, terms: Terms) -> Floats | None:
+    """Both legs' weights at each edge of the band, after the cap."""
+    if not scale or math.isinf(today.spread_band):
+        return None
+    edges = scale * ([today.target1, today.target2] + today.spread_band * np.outer([-1, 1], [1, today.beta]))
+    return edges / np.maximum(1, np.abs(edges).sum(axis=1, keepdims=True) / (terms.max_leverage * today.share))
