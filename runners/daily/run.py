@@ -17,7 +17,9 @@ from ...feeds.pair import PricePair, as_pair
 from ...feeds.sources.options import DecimalMark
 from ...strategies.accounting.bookkeeping import below_maintenance, net_and_gross
 from ...strategies.accounting.market import Market
+from ...strategies.planning.explanation import beliefs, why_this_size
 from ...strategies.planning.plans import PlanReader
+from ...strategies.planning.policies import unused_notes
 from ...strategies.planning.refits import period_end, window_length
 from ...strategies.rebalancing.instrument import initial_margin, trading_cost
 from ...strategies.rebalancing.rule import Signal, rebalance
@@ -145,13 +147,15 @@ def signal(
         "orders": orders_between(account.by_symbol, dict(zip(account.symbols, wanted.tolist(), strict=True))),
         "fill": fill,
         "reason": reason,
+        "explanation": why_this_size(reader),
+        "beliefs": beliefs(reader),
         "next_trade": _next_trade(reader, pair, quotes, account, wanted, terms) if is_settled and value > 0 else None,
         **window,
         "warnings": [
             *(_as_anomaly(kind, message, pair) for kind, message in warnings),
             *map(dataclasses.asdict, pair.warnings),
         ],
-        "notes": [*pair.notes, *owned.notes, *rate_notes(settings)],
+        "notes": [*pair.notes, *owned.notes, *rate_notes(settings), *unused_notes(settings)],
         "settings": settings.to_dict(),
     }
     return Advice(jsonable(advice))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ...feeds.common.errors import PairsError
+from ...strategies.planning.policies import unused_settings, with_policy
 from ...strategies.settings.fields import Settings
 from ...strategies.settings.rates import RateSeries
 
@@ -39,8 +40,11 @@ def default_grid(settings: Settings, fixed: Collection[str] = ()) -> DefaultGrid
 
 
 def _unread(settings: Settings) -> list[str]:
-    uses_gamma = settings.policy != "z-score" and settings.risk_aversion is None
-    return ["gamma"] * (not uses_gamma) + ["evidence"] * (settings.policy == "adaptive")
+    return [
+        name
+        for name, values in _DEFAULT_GRID.items()
+        if name in unused_settings(settings.replace(**{name: values[-1]}))
+    ]
 
 
 def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> ParameterGrid:
@@ -53,7 +57,7 @@ def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Paramete
         values = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
         if not values:
             raise PairsError(f"The grid has no values for {name}. Give at least one.")
-        read = (getattr(settings.replace(**{name: value}), name) for value in values)
+        read = (getattr(_trial(settings, {name: value}, grid), name) for value in values)
         checked[name] = tuple(dict.fromkeys([*checked.get(name, ()), *read]))
     return checked
 
@@ -61,9 +65,15 @@ def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Paramete
 def combinations(grid: ParameterGrid, settings: Settings) -> tuple[Settings, ...]:
     if (trials := math.prod(map(len, grid.values()))) > _MOST_TRIALS:
         raise PairsError(f"The grid has {trials:,} combinations, and a sweep takes {_MOST_TRIALS:,}. Vary less.")
-    return tuple(
-        settings.replace(**dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())
-    )
+    cells = itertools.product(*grid.values())
+    return tuple(_trial(settings, dict(zip(grid, values, strict=True)), grid) for values in cells)
+
+
+def _trial(settings: Settings, changes: dict[str, Any], varied: Collection[str]) -> Settings:
+    """Where policies are compared, each goes without the settings that it would refuse."""
+    if "policy" not in varied:
+        return settings.replace(**changes)
+    return with_policy(settings.replace(**changes | {"policy": "optimal"}), changes.get("policy", "optimal"))
 
 
 def plain_setting(value: Any) -> Any:

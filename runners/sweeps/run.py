@@ -17,13 +17,14 @@ from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
 from ...strategies.planning.plans import Plan
+from ...strategies.planning.policies import with_policy
 from ...strategies.settings.fields import Settings, as_settings
 from ..evaluation.account_summary import evaluate_accounts
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import FAILED, Job, plan_jobs
-from ..windows.planning import schedule_of
+from ..windows.planning import plan_windows, schedule_of
 from ..windows.splits import split_dates
 from .grids import DefaultGrid, ParameterGrid, combinations, default_grid, plain_setting, read_grid
 from .result import SweepResult
@@ -178,7 +179,13 @@ def _market_and_signals(pair: PricePair, settings: Settings, plans: list[Plan]) 
 
 def _check(pair: PricePair, settings: Settings, plans: list[Plan], held: Account) -> dict[str, Any]:
     market, signals = _market_and_signals(pair, settings, plans)
-    accounts = {"strategy": run_ledger(market, signals, settings), "buy_and_hold": held}
+    learning = with_policy(settings, "adaptive")
+    _, learnt = _market_and_signals(pair, learning, [window.plan for window in plan_windows(pair, learning)])
+    accounts = {
+        "strategy": run_ledger(market, signals, settings),
+        "buy_and_hold": held,
+        "adaptive": run_ledger(market, learnt, learning),
+    }
     return evaluate_accounts(accounts, market, signals, settings, _periods(pair, settings, settings.train))
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
+from ...strategies.planning.policies import unused_notes
 from ...strategies.settings.rates import rate_notes
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts
 from ..output.jsonable import jsonable
-from ..output.tables import PrintableSummary, figure, performance_table
+from ..output.tables import PrintableSummary, figure, noting_ruin, performance_table
 from .grids import plain_setting
 from .record import SweepRecord
 
@@ -50,8 +51,13 @@ class SweepSummary(PrintableSummary):
     def _best_facts(self) -> list[tuple[str, str]]:
         if not (best := self._best()) or not (facts := trust_facts(best)):
             return []
-        cash = f"{best['cash_return']:+,.1%}"
-        return [("Best trial", f"{best['strategy']['total_return']:+,.1%}, where cash made {cash}"), *facts]
+        own, adaptive = (
+            noting_ruin(f"{best[key]['total_return']:+,.1%}", best[key]) for key in ("strategy", "adaptive")
+        )
+        return [
+            ("Best trial", f"{own}, beside cash {best['cash_return']:+,.1%} and the adaptive policy {adaptive}"),
+            *facts,
+        ]
 
     def _idle_settings(self) -> list[str]:
         names = self.get("idle_settings")
@@ -130,7 +136,7 @@ def summarise_sweep(record: SweepRecord) -> SweepSummary:
         "work": record.work,
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
-        "notes": [*record.prices.notes, *rate_notes(record.settings)],
+        "notes": [*record.prices.notes, *rate_notes(record.settings), *unused_notes(record.settings)],
         **provenance(record.settings, record.prices.sources),
     }
     return SweepSummary(jsonable(summary))

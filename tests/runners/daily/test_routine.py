@@ -195,6 +195,13 @@ def test_the_next_trade_comes_at_the_prices_that_it_names(closes, changes):
             assert leg or then["z"] == pytest.approx(advice["next_trade"]["z"][side])
 
 
+def test_the_adaptive_policy_says_why_its_position_is_of_this_size(closes):
+    advice = signal(closes, SHORT.replace(policy="adaptive", solver="fast", evidence="graded"))
+    assert f"{advice['beliefs']['probability']:.0%}" in advice["explanation"]
+    assert f"\n{advice['explanation']}\n" in repr(advice)
+    assert signal(closes, SHORT)["explanation"] is None
+
+
 def test_with_refit_the_start_of_the_file_does_not_matter(closes):
     settings = SHORT.replace(train=100, refit="month")
     whole, cut = (signal(closes[start:], settings) for start in (0, 17))
