@@ -1,13 +1,19 @@
 """`optimal-pairs study`."""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Any
 
 import typer
 
+from ...feeds.common.errors import PairsError
+from ...strategies.settings.validators import Number, OrNone
+from .account_options import HoldingsFlag, OrdersFlag, note_orders
 from .data_options import TableOptions
 from .run_options import GroupOptions, RunOptions
 from .setting_options import OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
+
+_WEIGHT = OrNone(Number("a fraction of equity above 0, such as 0.1", above=0))
 
 
 def study(
@@ -15,34 +21,75 @@ def study(
     grouping: GroupOptions,
     options: SettingOptions,
     run: RunOptions,
-    pairs: Annotated[list[str] | None, typer.Option(metavar="A/B,C/D", help="Trade these pairs.")] = None,
+    pairs: Annotated[
+        list[str] | None, typer.Option(metavar="A/B,C/D", help="Trade these pairs, or those of a file with one a line.")
+    ] = None,
     best: Annotated[
         int | None,
         typer.Option("--best", "--top", metavar="N", help="Or choose the best N in each window. Default: 20."),
     ] = None,
+    neighbours: Annotated[
+        int | None,
+        typer.Option(
+            "--neighbours",
+            "--neighbors",
+            metavar="N",
+            help="Or pair each series with its N most correlated, and net the positions.",
+        ),
+    ] = None,
+    max_weight: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FRACTION", help="With --neighbours, the most equity in one series, or none. Default: 0.1."
+        ),
+    ] = None,
+    holdings: HoldingsFlag = None,
+    orders: OrdersFlag = None,
     out: OutFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Walk many pairs forward in one account, beside the z-score rule and buy-and-hold.
+    """Walk many pairs forward in one account, or give today's net orders for it.
+
+    With --holdings or --orders it prints the orders, and --cash is the cash balance.
 
     Examples:
 
     optimal-pairs study universe.csv --pairs KO/PEP,XOM/CVX
 
-    optimal-pairs study universe.csv --best 20 --jobs -1 --out studied
-    """
-    settings = options.load()
+    optimal-pairs study universe.csv --neighbours 3 --policy adaptive --jobs -1 --out studied
 
+    optimal-pairs study universe.csv --neighbours 3 --policy adaptive --lot 1 --holdings held.csv --orders orders.csv
+    """
+    advising, cash = bool(holdings or orders), None
+    if advising and options.cash is not None:
+        cash, options = Number("the cash balance as a number").read("cash", options.cash), replace(options, cash=None)
+    settings = options.load()
+    choice: dict[str, Any] = {"pairs": ",".join(pairs) if pairs else None, "best": best, "neighbours": neighbours}
+    if max_weight is not None:
+        choice["max_weight"] = _WEIGHT.read("max_weight", max_weight)
+
+    from ..output.basket import check_orders_file
     from ..output.folder import check_folder
+    from ..studies.orders import NEEDS_NEIGHBOURS, net_orders, stated_account
     from ..studies.result import FILES
     from ..studies.run import study as run_study
 
+    if advising and neighbours is None:
+        raise PairsError(NEEDS_NEIGHBOURS)
+    if orders:
+        check_orders_file(orders)
     if out:
-        check_folder(out, FILES)
-    named, groups = ",".join(pairs) if pairs else None, grouping.load()
-    result = run_study(table.load(), settings, pairs=named, best=best, groups=groups, **run.keywords())
+        check_folder(out, FILES if neighbours else [name for name in FILES if name != "series.csv"])
+    groups, prices = grouping.load(), table.load()
+    account = stated_account(holdings, cash, prices, settings, table.decimal)
+    result = run_study(prices, settings, groups=groups, **choice, **run.keywords())
     if out:
         result.save(out)
-    show_summary(result.summary(), as_json=as_json)
+    advice = net_orders(result, account) if advising else None
+    if advice and orders:
+        advice.save_orders(orders)
+    show_summary(advice or result.summary(), as_json=as_json)
+    if advice and orders:
+        note_orders(orders, advice["orders"], settings)
     if out:
         note_written(out)

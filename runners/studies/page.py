@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
 from ..output.tables import PrintableSummary, performance_table
-from ..report.account_charts import drawdown_chart, leverage_chart
+from ..report.account_charts import leverage_chart
 from ..report.document import Block, Code, Listing, Section, render
 from ..report.sections import (
     NO_POSITION,
@@ -20,15 +20,26 @@ from ..report.sections import (
     rerun_section,
 )
 from ..report.static import under_verdict
-from .charts import held_chart, holdings_chart, pairs_chart, portfolio_chart
+from .charts import (
+    concentration_chart,
+    evidence_chart,
+    falls_chart,
+    gains_chart,
+    held_chart,
+    holdings_chart,
+    pairs_chart,
+    portfolio_chart,
+)
+from .netted import NettedPortfolio
+from .netted_summary import halves_table, series_table
 from .record import StudyRecord
 from .summary import z_score_cell
 
 
 def study_figure(record: StudyRecord, summary: PrintableSummary) -> Figure:
-    drawdown = drawdown_chart(record.equity, record.settings.cash)
+    earners = pairs_chart(record) if record.series is None else gains_chart(record.series)
     leverage = leverage_chart(record.accounts["strategy"], record.settings.max_leverage)
-    return under_verdict(summary.presentation(), portfolio_chart(record), drawdown, leverage, pairs_chart(record))
+    return under_verdict(summary.presentation(), portfolio_chart(record), falls_chart(record), leverage, earners)
 
 
 def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
@@ -37,19 +48,51 @@ def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
     positions: list[Block] = [NO_POSITION]
     if account.shares.any():
         positions = [leverage_chart(account, settings.max_leverage), held_chart(record), holdings_chart(record)]
-    named = shlex.quote(",".join(record.windows.index.unique()))
-    chosen = Code("Pairs", f"--best {record.best}" if record.best else f"--pairs {named}")
+    equity: list[Block] = [portfolio_chart(record), falls_chart(record)]
+    if isinstance(record.portfolio, NettedPortfolio):
+        equity += [Listing("", halves_table(summary))] * bool(summary["halves"])
+        positions += [concentration_chart(record), evidence_chart(record.portfolio)]
+        gains = gains_chart(record.portfolio.series_table(account))
+        earners = Section("Who made and lost the money", [gains, *_netted_listings(summary)])
+    else:
+        earners = Section("Pairs", [pairs_chart(record), _pair_listing(summary)])
     sections = [
-        Section("Equity", [portfolio_chart(record), drawdown_chart(record.equity, settings.cash)]),
-        Section("Pairs", [pairs_chart(record), _pair_listing(summary)]),
+        Section("Equity", equity),
+        earners,
         Section("Positions", positions),
         Section("Standing aside", _study_reasons(record.windows)),
         monthly_section(record.equity, settings.cash),
         costs_section(account),
         data_section(summary),
-        rerun_section(summary, rerun_advice("study", record.prices.closes.index), chosen),
+        rerun_section(
+            summary, rerun_advice("study", record.prices.closes.index), Code("Pairs", _choice(record, summary))
+        ),
     ]
     return render("Study", presentation._replace(tables=presentation.tables[:2]), sections, alarm=record.ruined)
+
+
+def _choice(record: StudyRecord, summary: PrintableSummary) -> str:
+    if record.neighbours:
+        return f"--neighbours {record.neighbours} --max-weight {summary['max_weight'] or 'none'}"
+    return f"--best {record.best}" if record.best else f"--pairs {shlex.quote(','.join(record.windows.index.unique()))}"
+
+
+def _netted_listings(summary: PrintableSummary) -> list[Listing]:
+    rows = [
+        [
+            row["pair"],
+            f"{row['windows']}",
+            f"{row['correlation']:.2f}",
+            f"{row['mean_gross']:.1%}",
+            f"{row['contribution']:+.2%}",
+        ]
+        for row in summary["pairs"]
+    ]
+    pairs = Table(["Pair", "Windows", "Correlation", "Mean gross", "Contribution"], rows)
+    return [
+        Listing("Every series, best first", series_table(summary, whole=True)),
+        Listing("Every pair, before costs and the net band", pairs),
+    ]
 
 
 def _pair_listing(summary: PrintableSummary) -> Listing:

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.common.types import Floats
-from ...feeds.frequency import periods_per_year
+from ...feeds.frequency import traded_periods_per_year
+from ...feeds.table import PriceTable
 from ...strategies.accounting.account import COST_KINDS, Account
-from ...strategies.accounting.ledger import Market, run_ledger
+from ...strategies.accounting.ledger import run_ledger
+from ...strategies.accounting.market import Market
 from ...strategies.rebalancing.rule import FLAT, SHARE
 from ...strategies.settings.fields import Settings
 from ..screens.price_calendar import PairSymbols, PriceCalendar
 
-RULES = ("strategy", "z_score")
+RULES = ("strategy", "z_score", "adaptive")
 
 
 class HoldingPeriod(NamedTuple):
@@ -35,14 +37,34 @@ class _SlotAssignment(NamedTuple):
     slot: int
     tradable: np.ndarray
     stopped: np.ndarray
+    suspended: np.ndarray
 
     @property
     def end(self) -> int:
         return self.period.start + len(self.tradable)
 
 
+class Listings(NamedTuple):
+    """What a table knows besides its closes, with a column for each series. Only chains have quotes and rolls."""
+
+    halted: np.ndarray
+    quotes: Floats | None = None
+    rolls: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, table: PriceTable) -> Self:
+        halted = np.zeros(table.closes.shape, bool) if table.halted is None else table.halted.to_numpy(bool)
+        if table.contracts is None or table.quotes is None:
+            return cls(halted)
+        names = table.contracts.where(table.contracts != "").ffill()
+        rolls = (names != names.shift()) & names.shift().notna()
+        return cls(halted, table.quotes.where(names.notna(), table.closes).ffill().to_numpy(), rolls.to_numpy())
+
+
 def without_costs(settings: Settings) -> Settings:
-    return settings.replace(cost_bps=0, cost_per_share=0, slippage_bps=0, borrow_bps=0)
+    return settings.replace(
+        cost_bps=0, cost_per_share=0, min_commission=0, slippage_bps=0, borrow_bps=0, loan_spread_bps=0
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +83,26 @@ class Portfolio:
 
     @classmethod
     def of(
-        cls, calendar: PriceCalendar, periods: Sequence[HoldingPeriod], places: int | None, *, since: int | None = None
+        cls,
+        calendar: PriceCalendar,
+        listings: Listings,
+        periods: Sequence[HoldingPeriod],
+        places: int | None,
+        *,
+        since: int | None = None,
     ) -> Self:
         """Split the account in `places` parts, or else among the pairs of the moment.
 
         It runs from bar `since` to the table's end, or else just as long as the periods. Bars on which all of its pairs
         are on holiday are left out.
         """
-        assignments = _assign_slots(calendar, periods)
+        assignments = _assign_slots(calendar, listings.halted, periods)
         first = assignments[0].period.start if since is None else since
         end = max(assignment.end for assignment in assignments) if since is None else len(calendar.dates)
         shape = (end - first, max(assignment.slot for assignment in assignments) + 1)
         closes, columns, shares = np.ones((*shape, 2)), np.full((*shape, 2), -1), np.zeros(shape)
         tradable, stopped = np.zeros(shape, bool), np.zeros(shape, bool)
+        quotes, rolls, suspended = np.ones_like(closes), np.zeros(closes.shape, bool), np.zeros(closes.shape, bool)
         signals = {rule: np.full((*shape, len(FLAT)), FLAT) for rule in RULES}
         for assignment in assignments:
             pair, start, stop, own = assignment.period
@@ -82,26 +111,36 @@ class Portfolio:
                 calendar.closes(pair, np.arange(start, assignment.end)),
                 calendar.columns(pair),
             )
-            tradable[cells], stopped[cells] = assignment.tradable, assignment.stopped
+            tradable[cells], stopped[cells], suspended[cells] = assignment[2:]
+            if listings.quotes is not None and listings.rolls is not None:
+                quotes[cells] = listings.quotes[start : assignment.end, calendar.columns(pair)]
+                rolls[cells][1:] = listings.rolls[start + 1 : assignment.end, calendar.columns(pair)]
             shares[start - first : stop - first, assignment.slot] = 1
             for rule in RULES:
                 signals[rule][calendar.shared(pair, start, stop) - first, assignment.slot] = own[rule]
         shares /= places or np.maximum(shares.sum(axis=1, keepdims=True), 1)
         for rule in RULES:
             signals[rule][..., SHARE] *= shares
-        bars = tradable.any(axis=1) | (columns < 0).all(axis=(1, 2)) | (np.arange(len(closes)) == 0)
-        market = Market(calendar.dates[first:end][bars], closes[bars], tradable=tradable[bars], stopped=stopped[bars])
+        shown = tradable | calendar.priced[np.arange(first, end)[:, None, None], columns].all(axis=2) & (
+            columns[..., 0] >= 0
+        )
+        bars = (shown | rolls.any(axis=2)).any(axis=1) | (columns < 0).all(axis=(1, 2)) | (np.arange(len(closes)) == 0)
+        chains = {} if listings.rolls is None else {"quotes": quotes[bars], "rolls": rolls[bars]}
+        dates, tradable = calendar.dates[first:end][bars], (tradable | rolls.any(axis=2))[bars]
+        market = Market(dates, closes[bars], None, tradable, stopped[bars], suspended=suspended[bars], **chains)
         return cls(calendar, market, {rule: signals[rule][bars] for rule in RULES}, columns[bars], shares[bars])
 
     def periods_per_year(self, settings: Settings) -> float:
-        return settings.periods_per_year or periods_per_year(self.market.dates)
+        calendar, dates, legs = self.calendar, self.market.dates, self.columns[0][self.columns[0, :, 0] >= 0]
+        earlier = calendar.dates[calendar.priced[:, legs].all(axis=2).any(axis=1) & (calendar.dates < dates[0])]
+        return settings.periods_per_year or traded_periods_per_year(earlier.append(dates), len(earlier))
 
     def accounts(self, settings: Settings, *, compiled: bool | None = None) -> dict[str, Account]:
-        return {
-            "strategy": self.follow("strategy", settings, compiled=compiled),
-            "buy_and_hold": self.hold(settings.cash),
-            "z_score": self.follow("z_score", settings, compiled=compiled),
-        }
+        followed = {rule: self.follow(rule, settings, compiled=compiled) for rule in self.signals}
+        return {"strategy": followed.pop("strategy"), "buy_and_hold": self.hold(settings.cash), **followed}
+
+    def pairs_held(self, account: Account) -> np.ndarray:
+        return np.asarray(account.weights.any(axis=2).sum(axis=1))
 
     def follow(self, rule: str, settings: Settings, *, compiled: bool | None = None) -> Account:
         return run_ledger(self.market, self.signals[rule], settings, compiled=compiled)
@@ -128,6 +167,10 @@ class Portfolio:
         return pd.DataFrame(totals, self.market.dates, np.array(list(self.calendar.column_of), object)[columns])
 
     @property
+    def survivors_only(self) -> bool:
+        return not self.calendar.stopped[-1].any()
+
+    @property
     def stopped(self) -> list[str]:
         """The series that stopped trading while they were in the portfolio."""
         bars = self.calendar.dates.get_indexer(self.market.dates)[:, None, None]
@@ -135,18 +178,26 @@ class Portfolio:
         return [name for name, column in self.calendar.column_of.items() if column in columns]
 
 
-def _assign_slots(calendar: PriceCalendar, periods: Sequence[HoldingPeriod]) -> list[_SlotAssignment]:
+def _assign_slots(
+    calendar: PriceCalendar, halted: np.ndarray, periods: Sequence[HoldingPeriod]
+) -> list[_SlotAssignment]:
     assignments: list[_SlotAssignment] = []
     free_from: dict[int, int] = {}
     for period in sorted(periods, key=lambda period: period.start):
-        legs = calendar.columns(period.pair)
-        stopped = np.logical_or(*calendar.stopped[period.start :, legs].T)
-        tradable = np.logical_and(*calendar.priced[period.start :, legs].T) | stopped
-        # Closing takes two bars that trade: one to send the order and one to fill it.
-        length = period.stop - period.start
-        closing = length + np.flatnonzero(tradable[length:])
-        bars = closing[1] + 1 if len(closing) > 1 else len(tradable)
+        cells = slice(period.start, None), calendar.columns(period.pair)
+        silent, trading = calendar.stopped[cells], calendar.priced[cells] & ~halted[cells]
+        # A stopped pair is closed on a bar of its other leg, and not on a date that only some third series has.
+        tradable = (trading | silent).all(axis=1)
+        # Only a leg that reopens has shares to get back. That is bookkeeping: nothing before the reopening changes.
+        suspended = silent & np.logical_or.accumulate(~silent[::-1])[::-1]
+        bars = _bars_to_close(tradable & ~suspended.any(axis=1), period.stop - period.start)
         slot = next((slot for slot, bar in free_from.items() if bar <= period.start), len(free_from))
-        assignments.append(_SlotAssignment(period, slot, tradable[:bars], stopped[:bars]))
+        assignments.append(_SlotAssignment(period, slot, tradable[:bars], silent.any(axis=1)[:bars], suspended[:bars]))
         free_from[slot] = assignments[-1].end
     return assignments
+
+
+def _bars_to_close(tradable: np.ndarray, length: int) -> int:
+    """Closing takes two bars that trade after the first `length`: one to send the order and one to fill it."""
+    closing = length + np.flatnonzero(tradable[length:])
+    return int(closing[1] + 1) if len(closing) > 1 else len(tradable)

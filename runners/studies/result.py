@@ -5,44 +5,116 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING
 
+from ...feeds.holdings import HoldingsSource
 from ..output.tables import ShownAsSummary
+from .orders import NetOrders, net_orders, stated_account
 from .record import StudyRecord
 from .summary import StudySummary, summarise_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("equity.csv", "pairs.csv", "windows.csv", "weights.csv", "chart.png", "report.html")
+FILES = ("equity.csv", "pairs.csv", "windows.csv", "weights.csv", "series.csv", "chart.png", "report.html")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyResult(StudyRecord, ShownAsSummary):
-    """Many pairs in one account, beside the z-score rule and buy-and-hold on the same pairs.
+    """Many pairs in one account, out of sample, beside other rules on the same bars and costs.
 
-    best: how many pairs were chosen in each window, or None if they were named.
-    pairs: each pair in an account of its own, indexed by "A/B", by falling return: `windows`, `traded`, the usual
-        figures (`total_return`, `sharpe`, ...), `z_score_return`, `buy_and_hold_return` and `ruined`.
-    windows: a row for each window of each pair, indexed by "A/B": its dates, tests, and what was done.
-    failures: a message for each pair or window that could not be traded.
+    `study` returns it. It prints as its summary. `equity` has each account's value by date, and `weights` the net
+    position in each series. A study of neighbours also has `series`, and gives today's `orders`.
+
+    Attributes
+    ----------
+    prices : PriceTable
+        The table that was studied, with notes on what was left out.
+    settings : Settings
+        The windows, policy and costs of every pair.
+    best : int or None
+        How many pairs were chosen in each window by their p-values; None if they were named, or are neighbours.
+    portfolio : object
+        The signals and prices from which the accounts are kept.
+    pairs : pandas.DataFrame
+        A row for each pair, indexed by "A/B", the best first, with its number of `windows` and of those `traded`.
+        With `pairs` or `best`, the rest is of the pair alone with all of the cash: `total_return`, `sharpe` and the
+        other usual figures, `z_score_return`, `adaptive_return`, `buy_and_hold_return` and `ruined`. With
+        `neighbours`, it is the pair's `correlation`, its `mean_gross` weight, and its `contribution` to the
+        account's summed returns, before costs and the net band.
+    windows : pandas.DataFrame
+        A row for each window of each pair, indexed by "A/B": its dates, why it was chosen, and what was done.
+    failures : tuple of str
+        A message for each pair or window that could not be traded.
+    warnings : tuple of Anomaly
+        Faults in the prices that can fake a profit.
+    neighbours : int or None
+        How many neighbours each series was paired with; None if the pairs have equal parts of the account.
     """
 
     def summary(self) -> StudySummary:
-        """The figures of `summary.json`. It is a dict that prints as a table."""
+        """Give the figures of `summary.json`.
+
+        Returns
+        -------
+        dict
+            Plain values, which print as a table.
+        """
         return self._summary
 
+    def orders(self, holdings: "HoldingsSource | None" = None, *, cash: float | None = None) -> NetOrders:
+        """Give the net orders of a study of neighbours for a real account, at the table's last close.
+
+        Parameters
+        ----------
+        holdings : str, path, mapping or pandas.DataFrame, optional
+            The shares held of each symbol, negative if short, and a row for `cash`; by default, none.
+        cash : float, optional
+            The cash balance, negative for a loan; by default that of `holdings`, or without them `settings.cash`.
+
+        Returns
+        -------
+        dict
+            Plain values, which print as a table: `orders` (each a `symbol`, `side` and `shares`), `target_shares`,
+            `target_weights` and `warnings`. Its `save_orders(path)` writes a CSV for a broker's basket import.
+
+        Raises
+        ------
+        PairsError
+            If this is not a study of neighbours, or the holdings cannot be read or give no cash balance.
+        """
+        return net_orders(self, stated_account(holdings, cash, self.prices, self.settings))
+
     def plot(self) -> "Figure":
+        """Draw the accounts, their drawdowns, the leverage, and what each pair or series made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure of `chart.png`.
+        """
         from .page import study_figure
 
         return study_figure(self, self.summary())
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the summary, the tables, the chart and the report. Files that you made are never overwritten."""
+        """Write the summary, the tables, the chart and the report.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be. Earlier results in it are replaced; files that you made are never overwritten.
+
+        Raises
+        ------
+        PairsError
+            If the folder cannot be written, or a file of your own has one of these names.
+        """
         from ..output.folder import csv_bytes, png_bytes, write_folder
         from .page import study_page
 
-        tables = map(csv_bytes, (self.equity, self.pairs, self.windows, self.weights))
-        contents = (*tables, png_bytes(self.plot()), study_page(self, self.summary()).encode())
-        write_folder(folder, dict(zip(FILES, contents, strict=True)), self.summary())
+        tables = (self.equity, self.pairs, self.windows, self.weights, self.series)
+        files = {name: csv_bytes(table) for name, table in zip(FILES, tables, strict=False) if table is not None}
+        files |= {"chart.png": png_bytes(self.plot()), "report.html": study_page(self, self.summary()).encode()}
+        write_folder(folder, files, self.summary())
 
     @cached_property
     def _summary(self) -> StudySummary:

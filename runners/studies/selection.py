@@ -1,24 +1,28 @@
 """Which pairs a study trades in which windows: those that the user named, or the best of each training window."""
 
+import dataclasses
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...estimation.cointegration.pairwise import engle_granger_pairs
 from ...feeds.common.errors import PairsError
+from ...feeds.common.text import counted, listed
 from ...feeds.common.types import Floats
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
+from ...strategies.portfolio.timeline import bars_and_stops
 from ...strategies.settings.fields import Settings
 from ..parallel.resume_cache import Runner
-from ..screens.price_calendar import LONGEST_PAUSE, PairSymbols, PriceCalendar, label
+from ..screens.price_calendar import PairSymbols, PriceCalendar, label, longest_pause
 from ..screens.run import rank
 from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within, readings
-from ..windows.splits import Split, split_bars
+from ..windows.splits import Split, split_dates
 
 
 class Pick(NamedTuple):
@@ -51,7 +55,7 @@ def named_pairs(
             places.add(pair)
             checked = as_pair(table.closes[list(pair)])  # refuses a series paired with itself or with a copy
             shared = calendar.shared(pair)
-            own = split_bars(len(shared), settings)
+            own = split_dates(calendar.dates[shared], settings)
         except PairsError as fault:
             failures.append(f"{label(splits[0])} was not traded. {fault}")
             continue
@@ -70,7 +74,7 @@ def best_pairs(
     """The `count` pairs with the lowest Engle-Granger p-value on each window's training bars."""
     members, notes = group_columns(table, groups)
     logs, names = np.log(np.ascontiguousarray(table.closes)), list(calendar.column_of)
-    splits = split_bars(len(logs), settings)
+    splits = split_dates(calendar.dates, settings)
     # A task is handed its training bars and nothing later.
     tasks = [
         (logs[train], members, _alive(calendar, train.stop, settings), count, settings.train // 2)
@@ -82,12 +86,29 @@ def best_pairs(
         for place, (first, second, qvalue) in enumerate(json.loads(outcome), 1)
     ]
     if not picks:
-        raise PairsError(
-            f"No two series both trade through a training window of {settings.train} bars. "
-            "Give longer histories, a later start or a smaller train."
-        )
+        raise no_pairs(settings)
     favourites = [pair for pair, _ in Counter(pick.pair for pick in picks).most_common()]
     return Selection(picks, None, [], anomalies_in(table, favourites), notes)
+
+
+def no_pairs(settings: Settings) -> PairsError:
+    return PairsError(
+        f"No two series both trade through a training window of {settings.train} bars. "
+        "Give longer histories, a later start or a smaller train."
+    )
+
+
+def on_its_bars(table: PriceTable) -> PriceTable:
+    """The table without the dates on which few series trade, so that their calendar moves nobody else's windows."""
+    is_bar, _ = bars_and_stops(table.closes.index.to_numpy(), table.closes.to_numpy())
+    frames = {name: frame[is_bar] for name, frame in vars(table).items() if isinstance(frame, pd.DataFrame)}
+    return dataclasses.replace(table, notes=(*table.notes, *skipped_dates(table, is_bar)), **frames)
+
+
+def skipped_dates(table: PriceTable, is_bar: np.ndarray) -> list[str]:
+    if not len(skipped := table.closes[~is_bar].dropna(axis=1, how="all")):
+        return []
+    return [f"{counted(len(skipped), 'date')} not counted as bars, as few series have a price then: {listed(skipped)}"]
 
 
 def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: int, fewest_bars: int) -> bytes:
@@ -100,5 +121,6 @@ def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: in
 def _alive(calendar: PriceCalendar, stop: int, settings: Settings) -> np.ndarray:
     """The series that were trading by the start of the last `train` bars, give or take a holiday, and still are."""
     start = stop - settings.train
-    by = min(calendar.dates.searchsorted(calendar.dates[start] + LONGEST_PAUSE), start + settings.train // 2)
+    dates = calendar.dates.to_numpy()[start:stop]
+    by = start + min(dates.searchsorted(dates[0] + longest_pause(dates)), settings.train // 2)
     return ~np.isnan(calendar.latest[by]) & ~calendar.stopped[stop - 1]

@@ -2,43 +2,59 @@
 
 import dataclasses
 from collections import Counter
+from functools import partial
 from typing import Any
 
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ...strategies.accounting.performance import rated_returns
+from ...strategies.settings.rates import rate_notes
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.significance import sharpe_intervals
-from ..evaluation.verdict import period, trust_facts, verdict
+from ..evaluation.verdict import period, trust_facts, verdict, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, interval, performance_table
+from .netted import NettedPortfolio
+from .netted_summary import halves_table, netted_facts, netted_figures, series_table
 from .record import StudyRecord
 
 _LABELS = {
     "strategy": "Strategy",
     "strategy_before_costs": "Strategy before costs",
+    "adaptive": "Adaptive policy",
+    "distance": "Distance rule",
+    "distance_before_costs": "Distance before costs",
     "z_score": "Z-score rule",
     "z_score_before_costs": "Z-score before costs",
     "buy_and_hold": "Buy and hold",
 }
 _SHOWN_AT_EACH_END = 10
+_STOPPED = "closed out at the last price, and charged the gap if trading resumed"
 _SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
 
 
 class StudySummary(PrintableSummary):
     def presentation(self) -> Presentation:
-        subject = f"The best {self['best']} of each window" if self["best"] else counted(len(self["pairs"]), "pair")
-        intervals = [[label, interval(self["sharpe_intervals"][key])] for key, label in _LABELS.items()]
+        labels = {key: label for key, label in _LABELS.items() if key in self}
+        if netted := self.get("neighbours"):
+            subject = f"{len(self['series']):,} series with {counted(netted, 'neighbour')} each, netted"
+            labels["buy_and_hold"] = "Buy and hold, equal weights"
+        else:
+            subject = f"The best {self['best']} of each window" if self["best"] else counted(len(self["pairs"]), "pair")
+        if self["settings"]["policy"] == "adaptive":
+            labels.pop("adaptive", None)  # it is the strategy
+        intervals = [[label, interval(self["sharpe_intervals"][key])] for key, label in labels.items()]
+        own = [halves_table(self), series_table(self)] if netted else [self._pair_table()]
         return Presentation(
             f"{subject}, {period(self)}",
             verdict(self),
             [
-                performance_table({label: self[key] for key, label in _LABELS.items()}, "Portfolio"),
+                performance_table({label: self[key] for key, label in labels.items()}, "Portfolio"),
                 Table(["Portfolio", "Sharpe, 95% interval"], intervals),
-                self._pair_table(),
+                *(table for table in own if table.rows),
             ],
-            [*trust_facts(self), *self._facts()],
-            [*self["failures"], *(warning["message"] for warning in self["warnings"])],
+            [*trust_facts(self), *(netted_facts(self) if netted else ()), *self._facts()],
+            [*self["failures"], *warning_texts(self)],
         )
 
     def _pair_table(self) -> Table:
@@ -62,7 +78,7 @@ class StudySummary(PrintableSummary):
         aside = "".join(f"; {reason} in {count}" for reason, count in windows["stood_aside"].items())
         facts = [("Windows", f"traded {windows['traded']:,} of {windows['count']:,}, in {pairs}{aside}")]
         if self["stopped"]:
-            facts.append(("Stopped trading", f"{listed(self['stopped'])}; closed out at the last price"))
+            facts.append(("Stopped trading", f"{listed(self['stopped'])}; {_STOPPED}"))
         if self["survivors_only"]:
             facts.append(("Survivorship", _SURVIVORS))
         return [*facts, *(("Data", note) for note in self["notes"])]
@@ -74,8 +90,13 @@ def z_score_cell(pair: dict[str, Any]) -> str:
 
 def summarise_study(record: StudyRecord) -> StudySummary:
     portfolio, settings, windows = record.portfolio, record.settings, record.windows
-    periods, cash_returns = portfolio.periods_per_year(settings), portfolio.market.cash_returns(settings)
-    figures = evaluate_accounts(record.accounts, portfolio.market, portfolio.signals["strategy"], settings, periods)
+    market, periods = portfolio.market, portfolio.periods_per_year(settings)
+    cash_returns = market.cash_returns(settings)
+    if isinstance(portfolio, NettedPortfolio):
+        figures = evaluate_accounts(record.accounts, market, partial(portfolio.follow, "strategy"), settings, periods)
+        figures |= netted_figures(record, portfolio, periods)
+    else:
+        figures = evaluate_accounts(record.accounts, market, portfolio.signals["strategy"], settings, periods)
     others = {name: rated_returns(each, cash_returns) for name, each in record.accounts.items() if name != "strategy"}
     intervals = {name: sharpe_intervals(excess, excess, periods)[0] for name, excess in others.items()}
     summary = {
@@ -90,10 +111,10 @@ def summarise_study(record: StudyRecord) -> StudySummary:
             "stood_aside": Counter(reason.partition(":")[0] for reason in windows["reason"] if reason),
         },
         "stopped": portfolio.stopped,
-        "survivors_only": not portfolio.calendar.stopped[-1].any(),
+        "survivors_only": portfolio.survivors_only,
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
-        "notes": record.prices.notes,
+        "notes": [*record.prices.notes, *rate_notes(settings)],
         **provenance(settings, record.prices.sources),
     }
     return StudySummary(jsonable(summary))

@@ -12,20 +12,26 @@ import pandas as pd
 
 from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
+from ...strategies.planning.break_even import why_it_cannot_pay
 from ...strategies.planning.estimate import ESTIMATE_SETTINGS, Estimate, estimate_window
-from ...strategies.planning.planner import PLAN_SETTINGS, make_plan
+from ...strategies.planning.planner import PLAN_SETTINGS, make_plan, needed_estimate, needs_fit
 from ...strategies.planning.plans import Plan, ZScorePlan
+from ...strategies.portfolio.pair_positions import FAILED, PLANNING_FAULTS, failure
 from ...strategies.rebalancing.rule import FLAT, Signal
 from ...strategies.settings.fields import Settings
 from ..parallel.resume_cache import Runner
 
-FAILED = "failed"
+__all__ = ["FAILED", "Job", "Planned", "plan_jobs"]
+
 # A task should outlast the sending and the storing of it, and still be little to lose.
 _PLANS_A_TASK = 32
 
 
 class Job(NamedTuple):
-    """One window. Each of `variants` trades its own `test` bars of `ahead`, which the fit and the plans never see."""
+    """One window. The fit and the plans never see `ahead`.
+
+    Each of `variants` trades as much of it as its window can hold: its own `test` bars, or all of it under `refit`.
+    """
 
     names: tuple[str, str]
     stamps: np.ndarray
@@ -33,6 +39,10 @@ class Job(NamedTuple):
     first_day: datetime.date
     ahead: Floats
     variants: tuple[Settings, ...]
+
+    @property
+    def training(self) -> PricePair:
+        return PricePair(pd.DataFrame(self.train, pd.DatetimeIndex(self.stamps), self.names), None, self.names)
 
 
 class Planned(NamedTuple):
@@ -51,13 +61,14 @@ class _RecordedPlan(Plan):
     rows: Floats
 
     def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
-        return self.rows
+        return self.rows[: len(bars)]
 
 
 def plan_jobs(jobs: Sequence[Job], runner: Runner) -> list[Planned]:
     size = max(1, _PLANS_A_TASK // max(len(job.variants) for job in jobs))
     tasks = [(jobs[start : start + size],) for start in range(0, len(jobs), size)]
-    return [planned for outcome in runner.run(_work, tasks, "Fitting windows") for planned in _decode(outcome)]
+    outcomes = runner.run(_work, tasks, "Fitting windows")
+    return [planned for (own,), outcome in zip(tasks, outcomes, strict=True) for planned in _decode(own, outcome)]
 
 
 def _work(jobs: Sequence[Job]) -> bytes:
@@ -68,21 +79,25 @@ def _work(jobs: Sequence[Job]) -> bytes:
 
 
 def _plan_job(job: Job, signals: list[Floats]) -> dict[str, Any]:
-    train = PricePair(pd.DataFrame(job.train, pd.DatetimeIndex(job.stamps), job.names), None, job.names)
     estimates: dict[tuple[Any, ...], Estimate] = {}
     plans: dict[tuple[Any, ...], Plan] = {}
-    records = []
+    records: list[dict[str, Any] | None] = []
     for settings in job.variants:
+        if not needs_fit(settings):
+            records.append(None)  # it is quicker to make than to send, and its signals run on across windows
+            continue
         fit_key = tuple(getattr(settings, name) for name in ESTIMATE_SETTINGS)
-        plan_key = (*fit_key, *(getattr(settings, name) for name in PLAN_SETTINGS))
         try:
             if fit_key not in estimates:
-                estimates[fit_key] = estimate_window(train, settings)
+                estimates[fit_key] = estimate_window(job.training, settings)
+            unpaid = why_it_cannot_pay(estimates[fit_key], settings)
+            plan_key = (*fit_key, *(getattr(settings, name) for name in PLAN_SETTINGS), unpaid)
             if plan_key not in plans:
                 plans[plan_key] = make_plan(estimates[fit_key], settings, job.first_day)
-            records.append(_record(plans[plan_key], job.ahead[: settings.test], settings, signals))
-        except (ValueError, ArithmeticError, RuntimeError, RuntimeWarning) as fault:
-            records.append({"reason": f"{FAILED}: {type(fault).__name__}: {fault}"})
+            ahead = job.ahead if settings.refit else job.ahead[: settings.test]
+            records.append(_record(plans[plan_key], ahead, settings, signals))
+        except PLANNING_FAULTS as fault:
+            records.append({"reason": failure(fault)})
     figures = _figures(next(iter(estimates.values()))) if estimates else {}
     return {"figures": figures, "plans": records, "fits_made": len(estimates), "plans_made": len(plans)}
 
@@ -104,13 +119,15 @@ def _figures(estimate: Estimate) -> dict[str, float]:
     return figures | {"probability": estimate.probability, "beta": fit.model.beta, "half_life_bars": half_life}
 
 
-def _decode(outcome: bytes) -> Iterator[Planned]:
+def _decode(jobs: Sequence[Job], outcome: bytes) -> Iterator[Planned]:
     text, _, doubles = outcome.partition(b"\n")
     rows = np.frombuffer(doubles, "<f8").reshape(-1, len(FLAT))
-    for record in json.loads(text):
+    for job, record in zip(jobs, json.loads(text), strict=True):
         plans: list[Plan] = []
-        for plan in record["plans"]:
-            if "bars" in plan:
+        for settings, plan in zip(job.variants, record["plans"], strict=True):
+            if plan is None:
+                plans.append(make_plan(needed_estimate(job.training, settings), settings, job.first_day))
+            elif "bars" in plan:
                 own, rows = np.split(rows, [plan["bars"]])
                 plans.append(_RecordedPlan(confidence=plan["confidence"], rows=own))
             else:

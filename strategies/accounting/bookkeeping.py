@@ -79,6 +79,28 @@ def roll(
     return received
 
 
+def write_off(held: Any, written_off: Any, silent: Any, tradable: Any) -> None:
+    """Remember the shares of each `silent` symbol that this bar closes out at its last price.
+
+    Nobody can yet tell a halt from a delisting, so such a sale stands only until the symbol trades again.
+    """
+    for symbol in range(len(held)):
+        if silent[symbol] and tradable[symbol]:
+            written_off[symbol] += held[symbol]
+
+
+def restore(held: Any, wanted: Any, written_off: Any, silent: Any, last_prices: Any, terms: Terms) -> float:
+    """Take back, at its last price, what was written off of a symbol that trades again. Returns the change in cash."""
+    received = 0.0
+    for symbol in range(len(held)):
+        if written_off[symbol] != 0 and not silent[symbol]:
+            leg = terms.second if symbol % 2 else terms.first
+            received -= market_value(written_off[symbol], last_prices[symbol], leg)
+            held[symbol] = wanted[symbol] = written_off[symbol]
+            written_off[symbol] = 0.0
+    return received
+
+
 def _pay(size: float, price: float, leg: LegTerms, traded: Floats, costs: Floats, bar: int) -> float:
     slipped = slipped_price(size, price, leg)
     value, fee = market_value(size, slipped, leg), commission(size, slipped, leg)

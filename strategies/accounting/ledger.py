@@ -15,7 +15,7 @@ from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
 from . import bookkeeping
 from .account import COST_KINDS, Account
-from .bookkeeping import below_maintenance, fill, finance, net_and_gross, roll
+from .bookkeeping import below_maintenance, fill, finance, net_and_gross, restore, roll, write_off
 from .market import Market
 
 # What a compiled loop needs in order to call the rule and the bookkeeping.
@@ -32,12 +32,15 @@ def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled:
     rolls = np.zeros((bars, pairs, 2), bool) if market.rolls is None else market.rolls
     tradable = np.ones((bars, pairs), bool) if market.tradable is None else market.tradable
     stopped = np.zeros((bars, pairs), bool) if market.stopped is None else market.stopped
+    suspended = np.zeros((bars, pairs, 2), bool) if market.suspended is None else market.suspended
     prices = (market.marks, market.before_rolls(fill_prices), rolls * market.before_rolls(market.closes))
     inputs = (
         *(each.reshape(bars, -1) for each in prices),
         rolls.any(axis=(1, 2)),
         np.repeat(tradable, 2, axis=1),
         stopped,
+        suspended.reshape(bars, -1),
+        suspended.any(axis=(1, 2)),
         signals,
         *market.interest(settings),
         market.carry(settings),
@@ -62,6 +65,8 @@ def _keep_books(
     rolling: Any,
     tradable: Any,
     stopped: Any,
+    suspended: Any,
+    suspending: Any,
     signals: Any,
     years: Any,
     rates: Any,
@@ -77,11 +82,15 @@ def _keep_books(
     costs: Floats,
     closed_out: Any,
 ) -> None:
-    ruined, flat_until = False, 0
+    ruined, flat_until, written_off = False, 0, held.copy()
     for bar in range(len(values)):
         prices, open_for_trade = closes[bar], tradable[bar]
         if bar:
             cash += finance(cash, held, closes[bar - 1], years[bar], rates[bar], carry[bar], terms, costs, bar)
+            if suspending[bar - 1]:
+                cash += restore(held, wanted, written_off, suspended[bar], closes[bar - 1], terms)
+        if suspending[bar]:
+            write_off(held, written_off, suspended[bar], open_for_trade)
         for pair in range(len(held) // 2):
             if stopped[bar][pair]:
                 wanted[2 * pair], wanted[2 * pair + 1] = 0.0, 0.0

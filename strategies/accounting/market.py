@@ -17,9 +17,10 @@ from ..settings.fields import Fill, Rates, Settings, of_leg
 class Market:
     """Prices of shape (bars, pairs, 2), all finite. A pair is marked but not traded where `tradable` is False.
 
-    Where `stopped` is True, its open order is cancelled and it is closed out. For chains of futures, `closes` and
-    `opens` are the joined series, `quotes` the closes of the contracts held after each bar, and `rolls` is True where
-    that contract is a new one.
+    Where `stopped` is True, its open order is cancelled and it is closed out. A leg that is then `suspended` gets its
+    shares back when it no longer is, and so takes the gap of its reopening. For chains of futures, `closes` and `opens`
+    are the joined series, `quotes` the closes of the contracts held after each bar, and `rolls` is True where that
+    contract is a new one.
     """
 
     dates: pd.DatetimeIndex
@@ -29,6 +30,7 @@ class Market:
     stopped: np.ndarray | None = None
     quotes: Floats | None = None
     rolls: np.ndarray | None = None
+    suspended: np.ndarray | None = None
 
     @classmethod
     def of(cls, pair: PricePair) -> Self:

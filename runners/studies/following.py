@@ -1,0 +1,90 @@
+"""The slow part of a study of neighbours: follow each pair through the windows in which it was chosen."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...feeds.common.types import Floats, Stamps
+from ...strategies.planning.planner import needs_fit
+from ...strategies.planning.plans import Plan
+from ...strategies.portfolio.neighbours import Neighbourhood
+from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairFollower
+from ...strategies.settings.fields import Settings
+from ..parallel.resume_cache import Runner
+
+# A task should outlast the sending and the storing of it, and still be little to lose.
+_FITS_A_TASK, _FILTERED_WINDOWS_A_TASK = 32, 512
+
+_Spans = list[tuple[int, int]]
+
+
+class FollowedPair(NamedTuple):
+    """By the number of the window. Of a plan, only the reason and the confidence are kept."""
+
+    plans: dict[int, Plan]
+    positions: dict[int, Floats]
+
+
+def follow_pairs(
+    dates: pd.DatetimeIndex,
+    closes: Floats,
+    windows: Sequence[slice],
+    chosen: Sequence[Neighbourhood],
+    settings: Settings,
+    runner: Runner,
+) -> dict[tuple[int, int], FollowedPair]:
+    numbers: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for number, own in enumerate(chosen):
+        for first, second in own.pairs.tolist():
+            numbers[first, second].append(number)
+    by_series = list(np.ascontiguousarray(closes.T))
+    batches: list[list[tuple[int, int]]] = []
+    room = 0
+    for pair in sorted(numbers):
+        if room <= 0:
+            batches.append([])
+            room = _FITS_A_TASK if needs_fit(settings) else _FILTERED_WINDOWS_A_TASK
+        batches[-1].append(pair)
+        room -= len(numbers[pair])
+
+    def job(pair: tuple[int, int]) -> tuple[Floats, Floats, _Spans]:
+        return by_series[pair[0]], by_series[pair[1]], [(windows[n].start, windows[n].stop) for n in numbers[pair]]
+
+    tasks = [(dates.values, list(map(job, batch)), settings) for batch in batches]
+    followed = {}
+    for batch, outcome in zip(batches, runner.run(_work, tasks, "Following pairs"), strict=True):
+        end = outcome.index(b"\n")
+        rows = np.frombuffer(outcome, "<f8", offset=end + 1).reshape(-1, POSITION_COLUMNS)
+        for pair, plans in zip(batch, json.loads(outcome[:end]), strict=True):
+            followed[pair] = FollowedPair({}, {})
+            for number, (reason, confidence) in zip(numbers[pair], plans, strict=True):
+                length = windows[number].stop - windows[number].start
+                followed[pair].plans[number] = Plan(reason=reason, confidence=confidence)
+                followed[pair].positions[number], rows = rows[:length], rows[length:]
+    return followed
+
+
+def _work(stamps: Stamps, jobs: Sequence[tuple[Floats, Floats, _Spans]], settings: Settings) -> bytes:
+    """A line of JSON, and then the positions as little-endian doubles."""
+    positions: list[Floats] = []
+    plans = [_follow(stamps, np.column_stack(legs), spans, settings, positions) for *legs, spans in jobs]
+    return json.dumps(plans).encode() + b"\n" + np.concatenate(positions).astype("<f8").tobytes()
+
+
+def _follow(
+    stamps: Stamps, closes: Floats, spans: _Spans, settings: Settings, positions: list[Floats]
+) -> list[tuple[str, float]]:
+    follower, plans, reached, later = PairFollower(settings), [], -1, spans[::-1]
+    while later:
+        (start, stop), count = later.pop(), 1
+        today = pd.Timestamp(stamps[start]).date()
+        plan = follower.begin_window(stamps[:start], closes[:start], today, continuing=start == reached)
+        while follower.needs_no_refit and later and later[-1][0] == stop:
+            stop, count = later.pop()[1], count + 1
+        positions.append(follower.follow(closes[start:stop]))
+        plans, reached = plans + [(plan.reason, plan.confidence)] * count, stop
+    return plans

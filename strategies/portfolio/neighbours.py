@@ -1,0 +1,124 @@
+"""Each series with those that were most correlated with it in a training window."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...estimation.cointegration.series_checks import series_faults
+from ...feeds.common.types import Floats, Stamps
+from .timeline import carried_forward
+
+Members = Sequence[Sequence[int]]
+
+GAPS, COPY = "too many gaps", "a copy of another series"
+
+_LEAST_PRICED = 0.8
+_BARS_OF_A_HOLIDAY = 5
+_SAME = 1 - 1e-10
+_LEAST_OWN_SHARE, _LEAST_VARIANCE = 1e-6, 1e-16
+_CELLS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """A window's pairs, as columns of the table with the earlier first, and the series that were left out."""
+
+    pairs: np.ndarray
+    correlations: Floats  # of each pair's log returns
+    volatilities: Floats  # of each series, over one bar
+    left_out: dict[int, str] = field(default_factory=dict)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each pair's part of its full size. The pairs of one series make much the same bet, so they share one."""
+        return 1 / self._by_series(np.ones(len(self.pairs)))[self.pairs].mean(axis=1)
+
+    @cached_property
+    def own_variances(self) -> Floats:
+        """The part of each series' variance that its neighbours do not hedge: half that of its usual spread."""
+        own = np.maximum(1 - np.abs(self._mean_correlations), _LEAST_OWN_SHARE)
+        return np.maximum(self.volatilities**2 * own, _LEAST_VARIANCE)
+
+    def risks(self) -> Floats:
+        """A row for each series, as `rebalance_net` takes them. A cluster is the series that pairs link."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        links = coo_array((self.shares, tuple(self.pairs.T.astype(np.int32))), shape=(len(self.volatilities),) * 2)
+        common = self.volatilities * np.sqrt(np.maximum(self._mean_correlations, 0.0))
+        return np.column_stack([common, self.own_variances, connected_components(links, directed=False)[1]])
+
+    @cached_property
+    def _mean_correlations(self) -> Floats:
+        return self._by_series(self.correlations) / np.maximum(self._by_series(np.ones(len(self.pairs))), 1)
+
+    def _by_series(self, values: Floats) -> Floats:
+        return np.bincount(self.pairs.ravel(), values.repeat(2), len(self.volatilities))
+
+
+def choose_neighbours(
+    stamps: Stamps, closes: Floats, stopped: np.ndarray, groups: Members, count: int
+) -> Neighbourhood:
+    """Pair each series with its `count` most correlated. `closes` has a row for each training bar, and nothing later.
+
+    A series must have traded from the start of the window, give or take a holiday, and must not have `stopped`.
+    """
+    closes = np.ascontiguousarray(closes)  # sums round alike, wherever the bars were kept
+    priced, faults = ~np.isnan(closes), np.full(len(stopped), "", object)
+    usable = priced[: _BARS_OF_A_HOLIDAY + 1].any(axis=0) & ~stopped
+    faults[usable] = series_faults(closes[:, usable], stamps)
+    faults[usable & (priced.mean(axis=0) < _LEAST_PRICED)] = GAPS
+    returns = np.nan_to_num(np.diff(np.log(carried_forward(closes)), axis=0))
+    volatilities = returns.std(axis=0)
+    scores = (returns - returns.mean(axis=0)) / np.where(volatilities > 0, volatilities * np.sqrt(len(returns)), 1)
+    while True:
+        pairs, correlations = _most_correlated(scores, groups, usable & (faults == ""), count)
+        if not len(copies := pairs[correlations > _SAME, 1]):
+            left_out = {int(series): str(faults[series]) for series in np.flatnonzero(faults != "")}
+            return Neighbourhood(pairs, correlations, volatilities, left_out)
+        faults[copies] = COPY
+
+
+def closest(paths: Floats, groups: Members, usable: np.ndarray, count: int) -> np.ndarray:
+    """The `count` pairs of columns with the least sum of squared differences. Copies do not count."""
+    squares = (paths**2).sum(axis=0)
+    found, distances = [np.empty((0, 2), int)], [np.empty(0)]
+    for rows, columns, products in _cross_products(paths, groups, usable):
+        apart = squares[rows, None] + squares[columns] - 2 * products
+        apart[(rows[:, None] >= columns) | (apart < (1 - _SAME) * len(paths))] = np.inf
+        least = np.argpartition(apart, min(count, apart.size - 1), axis=None)[:count]
+        row, column = np.unravel_index(least[np.isfinite(apart.flat[least])], apart.shape)
+        found.append(np.column_stack([rows[row], columns[column]]))
+        distances.append(apart[row, column])
+    pairs, first = np.unique(np.concatenate(found), axis=0, return_index=True)
+    return pairs[np.argsort(np.concatenate(distances)[first], kind="stable")[:count]]
+
+
+def _most_correlated(scores: Floats, groups: Members, usable: np.ndarray, count: int) -> tuple[np.ndarray, Floats]:
+    found, values = [np.empty((0, 2), int)], [np.empty(0)]
+    for rows, columns, products in _cross_products(scores, groups, usable):
+        products[rows[:, None] == columns] = -np.inf
+        kept = min(count, len(columns) - 1)
+        best = np.argpartition(-products, kept, axis=1)[:, :kept]
+        found.append(np.column_stack([rows.repeat(kept), columns[best].ravel()]))
+        values.append(np.take_along_axis(products, best, axis=1).ravel())
+    # A series in several groups has candidates from each.
+    links, first = np.unique(np.concatenate(found), axis=0, return_index=True)
+    correlations = np.concatenate(values)[first]
+    order = np.lexsort((-correlations, links[:, 0]))
+    chosen = order[np.arange(len(order)) - np.searchsorted(links[order, 0], links[order, 0]) < count]
+    pairs, first = np.unique(np.sort(links[chosen], axis=1), axis=0, return_index=True)
+    return pairs, correlations[chosen][first]
+
+
+def _cross_products(
+    values: Floats, groups: Members, usable: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, Floats]]:
+    """Each group's matrix of cross products, a few rows at a time, so that memory does not grow as its square."""
+    for members in groups:
+        if len(columns := np.asarray(members)[usable[members]]) > 1:
+            own, size = values[:, columns], _CELLS_AT_ONCE // len(columns) + 1
+            for start in range(0, len(columns), size):
+                yield columns[start : start + size], columns, own[:, start : start + size].T @ own
