@@ -1,5 +1,6 @@
 """Simulated worlds for the benchmarks: each makes a pair's closes, and the signals of a trader who knows its laws."""
 
+import contextlib
 import itertools
 import warnings
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from optimal_pairs.estimation import PairModel
+from optimal_pairs.feeds import PairsError
 from optimal_pairs.solvers import AccuracyWarning, solve
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.adaptive.bank import Reading
@@ -18,7 +20,9 @@ from optimal_pairs.strategies.rebalancing.rule import FLAT
 from optimal_pairs.strategies.rebalancing.signal_rows import signal_rows
 
 SETTINGS = Settings(fill="next-close")
-DAYS, TRADED_BARS = 252, 2520
+DAYS, TRADED_BARS, PATHS = 252, 2520, 40
+# Every default and design was chosen on seeds below 40,000.
+FIRST_SEED = 7_000_000
 BARS = SETTINGS.train + TRADED_BARS
 MIDDLE = SETTINGS.train + TRADED_BARS // 2
 
@@ -128,6 +132,23 @@ WORLDS = {
     "alpha 25, a quarter random walk": Partial(model(25)),
     "alpha 10, then drifting 30% a year": Breaking(model(10), 0.3),
 }
+
+
+def surviving_seeds(world: Steady, number: int) -> list[int]:
+    """Under CEV a price can reach zero, and such a path is passed over."""
+    seeds: list[int] = []
+    for seed in itertools.count(FIRST_SEED + 1000 * number):
+        with contextlib.suppress(PairsError):
+            world.closes(seed)
+            seeds.append(seed)
+        if len(seeds) == PATHS:
+            break
+    return seeds
+
+
+def certainty_equivalent(mean_utility: np.ndarray) -> np.ndarray:
+    """A year, from the mean of (1 + R)^gamma over daily returns R."""
+    return DAYS * np.log(mean_utility) / SETTINGS.gamma
 
 
 @dataclass(frozen=True)
