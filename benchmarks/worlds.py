@@ -16,7 +16,6 @@ from optimal_pairs.strategies.adaptive.bank import Reading
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
 from optimal_pairs.strategies.planning.planner import plan_for
 from optimal_pairs.strategies.rebalancing.no_trade_band import Covariance, model_covariance
-from optimal_pairs.strategies.rebalancing.rule import FLAT
 from optimal_pairs.strategies.rebalancing.signal_rows import signal_rows
 
 SETTINGS = Settings(fill="next-close")
@@ -151,14 +150,6 @@ def certainty_equivalent(mean_utility: np.ndarray) -> np.ndarray:
     return DAYS * np.log(mean_utility) / SETTINGS.gamma
 
 
-@dataclass(frozen=True)
-class _Known:
-    covariance: Covariance
-
-    def after(self, *_: np.ndarray) -> Covariance:
-        return self.covariance
-
-
 def _solved_signals(truth: PairModel, closes: np.ndarray, scales: np.ndarray | None = None) -> np.ndarray:
     """The optimal policy, a window at a time. Like the fitted policies, it leaves the drifts alone."""
     if truth.alpha <= 0:
@@ -173,7 +164,7 @@ def _solved_signals(truth: PairModel, closes: np.ndarray, scales: np.ndarray | N
                 policy = solve(replace(truth, mu1=0, mu2=0), prices=(s1[0], s2[0]), method=method, **problem)
             plan = plan_for(policy, DAYS)
         risk = np.array(model_covariance(plan.policy, bars / DAYS, s1, s2)) * (1 if scales is None else scales[window])
-        parts.append(plan.sized_by(_Known(Covariance(*risk)), bars, s1, s2, SETTINGS, FLAT))
+        parts.append(plan.sized_by(Covariance(*risk), bars, s1, s2, SETTINGS))
     return np.concatenate(parts)
 
 

@@ -13,7 +13,8 @@ from ..report.account_charts import drawdown_chart, leverage_chart, weights_char
 from ..report.document import Block, ChartSelector, Listing, Section, SmallMultiples, render
 from ..report.sections import NO_POSITION, costs_section, data_section, monthly_section, rerun_advice, rerun_section
 from ..report.static import under_verdict
-from .pair_charts import band_charts, equity_chart, policy_charts, spread_chart, traded_windows
+from .belief_charts import belief_charts, garch_charts
+from .pair_charts import band_charts, equity_chart, policy_charts, roll_table, spread_chart, traded_windows
 from .record import BacktestRecord
 from .window_charts import estimate_charts, evidence_chart
 
@@ -21,7 +22,8 @@ from .window_charts import estimate_charts, evidence_chart
 def backtest_figure(record: BacktestRecord, summary: PrintableSummary) -> Figure:
     drawdown = drawdown_chart(record.equity, record.settings.cash)
     weights = weights_chart(record.books.account, record.prices.names)
-    return under_verdict(summary.presentation(), equity_chart(record), drawdown, spread_chart(record), weights)
+    charts = (equity_chart(record), drawdown, spread_chart(record), weights, *belief_charts(record)[:1])
+    return under_verdict(summary.presentation(), *charts)
 
 
 def backtest_page(record: BacktestRecord, summary: PrintableSummary) -> str:
@@ -42,13 +44,29 @@ def pair_sections(record: BacktestRecord) -> list[Section]:
     return [
         Section("Equity", [equity_chart(record), drawdown_chart(record.equity, settings.cash)]),
         Section("Spread", [spread_chart(record)]),
-        Section("Positions", [*positions, *_events(record.events)]),
-        Section("Estimates", _estimates(record)),
-        Section("Standing aside", _standing_aside(record)),
-        Section("Policy", _policies(record)),
+        Section("Positions", [*positions, *_rolls(record), *_events(record.events)]),
+        *_reasons(record),
         monthly_section(record.equity, settings.cash),
         costs_section(account),
     ]
+
+
+def _reasons(record: BacktestRecord) -> list[Section]:
+    """What the positions followed from: the filters' beliefs, or each window's fit and policy."""
+    if beliefs := belief_charts(record):
+        return [Section("Beliefs", beliefs)]
+    return [
+        Section("Estimates", [*_estimates(record), *garch_charts(record)]),
+        Section("Standing aside", _standing_aside(record)),
+        Section("Policy", _policies(record)),
+    ]
+
+
+def _rolls(record: BacktestRecord) -> list[Block]:
+    rolls = roll_table(record)
+    rows = [[day_text(date.asm8), symbol, old, new, f"{held:+,.6g}"] for date, symbol, old, new, held in rolls.itertuples()]
+    header = ["At the close of", "Leg", "From", "To", "Contracts held after"]
+    return [Listing("Rolls", Table(header, rows), 4)] if rows else []
 
 
 def _events(events: Sequence[Event]) -> list[Block]:

@@ -1,6 +1,8 @@
 """Charts of one pair's backtest, bar by bar: the spread, the positions and the policy."""
 
 import copy
+import dataclasses
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 
 from ...feeds.records import day_text
 from ...strategies.planning.plans import Z_SCORE_ENTRY, PolicyPlan, ZScorePlan
+from ...strategies.rebalancing.no_trade_band import Covariance
 from ...strategies.rebalancing.rule import IN_MONEY, SHARE, SPREAD_BAND, TARGET1, Z
 from ..report.account_charts import account_lines, ruin_marks, value_chart
 from ..report.charts import GREEN, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade
@@ -33,6 +36,9 @@ def spread_chart(record: BacktestRecord) -> Chart:
     dates = record.schedule.dates
     last_alive = record.books.account.ruined_on or dates[-1]
     traded = pd.Series(record.signals[:, Z], dates).where(dates <= last_alive)
+    if record.settings.policy == "adaptive":
+        note = "The part of the spread that the filters expect to revert. What they take for a lasting move is left out."
+        return Chart("Spread, in deviations", [Line("Spread", traded)], levels=[0], note=note)
     idle = pd.concat([_fitted_spread(record, window) for window in record.fitted]).reindex(dates)
     lines = [Line("Traded", traded), Line("Not traded", idle.where(traded.isna()), GREY)]
     edge = pd.Series(Z_SCORE_ENTRY, dates[[0, -1]])
@@ -69,6 +75,17 @@ def band_charts(record: BacktestRecord) -> list[Chart]:
     return [Chart(f"Weight in {name} and its no-trade band", marks, unit="percent", y_range=y_range, note=note)]
 
 
+def roll_table(record: BacktestRecord) -> pd.DataFrame:
+    """A row for each roll of a chain, by date: its `symbol`, the `old` and `new` contracts, and what was `held`."""
+    if record.prices.contracts is None:
+        return pd.DataFrame(columns=["symbol", "old", "new", "held"])
+    contracts, held = record.prices.contracts.iloc[record.settings.train :], record.books.account.shares[:, 0]
+    names = contracts.to_numpy()
+    bars, legs = np.nonzero(names[1:] != names[:-1])
+    columns = {"symbol": np.array(record.prices.names)[legs], "old": names[bars, legs], "new": names[bars + 1, legs]}
+    return pd.DataFrame(columns | {"held": held[bars + 1, legs]}, contracts.index[bars + 1])
+
+
 def traded_windows(record: BacktestRecord) -> list[Window]:
     return list(itertools.compress(record.fitted, record.windows["traded"]))
 
@@ -91,7 +108,11 @@ def _policy_chart(record: BacktestRecord, window: Window) -> Chart:
     settings = record.settings.replace(band=False)
     # The second price keeps to its path, and the first moves the spread to each level.
     moves = np.exp((levels[:, None] - path.to_numpy()[bars]) * plan.spread_deviation)
-    rows = np.array([plan.signals(bars.astype(float), s1 * move, s2, settings) for move in moves])
+    read = (dataclasses.replace(plan, opening_side=None) if isinstance(plan, ZScorePlan) else plan).signals
+    if isinstance(plan, PolicyPlan) and plan.training_logs is not None:  # GARCH keeps to the real path too
+        risk = plan.forecast(settings).after(np.arange(len(closes)) / plan.periods_per_year, *closes.to_numpy().T)
+        read = functools.partial(plan.sized_by, Covariance(*np.array(risk)[:, bars]))
+    rows = np.array([read(bars.astype(float), s1 * move, s2, settings) for move in moves])
     targets = pd.DataFrame(rows[..., SHARE] * rows[..., TARGET1], levels.round(3), closes.index[bars])
     in_money = bool(rows[..., IN_MONEY].any())
     name = f"{'Money' if in_money else 'Weight'} wanted in {record.prices.names[0]}"

@@ -55,21 +55,52 @@ class BacktestRecord:
 
     @property
     def events(self) -> tuple[Event, ...]:
+        """What did not go as the policy asked."""
         return self.books.events
 
     @property
     def ruined(self) -> bool:
+        """Whether the account was ever worth nothing at a close."""
         return self.books.account.ruined_on is not None
 
     @cached_property
     def market(self) -> Market:
+        """The out-of-sample prices, as arrays."""
         return Market.of(self.prices[self.settings.train :])
 
     def buy_and_hold(self, weights: tuple[float, float] = (0.5, 0.5)) -> Account:
+        """Buy both assets at the first out-of-sample close, free of cost, and never trade again.
+
+        Parameters
+        ----------
+        weights : (float, float), default (0.5, 0.5)
+            The fraction of the account that goes into each leg.
+
+        Returns
+        -------
+        Account
+            Its `values` has the account's value on each of its `dates`.
+        """
         return buy_and_hold(self.schedule.dates, self.market.closes[:, 0], self.settings.cash, weights)
 
     def baseline(self, policy: PolicyName) -> Account:
-        """The account of another policy, from the same fits."""
+        """Trade another policy on the same bars, with the same fits, costs and cap.
+
+        Parameters
+        ----------
+        policy : {"optimal", "adaptive", "myopic", "constant-volatility", "z-score"}
+            What to trade.
+
+        Returns
+        -------
+        Account
+            Its `values` has the account's value on each of its `dates`.
+
+        Raises
+        ------
+        PairsError
+            If there is no such policy.
+        """
         if policy not in self._baselines:
             settings, dates = with_policy(self.settings, policy), self.prices.closes.index
             plans = [make_plan(w.estimate, settings, dates[w.split.test.start].date()) for w in self.fitted]

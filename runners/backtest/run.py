@@ -15,7 +15,8 @@ def walk_forward(
 ) -> WalkForwardResult:
     """Fit on each training window, solve, and trade the next window in backtrader, all in one account.
 
-    A window that cannot be fitted or solved is not traded, and the result records why.
+    A window that cannot be fitted or solved is not traded, and the result records why. The adaptive policy learns on
+    every bar instead, and the fits then serve only its baselines.
 
     Parameters
     ----------

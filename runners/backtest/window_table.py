@@ -10,7 +10,7 @@ from ...estimation.gmm.parameters import MODEL_NAMES
 from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.planning.plans import Plan, PolicyPlan
-from ...strategies.rebalancing.rule import STATE
+from ...strategies.rebalancing.rule import SHARE, STATE
 from ..windows.planning import Window
 
 _ESTIMATES = (*MODEL_NAMES, "alpha")
@@ -72,14 +72,16 @@ def _fitted(window: Window) -> dict[str, Any]:
 
 
 def _done(pair: PricePair, window: Window, signals: Floats) -> dict[str, Any]:
-    if not isinstance(plan := window.plan, PolicyPlan):
-        return {"off_grid_bars": 0}
     closes = pair.closes.iloc[window.split.test]
+    stopped = closes.index[(signals[:, STATE] != 0) & (signals[:, SHARE] == 0) & (window.plan.confidence > 0)]
+    row = {"off_grid_bars": 0} | ({"exit_date": stopped[0]} if len(stopped) else {})
+    if not isinstance(plan := window.plan, PolicyPlan):
+        return row
     outside = plan.policy.outside(np.arange(len(closes)) / plan.periods_per_year, *closes.to_numpy().T)
-    broken = closes.index[signals[:, STATE] > 0]
     return {
+        "exit_date": None,
+        **row,
         **{f"used_{name}": getattr(plan.policy.model, name) for name in _USED},
         "grid_error": plan.policy.error_estimate,
         "off_grid_bars": int(outside.sum()),
-        "exit_date": broken[0] if len(broken) else None,
     }

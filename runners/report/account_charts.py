@@ -31,7 +31,10 @@ def account_lines(values: pd.DataFrame, style: Style = "bold") -> list[Line]:
 
 
 def ruin_marks(account: Account) -> list[Rules]:
-    return [] if account.ruined_on is None else [Rules("Ruin", pd.DatetimeIndex([account.ruined_on]), RED)]
+    """Ruin, and each close-out for want of margin."""
+    closeouts = [Rules("Closed out", pd.DatetimeIndex(account.closeouts), PINK)] if account.closeouts else []
+    ruin = [] if account.ruined_on is None else [Rules("Ruin", pd.DatetimeIndex([account.ruined_on]), RED)]
+    return closeouts + ruin
 
 
 def drawdown_chart(equity: pd.DataFrame, cash: float) -> Chart:
@@ -63,4 +66,4 @@ def leverage_chart(account: Account, cap: float | None) -> Chart:
 def costs_chart(account: Account) -> Chart:
     paid = pd.DataFrame(account.costs.cumsum(axis=0), account.dates, list(COSTS.values()))
     lines = [Line(kind, paid[kind], colour) for kind, colour in zip(paid, PALETTE, strict=False) if paid[kind].any()]
-    return Chart("Paid so far", lines, unit="money", note="Interest earned on cash counts as a negative cost.")
+    return Chart("Paid so far", lines, unit="money", note="Interest or carry that is earned counts as a negative cost.")

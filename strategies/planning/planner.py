@@ -20,6 +20,7 @@ from .adaptive_plan import AdaptivePlan
 from .break_even import why_it_cannot_pay
 from .estimate import Estimate, estimate_window
 from .plans import Plan, PolicyPlan, ZScorePlan, z_score_states
+from .policies import restarts
 from .refits import window_length
 
 _GATE = 0.05
@@ -57,7 +58,7 @@ def needed_estimate(train: PricePair, settings: Settings) -> Estimate:
 def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
     """The plan for the window that follows the training bars and begins on `first_day`."""
     if settings.policy == "adaptive":
-        afresh = settings.refit is not None and not settings.expanding
+        afresh = restarts(settings)
         return AdaptivePlan(
             confidence=1.0, training_logs=estimate.logs, periods_per_year=estimate.periods_per_year, afresh=afresh
         )

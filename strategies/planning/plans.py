@@ -8,7 +8,7 @@ import numpy as np
 from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
 from ..adaptive.forecasts import CevForecast, CovarianceForecast, GarchForecast
-from ..rebalancing.no_trade_band import targets_and_band
+from ..rebalancing.no_trade_band import Covariance, targets_and_band
 from ..rebalancing.rule import FLAT, SHARE, STATE, Signal, Z
 from ..rebalancing.signal_rows import signal_rows
 from ..rebalancing.terms import Terms
@@ -72,7 +72,8 @@ class PolicyPlan(Plan):
     training_logs: Floats | None = field(default=None, compare=False, repr=False)  # given if risk is to follow GARCH
 
     def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
-        return self.sized_by(self.forecast(settings), bars, s1, s2, settings, before)
+        risk = self.forecast(settings).after(bars / self.periods_per_year, s1, s2)
+        return self.sized_by(risk, bars, s1, s2, settings, before)
 
     def reader(self, settings: Settings, previous: PlanReader | None = None) -> PlanReader:
         return PolicyReader(self, settings, previous)
@@ -84,8 +85,9 @@ class PolicyPlan(Plan):
         return GarchForecast(self.training_logs, self.periods_per_year, expanding=settings.expanding)
 
     def sized_by(
-        self, forecast: CovarianceForecast, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal
+        self, risk: Covariance, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT
     ) -> Floats:
+        """The signals, given the forecast `risk` after each bar."""
         t, model = bars / self.periods_per_year, self.policy.model
         terms = Terms.of(settings) if settings.band else None
         rows = signal_rows(
@@ -94,7 +96,7 @@ class PolicyPlan(Plan):
             in_money=self.policy.in_money,
             beta=model.beta,
             z=model.spread(t, s1, s2) / self.spread_deviation,
-            **targets_and_band(self.policy, t, s1, s2, terms, forecast.after(t, s1, s2)),
+            **targets_and_band(self.policy, t, s1, s2, terms, risk),
         )
         if settings.exit_z is not None:
             broken = np.logical_or.accumulate(np.abs(rows[:, Z]) > settings.exit_z) | bool(bars[0] and before.state)
@@ -111,7 +113,8 @@ class PolicyReader(PlanReader):
         self._forecast = plan.forecast(settings)
 
     def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
-        return self.plan.sized_by(self._forecast, bars, s1, s2, self.settings, self.last)
+        risk = self._forecast.after(bars / self.plan.periods_per_year, s1, s2)
+        return self.plan.sized_by(risk, bars, s1, s2, self.settings, self.last)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,10 +15,22 @@ def unused_settings(settings: Settings) -> list[str]:
 
 
 def unused_notes(settings: Settings) -> list[str]:
+    """What a summary should say of settings, or of earlier bars, that the policy leaves unread."""
     by_cause: dict[str, list[str]] = {}
     for name, cause in _unused(settings).items():
         by_cause.setdefault(cause, []).append(name)
-    return [f"With {cause}, the signals do not depend on {', '.join(names)}" for cause, names in by_cause.items()]
+    notes = [f"With {cause}, the signals do not depend on {', '.join(names)}" for cause, names in by_cause.items()]
+    if settings.policy == "adaptive" and restarts(settings):
+        notes.append(
+            f"With refit {settings.refit}, the adaptive policy forgets all but the last {settings.train:,} bars at each "
+            "refit, which can halve its gain. Drop refit and keep the same start from day to day, or raise train"
+        )
+    return notes
+
+
+def restarts(settings: Settings) -> bool:
+    """Whether the adaptive filter starts afresh in each window, so that it does not depend on where prices begin."""
+    return settings.refit is not None and not settings.expanding
 
 
 def _unused(settings: Settings) -> dict[str, str]:
