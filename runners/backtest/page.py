@@ -64,7 +64,9 @@ def _reasons(record: BacktestRecord) -> list[Section]:
 
 def _rolls(record: BacktestRecord) -> list[Block]:
     rolls = roll_table(record)
-    rows = [[day_text(date.asm8), symbol, old, new, f"{held:+,.6g}"] for date, symbol, old, new, held in rolls.itertuples()]
+    rows = [
+        [day_text(date.asm8), symbol, old, new, f"{held:+,.6g}"] for date, symbol, old, new, held in rolls.itertuples()
+    ]
     header = ["At the close of", "Leg", "From", "To", "Contracts held after"]
     return [Listing("Rolls", Table(header, rows), 4)] if rows else []
 

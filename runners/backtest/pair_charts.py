@@ -37,7 +37,9 @@ def spread_chart(record: BacktestRecord) -> Chart:
     last_alive = record.books.account.ruined_on or dates[-1]
     traded = pd.Series(record.signals[:, Z], dates).where(dates <= last_alive)
     if record.settings.policy == "adaptive":
-        note = "The part of the spread that the filters expect to revert. What they take for a lasting move is left out."
+        note = (
+            "The part of the spread that the filters expect to revert. What they take for a lasting move is left out."
+        )
         return Chart("Spread, in deviations", [Line("Spread", traded)], levels=[0], note=note)
     idle = pd.concat([_fitted_spread(record, window) for window in record.fitted]).reindex(dates)
     lines = [Line("Traded", traded), Line("Not traded", idle.where(traded.isna()), GREY)]

@@ -22,8 +22,8 @@ def unused_notes(settings: Settings) -> list[str]:
     notes = [f"With {cause}, the signals do not depend on {', '.join(names)}" for cause, names in by_cause.items()]
     if settings.policy == "adaptive" and restarts(settings):
         notes.append(
-            f"With refit {settings.refit}, the adaptive policy forgets all but the last {settings.train:,} bars at each "
-            "refit, which can halve its gain. Drop refit and keep the same start from day to day, or raise train"
+            f"With refit {settings.refit}, the adaptive policy forgets all but the last {settings.train:,} bars at "
+            "each refit, which can halve its gain. Drop refit and keep the same start from day to day, or raise train"
         )
     return notes
 
