@@ -76,6 +76,11 @@ def _trial(settings: Settings, changes: dict[str, Any], varied: Collection[str])
     return with_policy(settings.replace(**changes | {"policy": "optimal"}), changes.get("policy", "optimal"))
 
 
+def column_of(setting: str) -> str:
+    """A varied setting's column in the table of trials, where `volatility` is the account's."""
+    return "volatility_model" if setting == "volatility" else setting
+
+
 def plain_setting(value: Any) -> Any:
     """A value as a table or JSON can hold it."""
     if isinstance(value, tuple):

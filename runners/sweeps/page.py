@@ -11,6 +11,7 @@ from ..report.document import Block, Code, Listing, Section, SmallMultiples, ren
 from ..report.sections import data_section, rerun_advice, rerun_section, settings_toml
 from ..report.static import under_verdict
 from .charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
+from .grids import column_of
 from .record import SweepRecord
 from .summary import setting_text
 
@@ -51,7 +52,7 @@ def _trial_listing(record: SweepRecord, summary: PrintableSummary) -> Listing:
     trials = {str(row["trial"]): row for row in summary["ranking"]}
     header, rows = performance_table(trials, "Trial")
     rows = [
-        [number, *(setting_text(trial[name]) for name in record.grid), *rest]
+        [number, *(setting_text(trial[column_of(name)]) for name in record.grid), *rest]
         for (number, *rest), trial in zip(rows, trials.values(), strict=True)
     ]
     return Listing("Every trial, best first", Table([header[0], *record.grid, *header[1:]], rows))

@@ -35,7 +35,7 @@ class SweepResult(SweepRecord, ShownAsSummary):
         A row for each trial, best first, indexed by its number. It has the varied settings, the figures of that
         trial's own backtest, `ruined`, and `common_sharpe` over the bars that all trials trade, which ranks them.
         `same_as` names the trial whose returns on those bars it repeats, if any. A repeat counts in no figure, and the
-        default grid leaves it out.
+        default grid leaves it out. The setting `volatility` has the column `volatility_model`.
     equity : pandas.DataFrame
         Account values, with a column for each row of `trials`; NaN before a trial's first bar.
     buy_and_hold : pandas.Series

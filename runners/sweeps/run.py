@@ -1,43 +1,29 @@
 """One pair under a grid of settings."""
 
-import hashlib
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...feeds.common.text import counted
-from ...feeds.common.types import Floats
-from ...feeds.frequency import traded_periods_per_year
 from ...feeds.pair import PricePair, as_pair
-from ...strategies.accounting.account import Account, buy_and_hold
-from ...strategies.accounting.ledger import Market, run_ledger
-from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
+from ...strategies.accounting.account import buy_and_hold
+from ...strategies.accounting.ledger import Market
 from ...strategies.planning.plans import Plan
-from ...strategies.planning.policies import with_policy
 from ...strategies.settings.fields import Settings, as_settings
-from ..evaluation.account_summary import evaluate_accounts
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import FAILED, Job, plan_jobs
-from ..windows.planning import plan_windows, schedule_of
 from ..windows.splits import split_dates
-from .grids import DefaultGrid, ParameterGrid, combinations, default_grid, plain_setting, read_grid
+from .grids import DefaultGrid, combinations, default_grid, read_grid
 from .result import SweepResult
+from .trials import check_trial, rank_trials, trade_trial, trial_periods
 
 # Over this many bars in all, the compiled ledger repays the time that it takes to load.
 _WORTH_COMPILING = 150_000
-_DIGITS = 9
-
-
-class _Trial(NamedTuple):
-    figures: dict[str, Any]
-    values: Floats  # for each bar from the earliest start
-    excess: Floats  # for each bar after the latest start
 
 
 def sweep(
@@ -110,8 +96,8 @@ def sweep(
 
     starts = range(min(each.train for each in candidates), max(each.train for each in candidates) + 1)
     compiled = len(candidates) * len(pair) >= _WORTH_COMPILING
-    trials = [_trade(pair, *each, starts, compiled) for each in zip(candidates, plans, strict=True)]
-    table = _ranked(trials, candidates, checked)
+    trials = [trade_trial(pair, *each, starts, compiled) for each in zip(candidates, plans, strict=True)]
+    table = rank_trials(trials, candidates, checked)
     distinct = table[table["same_as"].isna()]
     repeats = table["same_as"].dropna().astype(int).to_dict()
     table = distinct if isinstance(grid, DefaultGrid) else table
@@ -121,8 +107,8 @@ def sweep(
     # A ruined account can have a fine mean return, but it is no find.
     excess = np.column_stack([trials[each].excess for each in distinct.index])[: 0 if table["ruined"].iloc[0] else None]
     with one_blas_thread():
-        overfitting = measure_overfitting(excess, 0, _periods(pair, best, starts[-1]))
-        checks = _check(pair, best, plans[number], held)
+        overfitting = measure_overfitting(excess, 0, trial_periods(pair, best, starts[-1]))
+        checks = check_trial(pair, best, plans[number], held)
     failed = Counter(plan.reason for own in plans for plan in own if plan.reason.startswith(FAILED))
     return SweepResult(
         prices=pair,
@@ -166,64 +152,3 @@ def _plan_trials(
             plans[number].append(plan)
     fits, solved = sum(each.fits_made for each in done), sum(each.plans_made for each in done)
     return plans, {"fits": fits, "plans": solved, "windows": sum(map(len, plans))}
-
-
-def _periods(pair: PricePair, settings: Settings, first: int) -> float:
-    return settings.periods_per_year or traded_periods_per_year(pair.closes.index, first)
-
-
-def _market_and_signals(pair: PricePair, settings: Settings, plans: list[Plan]) -> tuple[Market, Floats]:
-    traded = pair[settings.train :]
-    return Market.of(traded), schedule_of(pair, settings, plans).signals(traded.closes.to_numpy(), settings)[:, None]
-
-
-def _check(pair: PricePair, settings: Settings, plans: list[Plan], held: Account) -> dict[str, Any]:
-    market, signals = _market_and_signals(pair, settings, plans)
-    learning = with_policy(settings, "adaptive")
-    _, learnt = _market_and_signals(pair, learning, [window.plan for window in plan_windows(pair, learning)])
-    accounts = {
-        "strategy": run_ledger(market, signals, settings),
-        "buy_and_hold": held,
-        "adaptive": run_ledger(market, learnt, learning),
-    }
-    return evaluate_accounts(accounts, market, signals, settings, _periods(pair, settings, settings.train))
-
-
-def _trade(pair: PricePair, settings: Settings, plans: list[Plan], starts: range, compiled: bool) -> _Trial:
-    market, signals = _market_and_signals(pair, settings, plans)
-    account, cash_returns = run_ledger(market, signals, settings, compiled=compiled), market.cash_returns(settings)
-    until_ruin = excess_returns(account, cash_returns)
-    common = starts[-1] - settings.train
-    excess = np.pad(until_ruin, (0, len(cash_returns) - len(until_ruin)))[common:]
-    figures = performance(account, _periods(pair, settings, settings.train), cash_returns) | {
-        "ruined": account.ruined_on is not None,
-        "common_sharpe": sharpe_ratio(
-            rated_returns(account, cash_returns)[common:], _periods(pair, settings, starts[-1])
-        ),
-    }
-    return _Trial(figures, np.pad(account.values, (settings.train - starts[0], 0), constant_values=math.nan), excess)
-
-
-def _ranked(trials: Sequence[_Trial], candidates: Sequence[Settings], grid: ParameterGrid) -> pd.DataFrame:
-    figures = pd.DataFrame([trial.figures for trial in trials], dtype=float).astype({"ruined": bool})
-    varied = pd.DataFrame({name: _column([getattr(each, name) for each in candidates]) for name in grid})
-    table = varied.join(figures).rename_axis("trial")
-    table = table.sort_values(["ruined", "common_sharpe", "trial"], ascending=[True, False, True], key=_rounded)
-    first: dict[tuple[bool, bytes], int] = {}
-    originals = [first.setdefault(_fingerprint(trials[number]), number) for number in table.index]
-    return table.assign(same_as=pd.Series(originals, table.index, "Int64").where(originals != table.index))
-
-
-def _rounded(values: pd.Series) -> pd.Series:
-    """Of trials that differ by rounding alone, the first in the grid leads."""
-    return values.round(_DIGITS) if values.dtype == float else values
-
-
-def _fingerprint(trial: _Trial) -> tuple[bool, bytes]:
-    return trial.figures["ruined"], hashlib.sha256((trial.excess.round(_DIGITS) + 0.0).tobytes()).digest()
-
-
-def _column(values: list[Any]) -> pd.Series:
-    """A setting that is switched off stays None, and does not become NaN."""
-    plain = [plain_setting(value) for value in values]
-    return pd.Series(plain, dtype=object if None in plain else None)

@@ -14,7 +14,7 @@ from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, noting_ruin, performance_table
-from .grids import plain_setting
+from .grids import column_of, plain_setting
 from .record import SweepRecord
 
 _SHOWN = 10
@@ -69,7 +69,7 @@ class SweepSummary(PrintableSummary):
             [
                 [
                     str(row["trial"]),
-                    *(setting_text(row[name]) for name in self["grid"]),
+                    *(setting_text(row[column_of(name)]) for name in self["grid"]),
                     "ruined" if row["ruined"] else figure(row["common_sharpe"], ".2f"),
                 ]
                 for row in rows
@@ -81,7 +81,8 @@ class SweepSummary(PrintableSummary):
         if best["ruined"]:
             return "Nothing was found. Every trial that traded lost the whole account."
         if best["common_sharpe"] is None:
-            return "Nothing was found. The best trial took no position."
+            why = (self.get("best_checks") or {}).get("too_small")
+            return f"Nothing was found. The best trial took no position{f': {why}' if why else ''}."
         if self["deflated_sharpe"] is None:
             return "Nothing was found. There are too few bars to tell skill from luck."
         score = f"The best of {counted(self['trials'], 'trial')} has a Sharpe ratio of {best['common_sharpe']:.2f}"

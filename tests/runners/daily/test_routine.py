@@ -25,24 +25,6 @@ def _no_levels(monkeypatch):
     monkeypatch.setattr("optimal_pairs.runners.daily.run.next_trade", lambda *_: None)
 
 
-def chain(spot, root, life, slope):
-    """Each contract is listed for two lives, and is `slope` dearer than the one before."""
-    parts = [
-        spot.iloc[max(end - 2 * life, 0) : end].mul((1 + slope) ** k).to_frame("close")
-        for k, end in enumerate(range(life, len(spot) + 2 * life, life))
-    ]
-    names = [f"{root}{2001 + k}03" for k in range(len(parts))]
-    return pd.concat(parts, keys=names, names=["contract", "date"]).reset_index()[["date", "contract", "close"]]
-
-
-@pytest.fixture(scope="module")
-def chains(closes, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("chains")
-    chain(closes["A"], "ES", 27, 0.04).to_csv(folder / "ES.csv", index=False)
-    chain(closes["B"], "NQ", 36, -0.02).to_csv(folder / "NQ.csv", index=False)
-    return load_pair(folder / "ES.csv", folder / "NQ.csv"), folder
-
-
 def ordered(advice):
     return {order["symbol"]: order["shares"] * (1 if order["side"] == "buy" else -1) for order in advice["orders"]}
 

@@ -83,7 +83,7 @@ def test_a_ruined_trial_is_ranked_last_and_is_no_find(simulate, quick):
 def test_a_sweep_that_never_trades_says_so(simulate, quick):
     summary = sweep(simulate(200), {"gamma": [-1, -4]}, quick.replace(lot=1e9)).summary()
     assert (summary["found"], summary["deflated_sharpe"], summary["overfitting_probability"]) == (False, None, None)
-    assert "took no position" in repr(summary)
+    assert "took no position: whole lots cannot hedge" in repr(summary)
 
 
 def test_the_default_grid_leaves_alone_what_the_user_chose():
@@ -153,3 +153,15 @@ def test_the_best_trial_gets_the_checks_of_its_backtest(bouncing, quick):
 def test_a_colon_parts_the_legs_of_a_varied_value(cli, universe_csv):
     ran = cli("sweep", "A", "B", "--prices", universe_csv, "--train", 280, "--vary", "cost-bps=1:3,5", "--json")
     assert json.loads(ran.out)["grid"] == {"cost_bps": [[1, 3], 5]}
+
+
+def test_each_trial_is_its_own_backtest_under_every_policy_and_calendar(simulate, quick):
+    prices = simulate(230, alpha=60)
+    grid = {"policy": ["optimal", "adaptive", "z-score"], "refit": [None, "month"], "volatility": ["cev", "garch"]}
+    result = sweep(prices, grid, quick.replace(train=132))
+    assert len(result.distinct) >= 8
+    assert set(result.trials["volatility_model"]) == {"cev", "garch"}
+    assert "garch" in repr(result)
+    for number in result.distinct.index:
+        alone = walk_forward(prices, result.candidates[number]).equity["strategy"]
+        assert result.equity[number].to_numpy() == pytest.approx(alone.to_numpy(), rel=1e-9)
