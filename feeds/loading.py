@@ -31,8 +31,8 @@ def read_prices(
     Parameters
     ----------
     source : str, path, pandas.DataFrame or pandas.Series
-        A file (delimited text, a workbook or Parquet, compressed or not), a folder of files, or prices in memory.
-        Text that names no file and looks like a ticker is fetched from Yahoo, as daily bars.
+        A file (delimited text, JSON, a workbook, Parquet or Feather, compressed or not), a folder of files, or prices
+        in memory. Text that names no file and looks like a ticker is fetched from Yahoo, as daily bars.
     symbol : str, optional
         The series to read, in any case. It is needed only if the source holds several.
     start, end : str or datetime.date, optional

@@ -70,7 +70,10 @@ class PricePair:
 
     @property
     def periods_per_year(self) -> float:
-        """Bars a year, from the dates: 252, or 365 when weekends trade; 52 or 12; or so many days of intraday bars."""
+        """Bars a year, from the dates: 252, or 365 when weekends trade; 52 or 12; or so many days of intraday bars.
+
+        Where the calendar shows over 4% more or fewer, as when two markets share only some days, they are counted.
+        """
         return periods_per_year(self.closes.index)
 
     @property

@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..common.errors import PairsError
+from ..common.text import quoted
 from .column_names import BAR_FIELDS, Role, looks_like_ticker, names_dates, role
 from .numbers import looks_numeric
 from .price_columns import Series, is_word, plain_columns, series_with_fields
 from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
 from .times.clocks import count_the_hours, holds_clocks, is_spelled_clock
 from .times.contract_names import read_contract_name
-from .times.date_formats import is_spelled_date
+from .times.date_formats import PACKED_DAY, is_spelled_date
 from .times.dates import is_numeric_date, run_one_way
 
 
@@ -48,6 +49,11 @@ def find_listings(sheet: Sheet) -> list[SeriesLayout]:
         by_symbol, contracts = contracts if by_symbol is None else by_symbol, None
     by_symbol = None if by_symbol == contracts else by_symbol
     series = series or plain_columns(sheet, skip={date, clock, by_symbol, contracts, expiries, *_labels(sheet, date)})
+    if clock is not None and any(clock in fields.values() for _, fields in series):
+        raise PairsError(
+            f"the column {quoted(heading(sheet, clock))} holds times of day, so the headings do not stand over their "
+            "columns. Add the heading Time after that of the dates."
+        )
     if len(series) > 1:
         return _with_own_dates(sheet, series, date)
     ((symbol, fields),) = series
@@ -84,6 +90,8 @@ def _date_column(sheet: Sheet) -> int:
     indexed = [k for k in positions[:1] if isinstance(columns[k], pd.DatetimeIndex)]
     found = next((k for k in (*indexed, *named) if _has_spelled_dates(columns[k])), None)
     if found is None:
+        # 100000 under "Time" is ten o'clock.
+        named.sort(key=lambda k: _role_of(sheet, k).field == "time" and mostly(PACKED_DAY.fullmatch, columns[k]))
         found = next((k for k in named if mostly(is_numeric_date, columns[k])), None)
     if found is None:
         found = next((k for k in positions if _has_spelled_dates(columns[k]) or _counts_time(sheet, k)), None)
@@ -94,12 +102,12 @@ def _date_column(sheet: Sheet) -> int:
 
 def _counts_time(sheet: Sheet, column: int) -> bool:
     """Numbers without a telling heading are dates only at the left edge, and only if they run one way."""
-    texts = sample(sheet.columns[column]) if column < (2 if sheet.header else 3) else []
+    unnamed = not any(row[column] for row in sheet.header[-1:])
+    texts = sample(sheet.columns[column]) if column < 2 + unnamed else []
     numbers = np.array([float(text.replace(",", ".")) for text in texts if is_numeric_date(text)])
     if not texts or 2 * len(numbers) < len(texts):
         return False
     steps = np.diff(numbers)
-    unnamed = not any(row[column] for row in sheet.header[-1:])
     times = sample(sheet.columns[column + 1]) if column + 1 < len(sheet.columns) else []
     is_code = len(steps) > 0 and not steps.any() and numbers.min() < 1e7
     is_code = is_code and not (any(map(is_spelled_clock, times[:1])) or count_the_hours(texts, times))
@@ -123,25 +131,32 @@ def _follows_as_clock(sheet: Sheet, date: int) -> bool:
         return True
     if mostly(is_spelled_clock, cells):
         return True
-    is_nameless = _role_of(sheet, date + 1).field not in BAR_FIELDS or _lacks_last_heading(sheet)
+    is_nameless = _role_of(sheet, date + 1).field not in BAR_FIELDS or any(map(sample, _unheaded_columns(sheet)))
     return is_nameless and count_the_hours(sample(sheet.columns[date]), sample(cells))
 
 
-def _lacks_last_heading(sheet: Sheet) -> bool:
-    return bool(sheet.header) and not sheet.header[-1][-1] and bool(sample(sheet.columns[-1]))
+def _fullest_headings(sheet: Sheet) -> list[str]:
+    return max(reversed(sheet.header), key=lambda row: sum(map(bool, row)), default=[])
+
+
+def _unheaded_columns(sheet: Sheet) -> list[Cells]:
+    """The columns after the last heading."""
+    headed = [k for k, text in enumerate(_fullest_headings(sheet)) if text]
+    return sheet.columns[headed[-1] + 1 :] if headed else []
 
 
 def with_clock_heading(sheet: Sheet) -> Sheet:
     """Where one heading stands for both the date and the time, those after it are moved over their own columns."""
-    if not _lacks_last_heading(sheet):
+    if not _unheaded_columns(sheet):
         return sheet
-    date, headings = _date_column(sheet), sheet.header[-1]
+    date, headings = _date_column(sheet), _fullest_headings(sheet)
     if not any(headings[date + 1 : date + 2]) or _role_of(sheet, date + 1).field not in BAR_FIELDS:
         return sheet
     if not _follows_as_clock(sheet, date):
         return sheet
     moved = [*headings[: date + 1], "", *headings[date + 1 : -1]]
-    return replace(sheet, header=[*sheet.header[:-1], moved], notes=(*sheet.notes, "the times have no heading"))
+    header = [moved if row is headings else row for row in sheet.header]
+    return replace(sheet, header=header, notes=(*sheet.notes, "the times have no heading"))
 
 
 def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
@@ -163,7 +178,7 @@ def _symbol_column(sheet: Sheet, date: int, *, has_fields: bool) -> int | None:
 
 def _labels(sheet: Sheet, date: int) -> list[int]:
     """Without headings, a constant before the date, such as the 60 of hourly bars, is no price."""
-    before = range(0 if sheet.header or date + 1 == len(sheet.columns) else date)
+    before = range(0 if any(row[date] for row in sheet.header) or date + 1 == len(sheet.columns) else date)
     return [k for k in before if len(texts := sample(sheet.columns[k])) > 1 and len(set(texts)) == 1]
 
 

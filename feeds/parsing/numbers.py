@@ -27,6 +27,7 @@ _MISSING_MARKS = pa.array(["null", "NA", "N/A", "#N/A", ".", "-", "None"])
 # Anything without a digit is a missing value, and so are these.
 _NOT_A_PRICE = r"(?i)^[^\d]*$|^#|^err:|dividend|split"
 _SKIM = 200
+_LARGEST = 1e60
 
 
 def looks_numeric(text: str) -> bool:
@@ -57,6 +58,15 @@ def decide_mark(
 
 def read_numbers(cells: Cells, mark: DecimalSign, *, percent: bool = False) -> NDArray[np.float64]:
     """The numbers, with NaN where one is missing and infinity where a cell has digits but is not a number."""
+    numbers = _as_floats(cells, mark, percent=percent)
+    # No price is this large or this small, and the ratio of two such would overflow.
+    if len(numbers) and not (np.fmin.reduce(numbers) > 1 / _LARGEST and np.fmax.reduce(numbers) < _LARGEST):
+        absurd = (np.abs(numbers) > _LARGEST) | ((np.abs(numbers) < 1 / _LARGEST) & (numbers != 0))
+        return np.where(absurd, np.inf, numbers) if absurd.any() else numbers
+    return numbers
+
+
+def _as_floats(cells: Cells, mark: DecimalSign, *, percent: bool) -> NDArray[np.float64]:
     if isinstance(cells, np.ndarray):
         return cells
     if isinstance(cells, pd.DatetimeIndex):

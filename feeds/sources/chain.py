@@ -5,6 +5,7 @@ so a roll changes no earlier value, and the gap between two contracts is in no r
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,9 +85,14 @@ class Chain:
 
         return Chain(list(map(scale, self.contracts)))
 
+    @cached_property
+    def _spans(self) -> tuple[Stamps, Stamps]:
+        return np.array(list(map(_first_date, self.contracts))), np.array([each.end for each in self.contracts])
+
     def _roll(self, held: Contract, since: np.datetime64, calendar: Stamps) -> tuple[Contract, np.datetime64] | None:
         """The next contract, and the bar on which it is taken up. That may come after the calendar."""
-        later = [each for each in self.contracts if each.end > held.end and each.dates[0] <= held.dates[-1]]
+        firsts, ends = self._spans
+        later = [self.contracts[k] for k in np.flatnonzero((ends > held.end) & (firsts <= held.dates[-1]))]
         bars, runs_out = held.dates[held.dates >= since], held.end != NEVER and held.dates[-1] < calendar[-1]
         in_file = _overlap(bars, held.end, later)
         if in_file is None and runs_out:
@@ -128,6 +134,9 @@ def _among(dates: Stamps, ascending: Stamps) -> NDArray[np.bool_]:
 def _overlap(bars: Stamps, end: np.datetime64, later: list[Contract]) -> tuple[Contract, np.datetime64] | None:
     """The last of `bars` before `end` that a later contract has, or else the first; and the nearest such contract."""
     for allowed, side, best in ((bars[bars < end], -1, max), (bars, 0, min)):
+        ideal = allowed[-1:] if side else allowed[:1]
+        if len(ideal) and (nearest := next((each for each in later if _among(ideal, each.dates)[0]), None)):
+            return nearest, ideal[0]
         overlaps = [(each, both[side]) for each in later if len(both := allowed[_among(allowed, each.dates)])]
         if overlaps:
             return best(overlaps, key=lambda overlap: overlap[1])

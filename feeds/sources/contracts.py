@@ -132,13 +132,16 @@ def _with_estimates(contracts: list[Contract], deliveries: Stamps | None) -> lis
     """The contracts still listed, each with the bar before the last that the earlier ones suggest for it."""
     ended = [k for k, each in enumerate(contracts) if each.end != NEVER]
     ends = np.unique([contracts[k].end for k in ended])
+    months = np.zeros(len(contracts), int) if deliveries is None else deliveries.astype("datetime64[M]").view(np.int64)
+    latest_of_month = {months[k] % 12: k for k in ended}
 
     def last_day(k: int) -> np.datetime64 | None:
         if deliveries is None:
             return ends[-1] + (ends[-1] - ends[-2]) if len(ends) > 1 else None
-        months = deliveries.astype("datetime64[M]").view(np.int64)
-        alike = [j for j in ended if (months[k] - months[j]) % 12 == 0] or ended
-        return deliveries[k] + (contracts[alike[-1]].end - deliveries[alike[-1]]) if alike else deliveries[k]
+        if not ended:
+            return deliveries[k]
+        alike = latest_of_month.get(months[k] % 12, ended[-1])
+        return deliveries[k] + (contracts[alike].end - deliveries[alike])
 
     def estimated(k: int, contract: Contract) -> Contract:
         if contract.end != NEVER or contract.due is not None or (last := last_day(k)) is None:

@@ -101,7 +101,8 @@ class Extractor:
     def _contracts(self, names: int, expiries: int | None, rows: RowPositions) -> ContractRows:
         texts, codes = distinct(trimmed(self.sheet.columns[names].take(self._positions(rows))))
         dates = None if expiries is None else read_expiries(self.sheet.columns[expiries], self.reading.day_first)[rows]
-        return ContractRows([text.removesuffix("T00:00:00") for text in texts], codes, dates)
+        _, firsts, alike = np.unique([text.upper() for text in texts], return_index=True, return_inverse=True)
+        return ContractRows([texts[k].removesuffix("T00:00:00") for k in firsts], alike[codes], dates)
 
     def _decide_mark(self) -> DecimalSign:
         columns = self.sheet.columns

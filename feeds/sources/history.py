@@ -172,15 +172,21 @@ def _stamped_the_day_before(
         late |= (times >= 10 * _HOUR) & ~((offsets >= 2 * _HOUR) & (offsets <= 4 * _HOUR))
     # Some vendors fill the weekend with the last close.
     order = np.argsort(days, kind="stable")
-    traded = order[np.r_[np.ptp(closes[order[:2]]) > 0, np.diff(closes[order]) != 0]]
+    moved = closes[order[1:]] != closes[order[:-1]]
+    traded = order[np.r_[moved[:1].any(), moved]]
     bars = np.bincount((days[traded[late[traded]]].astype("datetime64[D]").view(np.int64) + 3) % 7, minlength=7)
     if bars[_SUNDAY] > _STRAY_BARS * bars[_FRIDAY]:
         return late
-    # A market that never closes shows no week. But in UTC these hours are midnight somewhere in Europe.
+    return late & bool(bars[_FRIDAY:].all() and not stated and _at_a_midnight(times, offsets))
+
+
+def _at_a_midnight(times: Durations, offsets: Durations | None) -> bool:
+    """A market that never closes shows no week, but its bars open at midnight in UTC or, seen from UTC, in Europe."""
+    if offsets is not None and offsets.any():
+        return not ((times - offsets) % (24 * _HOUR)).any()
     hours = set(np.unique(times / _HOUR).tolist())
-    in_utc = offsets is not None and not offsets.any()
-    at_midnight = hours <= {0, 21, 22, 23} and (len(hours) > 1 or (in_utc and hours != {23}))
-    return late & bool(at_midnight and (in_utc or offsets is None) and not stated and bars[_FRIDAY:].all())
+    # Daylight saving gives two hours. One alone may be the last hour of each day, or a time of the user's own.
+    return hours <= {0, 21, 22, 23} and (len(hours) > 1 or (offsets is not None and hours != {23}))
 
 
 def _midnights(stamps: Stamps) -> Stamps:
@@ -223,5 +229,6 @@ def _check_repeats(dates: Stamps, fields: Fields, firsts: NDArray[np.intp], seco
             at = clashes[0]
             raise PairsError(
                 f"{day_text(dates[firsts[at]])} has two rows that disagree, with {name}s {one[at]:.10g} and "
-                f"{other[at]:.10g}. Delete the wrong one or, if they are two series, add a column named Symbol."
+                f"{other[at]:.10g}. Delete the wrong one or, if they are two series, add a column named Symbol "
+                "(Contract, for a chain of futures)."
             )

@@ -18,7 +18,7 @@ def clock_texts(cells: Cells) -> pa.ChunkedArray:
     texts = trimmed(cells)
     if pc.all(pc.utf8_is_decimal(texts)).as_py():
         # Only the longest time shows that 500 is 00:05:00.
-        digits = pc.max(pc.utf8_length(texts)).as_py()
+        digits = min(pc.max(pc.utf8_length(texts)).as_py(), 6)
         return pc.utf8_rpad(pc.utf8_lpad(texts, digits + digits % 2, "0"), 6, "0")
     if not any(re.match(_DOTTED, text) for text in sample(texts)):
         return texts

@@ -31,6 +31,7 @@ _EPOCH_UNITS = (
     (0, "seconds", 1e6),
 )
 _ZONE_NAME = re.compile(r"\b([A-Za-z]+(/[A-Za-z_]+)+|[A-Z]{1,4}T)\b")
+_EARLIEST, _LATEST = np.datetime64("1678-01-01", "us"), np.datetime64("2262-01-01", "us")
 _FEWEST_PACKED_DAYS = 10
 _ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -77,6 +78,7 @@ def run_one_way(texts: list[str]) -> bool:
 def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None, headings: str = "") -> DateColumn:
     """Read a date column, with the column of times that some files put beside it. `headings` may hint at its years."""
     moments = _read_days(days, _Hints(day_first, suggests_taiwan(headings), "yymmdd" in headings.lower()))
+    moments = replace(moments, written=_within_reach(moments.written))
     if clocks is None:
         return moments
     timed = _with_clocks(moments.written.astype("datetime64[D]"), clock_texts(clocks), moments.notes)
@@ -85,9 +87,15 @@ def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None, h
 
 def read_expiries(cells: Cells, day_first: bool | None) -> Stamps:
     """The last trading days in a column of them. A month alone, such as 2020-03, is no day, and gives NaT."""
-    days = _read_days(cells, _Hints(day_first)).written
+    days = _within_reach(_read_days(cells, _Hints(day_first)).written)
     months_only = days.astype("datetime64[M]") == days
     return np.full_like(days, np.datetime64("NaT")) if months_only[~np.isnat(days)].all() else days
+
+
+def _within_reach(stamps: Stamps) -> Stamps:
+    """Databases write 0001-01-01 or 9999-12-31 for no date."""
+    beyond = (stamps < _EARLIEST) | (stamps > _LATEST)
+    return np.where(beyond, np.datetime64("NaT", "us"), stamps) if beyond.any() else stamps
 
 
 def _read_days(cells: Cells, hints: _Hints) -> DateColumn:

@@ -53,6 +53,10 @@ REFUSED = {
     "Date,Close\n" + "2020-01-13,1\n" * 9 + "Dividends\nDate,Amount\n2020-01-18,0.1\n": "second table.*'Amount'",
     "Unix,Close\n1.67521E+12,1\n1.6753E+12,2\n": "no dates",
     "Date,Close\n2020-01-13 09:30Z,1\n2020-01-13 09:31,2\n": "09:31:00 has no time zone",
+    "Date,Close\n2020-01-13,1\n9999-12-31,2\n": "'9999-12-31'",
+    "Date,Close\n2020-01-13,1e308\n2020-01-14,1e-320\n": "2020-01-13 is '1e308'",
+    "Date,Close\n2020-01-13,1\n2020-01-14,1e-320\n": "2020-01-14 is '1e-320'",
+    "Date,Open,Close\n2020-01-13,09:30:00,1.5\n2020-01-13,09:31:00,2.5\n": "'Open' holds times of day",
 }
 
 
@@ -65,6 +69,12 @@ def test_refusals_name_the_file_and_the_cause(saved, text, cause):
 def test_a_bad_price_outside_the_dates_asked_for_does_no_harm(saved):
     path = saved(PLAIN + b"2020-01-16,-1\n2020-01-17,1\n2020-01-17,2\n")
     assert read_prices(path, end="2020-01-15")["close"].tolist() == [1.5, 2.5, 2]
+
+
+@pytest.mark.filterwarnings("error")
+def test_unreadable_closes_outside_the_dates_asked_for_raise_no_warning(saved):
+    path = saved("Date,Close\n2020-01-13 22:00,1\n2020-01-14 22:00,inf\n2020-01-15 22:00,inf\n")
+    assert read_prices(path, end="2020-01-13")["close"].tolist() == [1]
 
 
 def test_day_or_month_first_is_decided_by_the_whole_file(saved):

@@ -34,6 +34,7 @@ TWO_SESSIONS = (pd.Timestamp("2023-02-01") + SESSION).append(pd.Timestamp("2023-
 INTRADAY = {
     "times without a heading": ("Date,Open,High,Low,Close", "{d:%F},{d:%T},{bar}"),
     "the same, saved by a spreadsheet": ("Date,Open,High,Low,Close,", "{d:%F},{d:%H:%M},{bar}"),
+    "the same, with an empty last column": ("Date,Open,High,Low,Close,Volume", "{d:%F},{d:%T},{bar},"),
     "the same, as digits": ("Date,Open,High,Low,Close", "{d:%Y%m%d},{d:%H%M%S},{bar}"),
     "the same, with a ticker": ("Ticker,Date,Open,High,Low,Close", "X,{d:%m/%d/%Y},{d:%I:%M %p},{bar}"),
     "the same, with closes only": ("Date,Close", "{d:%F},{d:%T},{c}"),
@@ -49,6 +50,7 @@ INTRADAY = {
         "2023-01-31,{d:%H.%M},{d:%F},{d:%H.%M},{c}",
     ),
     "six digits": ("<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>", "X,10,{d:%y%m%d},{d:%H%M%S},{c}"),
+    "six digits after the time": ("<CLOSE>,<TIME>,<DATE>", "{c},{d:%H%M%S},{d:%y%m%d}"),
     "six digits without headings": ("", "X,10,{d:%y%m%d},{d:%H%M%S},{bar}"),
     "six digits and a time": ("Date,Close", "{d:%y%m%d %H:%M},{c}"),
     "six digits, day first": ("", "{d:%d%m%y},{d:%H:%M},{bar}"),
@@ -65,6 +67,11 @@ def test_dotted_times_that_were_taken_for_numbers(saved):
     frame = pd.DataFrame({"Date": stamps.normalize(), "Time": stamps.strftime("%H.%M").astype(float), "Close": 2.5})
     for source in (frame, saved(frame.to_csv(sep=";", decimal=",", index=False))):
         assert read_prices(source).index.tolist() == stamps.tolist()
+
+
+def test_a_remark_below_the_headings_does_not_hide_that_one_is_missing(saved):
+    path, closes = saved_bars(saved, "Date,Open,High,Low,Close\nMinutes,,,,,", "{d:%F},{d:%T},{bar}", TWO_SESSIONS)
+    np.testing.assert_array_equal(read_prices(path)["close"], closes)
 
 
 def test_daily_prices_that_look_like_times_are_prices(saved):
@@ -129,6 +136,11 @@ def test_years_of_other_calendars(saved, header, row, start):
 def test_daily_bars_stamped_the_evening_before_across_daylight_saving(saved, header, row, zone, week):
     days = pd.date_range("2017-02-16", "2017-11-20", freq=week)
     assert_read(saved, header, row, days.tz_localize(zone).tz_convert(None), days)
+
+
+def test_days_of_utc_seen_from_new_york_keep_their_date(twins):
+    closes = twins["X"].set_axis(pd.date_range("2019-01-01", periods=300, unit="us"))
+    assert read_prices(closes.tz_localize("UTC").tz_convert("America/New_York")).index.equals(closes.index)
 
 
 def test_weekends_that_repeat_the_last_close_do_not_hide_the_week(twins):

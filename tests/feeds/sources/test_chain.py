@@ -108,6 +108,8 @@ FORMS = {
     ),
     "packed.csv.gz": lambda rows: gzip.compress(rows.to_csv(date_format="%Y%m%d").encode()),
     "twice.csv": lambda rows: pd.concat([rows, rows[40:50]]).to_csv(index=False),
+    "typed.csv": lambda rows: with_cell(rows, "contract", "es201903").to_csv(index=False),
+    "records.json": lambda rows: rows.to_json(orient="records", date_format="iso", double_precision=15),
     "symbol.csv": lambda rows: rows.assign(symbol="ES").to_csv(index=False),
     "indexed.parquet": lambda rows: rows.set_index(["contract", "date"]).to_parquet(),
 }
