@@ -38,10 +38,10 @@ def _behind(dates: pd.DatetimeIndex, now: pd.Timestamp) -> int:
         return -1
     if name != "daily":
         return max(int((today - last).total_seconds() // typical_step(dates)) - 1, 0)
-    return _days_between(dates, last, today)
+    return trading_days_between(dates, last, today)
 
 
-def _days_between(dates: pd.DatetimeIndex, last: pd.Timestamp, today: pd.Timestamp) -> int:
+def trading_days_between(dates: pd.DatetimeIndex, last: pd.Timestamp, today: pd.Timestamp) -> int:
     """Days strictly between the two, on those days of the week on which these prices have bars."""
     bars = np.bincount(dates[-5000:].day_of_week, minlength=7)
     week = bars >= 0.4 * bars.max()

@@ -27,7 +27,7 @@ def next_trade(
     values = held * prices * [terms.first.multiplier, terms.second.multiplier]
 
     def trades(moves: Floats) -> bool:
-        signal, worth = reader.peek(*closes * np.exp(moves)), equity + values @ np.expm1(moves)
+        signal, worth = reader.peek(*closes * np.exp(moves)), equity + float(values @ np.expm1(moves))
         price1, price2 = prices * np.exp(moves)
         return rebalance(signal, worth, held[0], held[1], price1, price2, terms) != tuple(held)
 

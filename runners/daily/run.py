@@ -11,7 +11,8 @@ import pandas as pd
 from ...feeds.common.errors import PairsError
 from ...feeds.common.text import listed
 from ...feeds.common.types import Floats
-from ...feeds.freshness import last_bar_warnings
+from ...feeds.frequency import frequency_name
+from ...feeds.freshness import last_bar_warnings, trading_days_between
 from ...feeds.holdings import HoldingsSource, cash_balance
 from ...feeds.pair import PricePair, as_pair
 from ...feeds.sources.options import DecimalMark
@@ -126,7 +127,8 @@ def signal(
         *(("settings", text) for text in tiny_positions(settings.to_dict(), value)),
     ]
     # What a new fit will ask for cannot be known before it is made.
-    is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or settings.policy == "adaptive")
+    never_refits = settings.policy == "adaptive" and not settings.refit
+    is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or never_refits)
     advice = {
         "format": _FORMAT,
         "pair": pair.names,
@@ -187,7 +189,9 @@ def _decide(
             f"equity is {equity / gross:.1%} of the positions, below the maintenance margin, so the account is closed "
             f"out; the backtest would then wait {terms.bars_closed_out} bars"
         )
-    wanted = np.array(rebalance(reader.last, equity, held[0], held[1], quotes[0], quotes[1], terms)) + 0.0
+    # The backtest never holds one leg alone, so no band excuses it.
+    today = reader.last._replace(hedge_band=0.0) if np.count_nonzero(held) == 1 and reader.last.beta else reader.last
+    wanted = np.array(rebalance(today, equity, held[0], held[1], quotes[0], quotes[1], terms)) + 0.0
     return wanted, None if wanted.any() else why_flat(reader, equity, held, quotes, terms)
 
 
@@ -202,8 +206,11 @@ def _window(pair: PricePair, settings: Settings, split: Split) -> dict[str, Any]
     dates = pair.closes.index
     bars, next_refit = split.test.start + settings.test - len(pair) + 1, None
     if settings.refit:
-        bars = window_length(dates[-1].date(), settings.periods_per_year or pair.periods_per_year, settings)
-        next_refit = period_end(dates[-1].date(), settings.refit)
+        next_refit = pd.Timestamp(period_end(dates[-1].date(), settings.refit).item())
+        if frequency_name(dates) == "daily":
+            bars = trading_days_between(dates, dates[-1], next_refit) + 1
+        else:
+            bars = window_length(dates[-1].date(), settings.periods_per_year or pair.periods_per_year, settings)
     return {
         "train_start": dates[split.train.start],
         "train_end": dates[split.train.stop - 1],

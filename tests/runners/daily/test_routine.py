@@ -39,7 +39,7 @@ def signed(basket):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"lot": (1, 10)},
+        {"lot": (1, 10), "expanding": True},
         {"refit": "month", "volatility": "garch"},
         {"policy": "adaptive", "solver": "fast", "fill": "close"},
     ],
@@ -144,6 +144,13 @@ def test_a_reversed_or_one_legged_holding_is_mended(closes):
         assert weights == pytest.approx(rows[bar, 1:3], rel=0.01)
 
 
+def test_one_leg_alone_is_mended_even_inside_the_band(closes):
+    settings = SHORT.replace(policy="adaptive", solver="fast", cost_bps=200)
+    assert signal(closes, settings, cash=1e5, holding=(1, -3))["orders"] == []
+    weights = signal(closes, settings, cash=1e5, holding=(1, 0))["target_weights"]
+    assert weights[0] * weights[1] < 0
+
+
 def test_nothing_is_ordered_while_a_leg_is_halted(closes):
     first, second = (closes[name].to_frame("close").assign(volume=1e5) for name in closes)
     first.iloc[-2:] = first["close"].iloc[-3], 0
@@ -190,6 +197,8 @@ def test_with_refit_the_start_of_the_file_does_not_matter(closes):
     assert whole["orders"] == cut["orders"] != []
     assert (whole["date"], whole["train_end"], whole["next_refit"]) == ("2000-08-11", "2000-07-31", "2000-09-01")
     assert whole["bars_to_refit"] == len(pd.bdate_range("2000-08-14", "2000-09-01"))
+    friday = signal(closes, settings.replace(refit="week"))
+    assert (friday["bars_to_refit"], friday["next_trade"]) == (1, None)
 
 
 def test_the_command_reads_holdings_and_writes_orders(cli, closes, tmp_path):
