@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -33,6 +34,7 @@ _SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1}
 _CASH = re.compile(r"(total)?(usd|eur|gbp)?cash(balance|(and)?cashinvestments|(and)?(cash)?equivalents|usd|eur|gbp)?")
 _TOTAL = re.compile(r"(account|grand|sub)?totals?")
 _LIKE_A_SYMBOL = re.compile(r"[^\s:]{1,24}")
+_MOST_LINES, _MOST_BYTES = 10_000, 2**21
 _EXAMPLE = "Give the headings symbol,quantity and rows such as GDX,310 and GLD,-120 and cash,48200."
 
 
@@ -70,7 +72,12 @@ def read_holdings(source: HoldingsSource, symbols: Collection[str], *, decimal: 
     with blaming(printable(str(source))):
         if not (path := Path(source).expanduser()).exists():
             raise PairsError("no such file. Check the name of the file of holdings.")
-        return _read(readings(read_file(path, hashed=False)[0]), symbols, decimal)
+        content, _ = read_file(path, hashed=False)
+        if len(content) > _MOST_BYTES or max(content.count(b"\n"), content.count(b"\r")) > _MOST_LINES:
+            raise PairsError(
+                f"it is too long for a list of holdings, which takes {_MOST_LINES:,} rows. Check the file."
+            )
+        return _read(readings(content), symbols, decimal)
 
 
 def cash_balance(cash: float | None, owned: Holdings, usual: float, *, from_file: bool) -> tuple[float, dict[str, str]]:
@@ -225,10 +232,12 @@ def _refuse_near_misses(others: Collection[str], unlisted: Collection[str]) -> N
                 )
 
 
-def _parts(symbol: str) -> list[str]:
-    return [part.lstrip("0") or "0" for part in re.findall(r"[^\W_]+", folded(symbol))]
+@lru_cache(maxsize=4096)
+def _parts(symbol: str) -> tuple[str, ...]:
+    return tuple(part.lstrip("0") or "0" for part in re.findall(r"[^\W_]+", folded(symbol)))
 
 
+@lru_cache(maxsize=4096)
 def _key(text: str) -> str:
     return re.sub(r"\(.*?\)|[\W_]", "", folded(text[:200]))
 

@@ -97,8 +97,9 @@ def test_an_ambiguous_number_needs_the_decimal_mark(read):
         ("symbol,side,quantity\n0005,long,-5\n", "is long, but its quantity is negative"),
         ("symbol,side,quantity\n0005,up,5\n", "Write long or short"),
         (bytes(range(256)) * 4, "not text"),
+        (PLAIN + "KO,1\n" * 10_000, "too long"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_bad_file_is_explained(read, content, message):
     with pytest.raises(PairsError, match=f"held.csv: .*{message}"):
