@@ -63,7 +63,7 @@ def test_workbooks_parquet_and_objects(tmp_path):
         assert read_holdings(source, SYMBOLS)[:2] == RIGHT
 
 
-@given(st.lists(st.floats(-1e9, 1e9), min_size=3, max_size=3))
+@given(st.lists(st.floats(-1e9, 1e9).filter(lambda size: not 0 < abs(size) < 1e-50), min_size=3, max_size=3))
 def test_any_quantity_survives(sizes):
     held = read_holdings(dict(zip([*SYMBOLS, "cash"], sizes, strict=True)), SYMBOLS)
     assert [*held.shares.values(), held.cash] == sizes
@@ -86,6 +86,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(read):
         ("", "it is empty"),
         ("date,close,open\n2020-01-02,5,6\n", "no symbols with quantities"),
         (PLAIN.replace("1310", "many"), r"row 2 \('BRK-B'\) has the quantity 'many'"),
+        (PLAIN.replace("1310", "1e-191"), "row 2 .* has the quantity '1e-191'"),
         (PLAIN.replace("1310", "inf"), "row 2 .* has the quantity 'inf'"),
         (PLAIN.replace(",-120", ""), "row 3 .* has no quantity"),
         (PLAIN.replace("0005", ""), "row 3 has the quantity '-120' and no symbol"),
@@ -99,7 +100,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(read):
         (bytes(range(256)) * 4, "not text"),
         (PLAIN + "KO,1\n" * 10_000, "too long"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_bad_file_is_explained(read, content, message):
     with pytest.raises(PairsError, match=f"held.csv: .*{message}"):
