@@ -1,15 +1,18 @@
 """A backtrader feed that copies whole arrays in place of reading a frame cell by cell."""
 
+import warnings
 from array import array
-from typing import Any
+from typing import Any, NamedTuple
 
 import backtrader as bt
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from .common.errors import PairsError
+from .common.errors import PairsError, PairsWarning
+from .common.types import Floats
 from .frequency import DAY, is_intraday, nominal_periods_per_year, typical_step
+from .rolls import before_rolls
+from .sources.halts import halted_bars
 
 ORDINAL_OF_1970 = 719_163
 _SLOW_TIMEFRAMES = {
@@ -22,12 +25,23 @@ _SLOW_TIMEFRAMES = {
 }
 
 
+class FeedNotes(NamedTuple):
+    """What a feed's lines cannot hold, by backtrader's number for each bar's date."""
+
+    halts: frozenset[float]
+    chain: dict[float, tuple[float, float, str]]  # the joined close, the expiring contract's or 0, and the contract
+    checked: bool  # the prices are those of a `PricePair`
+
+
 class ArrayFeed(bt.feed.DataBase):
     """A backtrader data feed of prices that are already in memory.
 
     A missing open is the close, and a missing high or low is the larger or smaller of the two. Rows without a close
     are left out, so no line is ever NaN. Give the arguments by keyword. Those of any backtrader feed, such as
     `fromdate` and `todate`, apply too.
+
+    What `read_prices` found wrong with the frame is raised as a `PairsWarning`. A chain of futures from `read_prices`
+    shows the prices of the contract that is held, and `OptimalPairsStrategy` rolls it; no other strategy knows how.
 
     Parameters
     ----------
@@ -60,12 +74,17 @@ class ArrayFeed(bt.feed.DataBase):
     params = (("timeframe", None), ("compression", None))
 
     def __init__(self) -> None:
-        dates, fields = _bars(self.p.dataname)
+        frame = _priced_rows(self.p.dataname)
+        dates, fields = _naive(frame.index), _fields(frame)
+        self.findings = tuple(map(str, frame.attrs.get("warnings", ())))
+        for finding in self.findings:
+            warnings.warn(finding, PairsWarning, stacklevel=4)
         if self.p.timeframe is None:
-            self.p.timeframe, compression = _timeframe(dates)
+            self.p.timeframe, compression = timeframe_of(dates)
             self.p.compression = self.p.compression or compression
         self.p.compression = self.p.compression or 1
         fields["datetime"] = _day_numbers(dates)
+        self._notes = _notes(frame, fields)
         blank = np.zeros(len(dates))
         self._values = np.array([fields.get(alias, blank) for alias in self.getlinealiases()])
         self._buffers = tuple(self.lines)
@@ -73,6 +92,14 @@ class ArrayFeed(bt.feed.DataBase):
         for alias, line in zip(self.getlinealiases(), self._buffers, strict=True):
             setattr(self, alias, line)
         self._copied = False
+
+    def _notes_by_stamp(self) -> FeedNotes | None:
+        """None if backtrader makes other bars of these, or moves their stamps."""
+        if not (self._filters or self.p.tzinput):
+            return self._notes
+        if self._notes.chain:
+            raise PairsError("A chain of futures cannot be resampled, filtered or given a tzinput. Add it as it is.")
+        return None
 
     def start(self) -> None:
         """Go back to the first bar; backtrader calls this before a run."""
@@ -145,27 +172,31 @@ class ArrayFeed(bt.feed.DataBase):
             super()._tick_nullify()
 
 
-def _bars(prices: object) -> tuple[pd.DatetimeIndex, dict[str, NDArray[np.float64]]]:
+def _priced_rows(prices: object) -> pd.DataFrame:
+    """The rows that have a close, with the columns named in lower case."""
     frame = prices.to_frame("close") if isinstance(prices, pd.Series) else prices
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise PairsError("ArrayFeed needs dataname=, a frame or Series indexed by date. read_prices() returns one.")
-    labels = {str(label).lower(): label for label in frame.columns}
-    if "close" not in labels:
+    frame = frame.rename(columns=lambda label: str(label).lower())
+    frame = frame.loc[:, ~frame.columns.duplicated(keep="last")]
+    if "close" not in frame:
         raise PairsError("ArrayFeed needs a column named close. read_prices() finds it in a vendor's frame or file.")
     if not (frame.index.is_monotonic_increasing and frame.index.is_unique):
         raise PairsError("ArrayFeed needs ascending dates with no repeats. read_prices() sorts and merges them.")
-    close = frame[labels["close"]].to_numpy(float, na_value=np.nan)
-    priced = np.isfinite(close)
+    return frame[np.isfinite(_column(frame, "close"))]
 
-    def filled(field: str, fallback: NDArray[np.float64]) -> NDArray[np.float64]:
-        if field not in labels:
-            return fallback
-        values = frame[labels[field]].to_numpy(float, na_value=np.nan)[priced]
-        return np.where(np.isfinite(values), values, fallback)
 
-    close = close[priced]
+def _column(frame: pd.DataFrame, name: str) -> Floats:
+    return frame[name].to_numpy(float, na_value=np.nan)
+
+
+def _fields(frame: pd.DataFrame) -> dict[str, Floats]:
+    def filled(field: str, fallback: Floats) -> Floats:
+        return np.where(np.isfinite(values := _column(frame, field)), values, fallback) if field in frame else fallback
+
+    close = _column(frame, "close")
     opening = filled("open", close)
-    return _naive(frame.index[priced]), {
+    return {
         "close": close,
         "open": opening,
         "high": filled("high", np.maximum(opening, close)),
@@ -174,19 +205,37 @@ def _bars(prices: object) -> tuple[pd.DatetimeIndex, dict[str, NDArray[np.float6
     }
 
 
+def _notes(frame: pd.DataFrame, fields: dict[str, Floats]) -> FeedNotes:
+    """For a chain, this also turns `fields` from the joined series into the prices of the contracts."""
+    stamps, checked = fields["datetime"], "halted" in frame
+    given = {name: _column(frame, name) for name in ("close", "high", "low", "volume") if name in frame}
+    halted = frame["halted"].to_numpy(bool) if checked else halted_bars(given) if len(frame) else None
+    halts = frozenset(() if halted is None else stamps[halted].tolist())
+    if "contract" not in frame or "quote" not in frame:
+        return FeedNotes(halts, {}, checked)
+    joined, quotes, contracts = fields["close"], _column(frame, "quote"), frame["contract"].to_numpy()
+    rolls = contracts != np.r_[contracts[:1], contracts[:-1]]
+    for field in ("open", "high", "low"):
+        fields[field] = before_rolls(fields[field], joined, quotes, rolls)
+    fields["close"], expiring = quotes, rolls * before_rolls(joined, joined, quotes, rolls)
+    bars = zip(joined.tolist(), expiring.tolist(), contracts.tolist(), strict=True)
+    return FeedNotes(halts, dict(zip(stamps.tolist(), bars, strict=True)), checked)
+
+
 def _naive(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if dates.tz is None:
         return dates
     return dates.tz_convert(None) if is_intraday(dates) else dates.tz_localize(None)
 
 
-def _day_numbers(dates: pd.DatetimeIndex) -> NDArray[np.float64]:
+def _day_numbers(dates: pd.DatetimeIndex) -> Floats:
     """backtrader's `date2num`, for all dates at once."""
     days, microseconds = np.divmod(dates.values.astype("datetime64[us]").view(np.int64), DAY * 10**6)
     return (days + ORDINAL_OF_1970) + microseconds / (DAY * 1e6)
 
 
-def _timeframe(dates: pd.DatetimeIndex) -> tuple[int, int]:
+def timeframe_of(dates: pd.DatetimeIndex) -> tuple[int, int]:
+    """backtrader's unit of a bar, and how many of them make one."""
     if not is_intraday(dates):
         return _SLOW_TIMEFRAMES.get(round(nominal_periods_per_year(dates)), (bt.TimeFrame.Days, 1))
     step = max(round(typical_step(dates)), 1)

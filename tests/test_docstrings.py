@@ -21,23 +21,12 @@ PACKAGES = [
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 
 # Their checks are expected to fail. Take a class out once it is documented.
-NOT_YET_DOCUMENTED = {
-    "BuyAndHoldAnalyzer",
-    "MarginBroker",
-    "OptimalPairsStrategy",
-    "PairAnalyzer",
-    "ScreenResult",
-    "SpreadObserver",
-    "StudyResult",
-    "SweepResult",
-    "WalkForwardResult",
-    "WeightsObserver",
-}
+NOT_YET_DOCUMENTED = {"StudyResult", "SweepResult", "WalkForwardResult"}
 NEED_AN_EXAMPLE = {
     *("read_prices", "load_pair", "as_pair", "load_table", "read_rates", "ArrayFeed"),
     *("PairModel", "fit_gmm", "bootstrap_gmm", "cointegration_tests"),
     *("solve", "solve_exponential", "Policy", "simulate_utility", "blow_up_horizon"),
-    *("Settings", "walk_forward", "signal", "sweep", "screen", "study"),
+    *("Settings", "OptimalPairsStrategy", "walk_forward", "signal", "sweep", "screen", "study"),
 }
 
 

@@ -30,11 +30,8 @@ def trade_in_backtrader(pair: PricePair, signals: Floats, settings: Settings) ->
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.broker = MarginBroker(settings=settings.replace(fill=Market.of(pair).resolve(settings.fill)))
     for leg, name in enumerate(pair.names):
-        bars = pair.closes.iloc[:, leg].to_frame("close")
-        if pair.opens is not None:
-            bars["open"] = pair.opens.iloc[:, leg]
         # The bars are aligned already. As ticks they pair up by their exact stamps, whatever their spacing.
-        feed = ArrayFeed(dataname=bars, timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
+        feed = ArrayFeed(dataname=_bars(pair, leg), timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
         cerebro.adddata(feed, name=name)
     cerebro.addstrategy(OptimalPairsStrategy, grid=Replay(signals))
     cerebro.addanalyzer(Recorder)
@@ -42,3 +39,11 @@ def trade_in_backtrader(pair: PricePair, signals: Floats, settings: Settings) ->
         warnings.simplefilter("ignore", StrategyWarning)  # every event is in the result
         record = cerebro.run()[0].analyzers[0]
     return Books(record.account, record.trades, record.events)
+
+
+def _bars(pair: PricePair, leg: int) -> pd.DataFrame:
+    columns = {"close": pair.closes, "open": pair.opens, "halted": pair.halted}
+    if pair.contracts is not None and pair.contracts.iloc[0, leg]:
+        columns |= {"contract": pair.contracts, "quote": pair.quotes}
+    known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}
+    return pd.DataFrame({"halted": False} | known)

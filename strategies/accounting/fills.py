@@ -31,10 +31,21 @@ class FillLog:
         return sum(part.size for part in new)
 
 
-def trade_table(executions: Sequence[Execution], names: Sequence[str]) -> pd.DataFrame:
-    """A row for each fill. `shares` and `value` are negative for a sale, and `price` includes slippage."""
+def trade_table(
+    executions: Sequence[Execution],
+    names: Sequence[str],
+    multipliers: Sequence[float],
+    contracts: Sequence[tuple[str, bool]] = (),
+) -> pd.DataFrame:
+    """A row for each fill. `shares` and `value` are negative for a sale, and `price` includes slippage.
+
+    Where a leg is a chain, `contracts` gives each fill's contract, and whether it was part of a roll.
+    """
     dates = pd.DatetimeIndex([fill.date for fill in executions], name="date")
     table = pd.DataFrame([fill[2:] for fill in executions], dates, ["shares", "price", "commission"], dtype=float)
     table.insert(0, "symbol", pd.array([names[fill.leg] for fill in executions], dtype=str))
-    table.insert(3, "value", table["shares"] * table["price"])
+    table.insert(3, "value", table["shares"] * table["price"] * [multipliers[fill.leg] for fill in executions])
+    if any(contract for contract, _ in contracts):
+        table.insert(1, "contract", pd.array([contract for contract, _ in contracts], dtype=str))
+        table["roll"] = [roll for _, roll in contracts]
     return table

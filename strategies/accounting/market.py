@@ -9,6 +9,7 @@ import pandas as pd
 from ...feeds.common.errors import PairsError
 from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
+from ...feeds.rolls import before_rolls
 from ..rebalancing.terms import DAYS_A_YEAR
 from ..settings.fields import Fill, Rates, Settings, of_leg
 
@@ -58,8 +59,7 @@ class Market:
         """`closes` or `opens` in the prices of the contract that is held as each bar begins."""
         if self.quotes is None or self.rolls is None:
             return prices
-        ratio = self.quotes / self.closes
-        return np.where(self.rolls, prices * np.roll(ratio, 1, axis=0), self.quotes * (prices / self.closes))
+        return before_rolls(prices, self.closes, self.quotes, self.rolls)
 
     def resolve(self, fill: Fill) -> Fill:
         """The fill rule that `fill` means on these prices."""
@@ -87,4 +87,5 @@ class Market:
     def _since_last_bar(self, rates: Rates) -> Floats:
         if isinstance(rates, float):
             return np.full(len(self.dates), rates)
-        return np.array([0.0, *map(rates.on, self.dates.date[:-1])])
+        stamps = self.dates.to_pydatetime()
+        return np.array([0.0, *map(rates.between, stamps[:-1], stamps[1:])])

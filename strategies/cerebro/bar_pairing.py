@@ -1,17 +1,18 @@
 """Pairs up the bars of two feeds that may differ in holidays, time stamps, zones and gaps."""
 
 import datetime
-import math
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import backtrader as bt
+import numpy as np
 
-from ...feeds.array_feed import ORDINAL_OF_1970
-from ...feeds.common.errors import PairsError
+from ...feeds.anomalies import Leg, find_anomalies
+from .feed_reader import FeedReader
 
-_MILLISECONDS_A_DAY = 86_400_000
-_SHORTEST_DAY = 20 / 24
 _UNMATCHED_KEPT = 16
+_LEAST_JUMP = 1.4
+_BARS_BEFORE_A_JUMP = 12
 
 
 class PairBar(NamedTuple):
@@ -20,82 +21,66 @@ class PairBar(NamedTuple):
     close2: float
 
 
-def is_price(value: float) -> bool:
-    return 0 < value < math.inf
-
-
-class _Leg:
-    def __init__(self, feed: Any) -> None:
-        if feed.replaying:
-            raise PairsError("A replayed feed shows unfinished bars. Use cerebro.resampledata in place of replaydata.")
-        self.feed = feed
-        self.dates, self.closes = feed.lines.datetime, feed.lines.close
-        # backtrader turns an aware index into UTC, which can move a daily bar to the day before.
-        index = getattr(feed.p.dataname, "index", None)
-        self.zone = getattr(index, "tz", None) or getattr(feed, "_tzinput", None) or getattr(feed, "_tz", None)
-        self.stamp = -math.inf
-        self.intraday = feed._timeframe < bt.TimeFrame.Days
-        self.unmatched: list[tuple[float, float]] = []
-
-    def poll(self) -> bool:
-        """Take in the feed's bar, if it is new and has a price."""
-        if not len(self.dates) or not (stamp := self.dates[0]) > self.stamp:
-            return False
-        # Feeds claim to be daily unless told otherwise, so the stamps have the last word.
-        self.intraday = self.intraday or stamp - self.stamp < _SHORTEST_DAY
-        self.stamp = stamp
-        if not is_price(close := self.closes[0]):
-            return False
-        self.unmatched.append((stamp, close))
-        del self.unmatched[:-_UNMATCHED_KEPT]
-        return True
-
-    def local_day(self, stamp: float) -> int:
-        if self.zone is None:
-            return int(stamp)
-        local = bt.num2date(stamp).replace(tzinfo=datetime.UTC).astimezone(self.zone)
-        # A stamp at UTC midnight or at the end of the UTC day is a bare date that was never converted.
-        bare = stamp % 1 == 0 or stamp % 1 > 0.99999
-        return int(stamp) if bare else local.toordinal()
-
-    def period(self, stamp: float, intraday: bool) -> int:
-        if intraday:
-            return round(stamp * _MILLISECONDS_A_DAY)
-        day = self.local_day(stamp)
-        # A resampled bar is stamped with its last day, which a holiday can move for one leg.
-        if self.feed.resampling and self.feed._timeframe == bt.TimeFrame.Weeks:
-            return (day - 1) // 7
-        if self.feed.resampling and self.feed._timeframe == bt.TimeFrame.Months:
-            return datetime.date.fromordinal(day).replace(day=1).toordinal()
-        return day
+class _Row(NamedTuple):
+    stamp: float
+    joined: float
+    close: float
+    halted: bool
 
 
 class BarPairing:
-    """Call `poll` on each step. It returns a bar once both feeds have a price for the same period."""
+    """Give `match` each step's news. It returns a bar once both feeds have a price for the same period.
 
-    def __init__(self, first: Any, second: Any) -> None:
-        self._legs = _Leg(first), _Leg(second)
+    The bar has the closes that signals are made from. `prices` then has those that orders are sized on, and `halted`
+    says whether either leg could not be traded.
+    """
+
+    def __init__(self, first: FeedReader, second: FeedReader) -> None:
+        self._readers = first, second
+        self._unmatched: tuple[list[_Row], list[_Row]] = [], []
+        self.prices, self.halted = (0.0, 0.0), False
 
     @property
     def unmatched(self) -> tuple[int, int]:
         """How many bars of each leg have come since the last shared one, up to a limit."""
-        return len(self._legs[0].unmatched), len(self._legs[1].unmatched)
+        return len(self._unmatched[0]), len(self._unmatched[1])
 
-    def poll(self) -> PairBar | None:
-        first, second = self._legs
-        if not first.poll() | second.poll():
-            return None
+    def match(self, fresh: Sequence[bool]) -> PairBar | None:
+        for reader, rows, new in zip(self._readers, self._unmatched, fresh, strict=True):
+            if new:
+                rows.append(_Row(reader.stamp, reader.joined, reader.close, reader.halted))
+                del rows[:-_UNMATCHED_KEPT]
+        (first, second), (ones, twos) = self._readers, self._unmatched
         intraday = first.intraday or second.intraday
-        seen = {second.period(stamp, intraday): (stamp, close) for stamp, close in second.unmatched}
-        for stamp, close in reversed(first.unmatched):
-            if match := seen.get(first.period(stamp, intraday)):
-                first.unmatched = [bar for bar in first.unmatched if bar[0] > stamp]
-                second.unmatched = [bar for bar in second.unmatched if bar[0] > match[0]]
-                return PairBar(self._when(stamp, intraday), close, match[1])
+        seen = {second.period(row.stamp, intraday): row for row in twos}
+        for one in reversed(ones):
+            if two := seen.get(first.period(one.stamp, intraday)):
+                ones[:] = [row for row in ones if row.stamp > one.stamp]
+                twos[:] = [row for row in twos if row.stamp > two.stamp]
+                self.prices = one.close, two.close
+                self.halted = (one.halted or two.halted) and not (first.expiring or second.expiring)
+                # Vendors stamp a week or a month on its first day or its last, and it closes on its last.
+                when = max(first.when(one.stamp, intraday), second.when(two.stamp, intraday))
+                return PairBar(when, one.joined, two.joined)
         return None
 
-    def _when(self, stamp: float, intraday: bool) -> datetime.datetime:
-        if not intraday:
-            return datetime.datetime.fromordinal(self._legs[0].local_day(stamp))
-        milliseconds = round((stamp - ORDINAL_OF_1970) * _MILLISECONDS_A_DAY)
-        return datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=milliseconds)
+
+class JumpWatch:
+    """Finds a split or a change of unit on the bar that brings it, from that bar and earlier ones."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self.recent: deque[PairBar] = deque(maxlen=_BARS_BEFORE_A_JUMP)
+
+    def jumps(self, bar: PairBar) -> list[str]:
+        last = self.recent[-1] if self.recent else bar
+        self.recent.append(bar)
+        if 1 / _LEAST_JUMP < bar[1] / last[1] < _LEAST_JUMP and 1 / _LEAST_JUMP < bar[2] / last[2] < _LEAST_JUMP:
+            return []
+        dates, *closes = zip(*self.recent, strict=True)
+        one, two = (
+            Leg(name, np.array(dates, "datetime64[us]"), np.array(prices))
+            for name, prices in zip(self._names, closes, strict=True)
+        )
+        found = (*find_anomalies(one, two), *find_anomalies(two, one))
+        return [each.message for each in found if each.date == bar.when and each.kind in ("split", "unit")]

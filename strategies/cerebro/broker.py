@@ -1,115 +1,284 @@
 """A backtrader broker that lends."""
 
-from collections.abc import Sequence
-from typing import Any
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import backtrader as bt
 
 from ...feeds.common.errors import PairsError
-from ..accounting.account import COST_KINDS
-from ..rebalancing.terms import DAYS_A_YEAR, LegTerms
-from ..settings.fields import Settings, as_settings
+from ..accounting.account import COST_KINDS, itemised
+from ..accounting.bookkeeping import below_maintenance, interest
+from ..rebalancing.instrument import borrow_fee, commission, market_value, slipped_price
+from ..rebalancing.terms import DAYS_A_YEAR, LegTerms, Terms
+from ..settings.fields import Rates, Settings, as_settings, of_leg
+from .events import StrategyWarning
+from .execution.internals import check_cash_is_writable
+from .execution.schemes import is_misvalued, misstated_value, with_scheme
+
+_COMMISSION, _SLIPPAGE, _BORROW, _LOAN_INTEREST, _CASH_INTEREST, _CARRY = range(len(COST_KINDS))
 
 
-class _LegCommission(bt.CommInfoBase):
-    params = (("stocklike", True), ("commtype", bt.CommInfoBase.COMM_PERC), ("percabs", True), ("per_share", 0.0))
+class _UsualCash(float):
+    """Starting cash that nobody chose, so that a strategy's `cash` setting may."""
+
+
+class _LegScheme(bt.CommInfoBase):
+    """A commission scheme made from the settings. The broker tells it whose order is being filled."""
+
+    params = (("commtype", bt.CommInfoBase.COMM_PERC), ("percabs", True), ("terms", None))
+
+    def __init__(self) -> None:
+        self.terms, self.order_size = self.p.terms, 0.0
+        self.p.stocklike, self.p.mult = not self.terms.futures, self.terms.multiplier
+        super().__init__()
+
+    def get_margin(self, price: float) -> float:
+        return self.p.terms.margin
 
     def _getcommission(self, size: float, price: float, pseudoexec: bool) -> float:
-        return abs(size) * (price * self.p.commission + self.p.per_share)
+        # backtrader asks for the closing and opening parts of a fill apart, and the minimum is for the whole order.
+        whole = self.order_size or size
+        return commission(whole, price, self.terms) * abs(size / whole) if size else 0.0
+
+
+class _Payer(NamedTuple):
+    """Who pays for a feed, and on what terms. `strategy` is None for whoever has none of its own."""
+
+    strategy: Any
+    leg: int
+    terms: LegTerms
+    carry: Rates
 
 
 class MarginBroker(bt.brokers.BackBroker):
-    """Fills every order, lending cash where backtrader's own broker would refuse in silence.
+    """Fill every order, lending cash where backtrader's own broker would refuse in silence.
 
-    Cash earns the rate and loans pay it; shorts pay a fee on their market value. Both accrue by calendar time, on
-    the balances at the previous bar. `costs` holds the running totals by kind. There is no margin call: the strategy
-    keeps the leverage cap and stops at ruin.
+    Cash earns the rate and loans pay it; shorts pay a fee on their market value, and any position its carry. All accrue
+    by calendar time, on the balances at the previous bar. Futures settle to cash on each bar, and their margin earns
+    interest too. A commission scheme that you set yourself replaces the commission, the multiplier and the margin.
+    The other parameters of `backtrader.brokers.BackBroker` apply as well.
 
-    `MarginBroker()` charges each pair what its `OptimalPairsStrategy` was told to expect. `MarginBroker(settings=...)`
-    charges those settings to every feed. A commission scheme that you set yourself replaces the commission.
+    Parameters
+    ----------
+    settings : Settings, optional
+        What to charge on every feed. By default, each pair is charged what its strategy was told to expect.
+    cash : float, optional
+        Starting cash; by default, the `cash` of those settings.
+
+    Raises
+    ------
+    PairsError
+        If a commission scheme has leverage, or two strategies disagree about the rate or an instrument.
     """
 
     params = (("cash", None), ("checksubmit", False), ("settings", None))
     cash: float
+    _value: float
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The account's running totals by kind, in money paid; interest earned is negative."""
+        return itemised(self._totals)
 
     def init(self) -> None:
+        """Open an empty account; backtrader calls this before each run."""
         settings = as_settings(self.p.settings)
         if self.p.cash is None:
-            self.p.cash = settings.cash
+            self.p.cash = settings.cash if self.p.settings else _UsualCash(settings.cash)
         super().init()
-        self.costs = dict.fromkeys(COST_KINDS[:5], 0.0)
-        self._terms: dict[Any, LegTerms] = {}
-        self._schemes: dict[Any, _LegCommission] = {}
-        self._lender: Settings | None = self.p.settings
+        self._totals = _no_costs()
+        self._paid_by: dict[Any, list[float]] = defaultdict(_no_costs)
+        self._payers: dict[Any, dict[Any, _Payer]] = {}
+        self._schemes: dict[Any, _LegScheme] = {}
+        self._lender: Settings | None = None
         self._accrued_to: float | None = None
         self._last_closes: dict[Any, float] = {}
+        self._misvalued = self._admitted = False
 
     def start(self) -> None:
+        """Check the commission schemes; backtrader calls this before a run."""
         super().start()
-        for scheme in self.comminfo.values():
-            if scheme.get_leverage() != 1 or not scheme.stocklike:
-                raise PairsError(
-                    "MarginBroker lends by itself and trades shares. "
-                    "Remove leverage and margin from the commission scheme, and set max_leverage."
-                )
+        check_cash_is_writable(self)
+        if any(scheme.get_leverage() != 1 for scheme in self.comminfo.values()):
+            raise PairsError(
+                "MarginBroker lends by itself. Remove leverage from the commission scheme, and set max_leverage."
+            )
+        self._misvalued = any(map(is_misvalued, self.comminfo.values()))
         if self.p.settings:
+            self._lend(self.p.settings)
             for position, feed in enumerate(self.cerebro.datas):
-                self._charge(feed, LegTerms.of(self.p.settings, int(position == 1)))
+                self._charge(feed, None, int(position == 1), self.p.settings)
 
-    def admit(self, feeds: Sequence[Any], settings: Settings) -> None:
-        """Learn which feeds are a pair's first and second legs, and what the pair expects to pay."""
+    def admit(self, feeds: Sequence[Any], settings: Settings, strategy: Any = None) -> None:
+        """Learn which feeds are a strategy's legs, and what it expects to pay. Our strategies call this themselves.
+
+        Parameters
+        ----------
+        feeds : sequence of backtrader feeds
+            The first leg, the second, and any more.
+        settings : Settings
+            The costs and rates to charge, unless the broker has settings of its own.
+        strategy : OptimalPairsStrategy, optional
+            Whose orders and shares these costs are for; by default, anybody's.
+        """
         settings = self.p.settings or settings
-        if self._lender and self._lender.rate != settings.rate:
-            raise PairsError("One account has one interest rate. Give every strategy in this Cerebro the same rate.")
-        self._lender = settings
+        self._lend(settings)
+        if isinstance(self.cash, _UsualCash) and settings.cash != self.cash:
+            self.startingcash = self.cash = self._value = settings.cash
+            self._fundshares = settings.cash / self.p.fundstartval
+        self._admitted |= strategy is not None
         for leg, feed in enumerate(feeds):
-            self._charge(feed, LegTerms.of(settings, leg))
+            self._charge(feed, strategy, leg, settings)
 
     def getcommissioninfo(self, data: Any) -> Any:
+        """Give the commission scheme of a feed.
+
+        Parameters
+        ----------
+        data : backtrader feed
+            The feed.
+
+        Returns
+        -------
+        backtrader.CommInfoBase
+            The scheme that you set, or else one made from the settings.
+        """
         scheme = super().getcommissioninfo(data)
         return self._schemes.get(data, scheme) if scheme is self.p.commission else scheme
 
     def next(self) -> None:
-        now = max((feed.datetime[0] for feed in self.cerebro.datas if len(feed)), default=None)
-        if now is not None and self._accrued_to is not None and now > self._accrued_to:
-            self._accrue((now - self._accrued_to) / DAYS_A_YEAR, self._accrued_to)
-        self._accrued_to = now
+        """Charge for the time since the last bar, and fill the orders; backtrader calls this on each bar."""
+        now = max([feed.datetime[0] for feed in self.cerebro.datas if len(feed)], default=None)
+        if now is not None and (self._accrued_to is None or now > self._accrued_to):
+            if self._accrued_to is not None and self._lender is not None:
+                self._accrue(self._lender, self._accrued_to, now)
+            self._accrued_to = now
         super().next()
-        self._last_closes = {feed: feed.close[0] for feed in self._terms if len(feed)}
+        if self._lender and self._lender.maintenance_margin and not self._admitted:
+            self._call_margin(self._lender.maintenance_margin)
 
-    def _charge(self, feed: Any, terms: LegTerms) -> None:
-        self._terms[feed] = terms
-        self._schemes[feed] = _LegCommission(commission=terms.commission, per_share=terms.per_share)
+    def _continue_from(self, stamp: float, closes: Mapping[Any, float]) -> None:
+        """Charge from an earlier run's last bar."""
+        self._accrued_to = self._accrued_to or stamp
+        self._last_closes |= closes
 
-    def _accrue(self, years: float, since: float) -> None:
-        if self._lender is None or (self.cash < 0 and not any(self.positions.values())):
-            return  # nothing to charge, or a ruined account that has been closed
-        interest = self.cash * self._lender.rate_on(bt.num2date(since).date()) * years
-        fees = -years * sum(
-            position.size * self._last_closes[feed] * self._terms[feed].borrow
-            for feed, position in self.positions.items()
-            if position.size < 0 and feed in self._last_closes
-        )
-        self.costs["loan_interest" if self.cash < 0 else "cash_interest"] -= interest
-        self.costs["borrow"] += fees
-        self.cash += interest - fees
+    def _lend(self, settings: Settings) -> None:
+        lender = self._lender or settings
+        if (lender.rate, lender.loan_spread_bps) != (settings.rate, settings.loan_spread_bps):
+            raise PairsError(
+                "One account has one interest rate. Give every strategy in this Cerebro the same rate and loan spread."
+            )
+        self._lender, self._loan_spread = settings, Terms.of(settings).loan_spread
+
+    def _charge(self, feed: Any, strategy: Any, leg: int, settings: Settings) -> None:
+        terms, payers = LegTerms.of(settings, int(leg == 1)), self._payers.setdefault(feed, {})
+        first = payers.keys() <= {None}
+        if first:
+            self._schemes[feed] = _LegScheme(terms=terms)
+        terms = with_scheme(terms, self, feed, feed._name or f"leg{leg + 1}")
+        payers[strategy] = _Payer(strategy, leg, terms, of_leg(settings.carry, int(leg == 1)))
+        if first:
+            payers[None] = payers[strategy]._replace(strategy=None)
+
+    def _costs_of(self, strategy: Any, share: float) -> list[float]:
+        """A strategy's own running costs, with its `share` of the account's interest."""
+        costs = self._paid_by[strategy].copy()
+        for kind in (_LOAN_INTEREST, _CASH_INTEREST):
+            costs[kind] = share * self._totals[kind]
+        return costs
+
+    def _pay(self, strategy: Any, kind: int, amount: float) -> None:
+        self._totals[kind] += amount
+        self._paid_by[strategy][kind] += amount
+
+    def _accrue(self, lender: Settings, since: float, now: float) -> None:
+        years, balance, fees, invested = (now - since) / DAYS_A_YEAR, self.cash, 0.0, False
+        for feed, position in self.positions.items():
+            if position.size:
+                invested = True
+                if not (scheme := self.getcommissioninfo(feed)).stocklike:
+                    balance += scheme.getoperationcost(position.size, position.price)  # the margin posted
+            if feed in self._last_closes and (position.size or len(self._payers[feed]) > 2):
+                fees += self._charge_for_holding(feed, position.size, since, now)
+        if balance < 0 and not invested:
+            return  # a ruined account that has been closed
+        earned = interest(balance, _rate(lender.rate, since, now), self._loan_spread) * years
+        self._totals[_LOAN_INTEREST if balance < 0 else _CASH_INTEREST] -= earned
+        self.cash += earned - fees
+
+    def _charge_for_holding(self, feed: Any, position: float, since: float, now: float) -> float:
+        """Each owner pays its own carry. Only the net short is borrowed, and those who are short share its fee."""
+        payers, price, years = self._payers[feed], self._last_closes[feed], (now - since) / DAYS_A_YEAR
+        owners = [(payer, payer.strategy.held[payer.leg]) for payer in payers.values() if payer.strategy is not None]
+        if abs(rest := position - sum([shares for _, shares in owners])) > 1e-12 * abs(position):
+            owners.append((payers[None], rest))
+        short, paid = sum([shares for _, shares in owners if shares < 0]), 0.0
+        for payer, shares in owners:
+            if position < 0 and shares < 0:
+                fee = borrow_fee(shares, price, payer.terms) * position / short * years
+                self._pay(payer.strategy, _BORROW, fee)
+                paid += fee
+            if payer.carry:
+                rate = _rate(payer.carry, since, now)
+                self._pay(payer.strategy, _CARRY, fee := market_value(shares, price, payer.terms) * rate * years)
+                paid += fee
+        return paid
+
+    def _call_margin(self, maintenance_margin: float) -> None:
+        """Close out an account that has no strategy of ours to do it."""
+        held = [(feed, position.size) for feed, position in self.positions.items() if position.size]
+        gross = sum(abs(market_value(size, feed.close[0], self._payers[feed][None].terms)) for feed, size in held)
+        if below_maintenance(self._value, gross, maintenance_margin):
+            for order in list(self.pending):
+                self.cancel(order)
+            for feed, size in held:
+                (self.sell if size > 0 else self.buy)(self.cerebro.runningstrats[0], feed, abs(size))
+            message = f"{bt.num2date(self._accrued_to):%Y-%m-%d}: Equity is below the maintenance margin: closing out."
+            warnings.warn(message, StrategyWarning, stacklevel=2)
+
+    def _get_value(self, datas: Any = None, lever: bool = False) -> float:
+        value = super()._get_value(datas, lever)
+        if datas is not None:
+            return value
+        self._last_closes = {feed: feed.close[0] for feed in self._payers if len(feed)}
+        if self._misvalued:
+            self._value -= misstated_value(self)
+            self._fundval = self._value / self._fundshares
+        return value if lever else self._value
 
     def _execute(self, order: Any, ago: int | None = None, price: float | None = None, **details: Any) -> Any:
         if ago is None:
             return 0.0  # the check at submission: there is always credit
         if price is None:
             return None
-        slippage = self._terms[order.data].slippage if order.data in self._terms else 0.0
-        slipped = price * (1 + slippage if order.isbuy() else 1 - slippage)
-        size, commission = order.executed.size, order.executed.comm
+        feed, owner, left = order.data, order.p.owner, order.executed.remsize
+        scheme, position, payers = self.getcommissioninfo(feed), self.positions[feed], self._payers.get(feed)
+        slipped, multiplier = price, scheme.p.mult
+        if payers:
+            terms = (payers.get(owner) or payers[None]).terms
+            slipped = slipped_price(left, price, terms)
+            self._schemes[feed].terms, self._schemes[feed].order_size = terms, order.created.size
+        size, paid = order.executed.size, order.executed.comm
         # The base class refuses to overdraw, so it is lent enough for this one fill.
-        left = order.executed.remsize
-        credit = 2 * (abs(left) * slipped + self.getcommissioninfo(order.data).getcommission(left, slipped))
+        credit = scheme.getoperationcost(left, slipped) + scheme.getcommission(left, slipped)
+        credit = 2 * (credit + abs(position.size) * (slipped + abs(position.price)) * multiplier)
         cash, self.cash = self.cash, credit
         try:
             super()._execute(order, ago=ago, price=slipped, **details)
         finally:
             self.cash = cash + (self.cash - credit)
-        self.costs["commission"] += order.executed.comm - commission
-        self.costs["slippage"] += (order.executed.size - size) * (slipped - price)
+            if payers:
+                self._schemes[feed].order_size = 0.0
+        self._pay(owner, _COMMISSION, order.executed.comm - paid)
+        self._pay(owner, _SLIPPAGE, (order.executed.size - size) * (slipped - price) * multiplier)
         return None
+
+
+def _no_costs() -> list[float]:
+    return [0.0] * len(COST_KINDS)
+
+
+def _rate(rates: Rates, since: float, now: float) -> float:
+    return rates if isinstance(rates, float) else rates.between(bt.num2date(since), bt.num2date(now))

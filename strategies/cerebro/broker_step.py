@@ -1,60 +1,68 @@
-"""Keeps missing prices away from a simulated broker, where one NaN would spoil the account for good."""
+"""What happens just before and just after Cerebro gives the broker its turn.
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+backtrader has no hook there, and it is the only moment at which an order can still be held back.
+"""
 
-from .bar_pairing import is_price
+import math
+from typing import Any, Self
 
-_FIELDS = ("open", "high", "low", "close")
+from .execution.reconciler import Reconciler
+from .execution.schemes import is_simulated
+from .feed_reader import FeedReader, covering, needs_cover
 
-
-class GapGuard:
-    """While the broker looks, a missing close reads as the last one and a missing open, high or low as the close.
-
-    The feeds are put back afterwards, so strategies and indicators see them as they are.
-    """
-
-    def __init__(self, feeds: Sequence[Any]) -> None:
-        self._feeds = [(feed, [getattr(feed.lines, field) for field in _FIELDS]) for feed in feeds]
-        self._last_closes = [0.0] * len(feeds)
-
-    @contextmanager
-    def covering(self) -> Iterator[None]:
-        covered = []
-        for leg, (feed, lines) in enumerate(self._feeds):
-            if not len(lines[-1]):
-                continue
-            if is_price(close := lines[-1][0]):
-                self._last_closes[leg] = close
-            for field, line in zip(_FIELDS, lines, strict=True):
-                if not is_price(line[0]):
-                    covered.append((feed, field, line[0]))
-                    _write(feed, field, self._last_closes[leg])
-        try:
-            yield
-        finally:
-            for feed, field, value in covered:
-                _write(feed, field, value)
+_HOOK = "_brokernotify"
 
 
-def _write(feed: Any, field: str, value: float) -> None:
-    getattr(feed.lines, field)[0] = value
-    if getattr(feed, f"tick_{field}", None) is not None:
-        setattr(feed, f"tick_{field}", value)
+class BrokerStep:
+    """Stands in for one Cerebro's broker step while its strategies run, and is gone afterwards."""
 
+    def __init__(self, cerebro: Any, family: type) -> None:
+        self._cerebro, self._broker, self._running = cerebro, cerebro.broker, cerebro.runningstrats
+        self._own_hook, self._step = vars(cerebro).get(_HOOK), getattr(cerebro, _HOOK)
+        self._simulated = is_simulated(cerebro.broker)
+        self._members: list[Any] = []
+        self._readers: list[FeedReader] = []
+        self.reconciler = Reconciler(cerebro.broker, [each for each in self._running if not isinstance(each, family)])
+        self.has_account = True
 
-def around_broker_step(cerebro: Any, guard: GapGuard, before: Callable[[], None]) -> Callable[[], None]:
-    """Run `before`, then cover the gaps, each time Cerebro gives the broker its turn. Returns the way to undo it.
+    @classmethod
+    def join(cls, strategy: Any, readers: list[FeedReader], family: type) -> Self:
+        """The step of this strategy's Cerebro. Strategies of `family` will all join it."""
+        cerebro = strategy.cerebro
+        step = vars(cerebro).get(_HOOK)
+        if isinstance(step, cls) and step._running is not cerebro.runningstrats:
+            step.remove()  # left by a run that raised
+        if not isinstance(step := vars(cerebro).get(_HOOK), cls):
+            setattr(cerebro, _HOOK, step := cls(cerebro, family))
+        step._members.append(strategy)
+        step._readers += readers
+        return step
 
-    backtrader offers no hook at this moment, the only one at which an order can still be held back.
-    """
-    step = cerebro._brokernotify
+    def remove(self) -> None:
+        if vars(self._cerebro).get(_HOOK) is self:
+            delattr(self._cerebro, _HOOK)
+            if self._own_hook is not None:
+                setattr(self._cerebro, _HOOK, self._own_hook)
 
-    def guarded() -> None:
-        before()
-        with guard.covering():
-            step()
+    def __call__(self) -> None:
+        news = [member._read_feeds() for member in self._members]
+        if self._simulated and needs_cover(self._readers):
+            with covering(self._readers, before_roll=True):
+                self._run_broker()
+        else:
+            self._run_broker()
+        self.reconciler.read_others_notices()
+        if not any(news):
+            return
+        if not self._simulated:
+            # A live broker with no account data yet reads 0, and its positions mean as little.
+            self.has_account = (value := self._broker.getvalue()) != 0 and math.isfinite(value or math.nan)
+        if self.has_account:
+            self.reconciler.reconcile()
+        for member in self._members:
+            member._after_broker()
 
-    cerebro._brokernotify = guarded
-    return lambda: vars(cerebro).pop("_brokernotify", None)
+    def _run_broker(self) -> None:
+        for member in self._members:
+            member._before_broker()
+        self._step()

@@ -2,7 +2,8 @@
 
 import datetime
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ...feeds.common.errors import PairsWarning
@@ -10,7 +11,7 @@ from ...feeds.common.errors import PairsWarning
 Report = Callable[[str, str], None]  # takes an event's kind and message
 
 # These are part of normal running, so they are recorded without a warning.
-_ROUTINE = frozenset({"stood_aside", "unfilled_at_end"})
+_ROUTINE = frozenset({"stood_aside", "unfilled_at_end", "went_flat", "halted"})
 
 
 class StrategyWarning(PairsWarning):
@@ -30,8 +31,20 @@ class EventLog:
         self.events: list[Event] = []
         self.today: datetime.datetime | None = None
         self._warned = set(_ROUTINE)
+        self._muted = False
+
+    @contextmanager
+    def muted(self) -> Iterator[None]:
+        """For bars that are only learnt from, and never traded."""
+        self._muted = True
+        try:
+            yield
+        finally:
+            self._muted = False
 
     def report(self, kind: str, message: str) -> None:
+        if self._muted:
+            return
         self.events.append(Event(self.today, kind, message))
         if kind not in self._warned:
             self._warned.add(kind)

@@ -11,13 +11,12 @@ class _PairObserver(bt.Observer):
     plotinfo = {"plot": True, "subplot": True, "plothlines": [0.0]}  # noqa: RUF012
 
     def next(self) -> None:
+        """Draw this bar; backtrader calls this on each step."""
         # Cerebro gives every strategy a copy of each observer; beside any other strategy this one stays blank.
         pair = self._owner
         if not isinstance(pair, OptimalPairsStrategy) or pair.starting_value is None:
             return
-        if pair.bar is not None:
-            self._latest = self._read(pair)
-        for line, value in zip(self.lines, self._latest, strict=True):
+        for line, value in zip(self.lines, self._read(pair), strict=True):
             line[0] = value
 
     def _read(self, pair: Any) -> tuple[float, ...]:
@@ -25,7 +24,7 @@ class _PairObserver(bt.Observer):
 
 
 class SpreadObserver(_PairObserver):
-    """The spread, in its standard deviations. It is blank while the strategy stands aside."""
+    """Plot the spread in its standard deviations, blank while the strategy stands aside."""
 
     lines = ("spread",)
 
@@ -34,11 +33,11 @@ class SpreadObserver(_PairObserver):
 
 
 class WeightsObserver(_PairObserver):
-    """Each leg's market value over the account's; negative is short."""
+    """Plot each leg's market value over the account's; negative is short."""
 
     lines = ("weight1", "weight2")
 
     def _read(self, pair: Any) -> tuple[float, ...]:
-        equity = pair.broker.getvalue()
-        legs = zip(pair.held, pair.bar[1:], strict=True)
-        return tuple(shares * price / equity if equity > 0 else 0.0 for shares, price in legs)
+        equity = pair._account_value()
+        legs = zip(pair.held, pair._readers, strict=True)
+        return tuple(shares * reader.value / equity if equity > 0 else 0.0 for shares, reader in legs)

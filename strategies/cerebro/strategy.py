@@ -1,171 +1,112 @@
 """The backtrader strategy."""
 
+import datetime
+import inspect
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import backtrader as bt
 
+from ...feeds.common.checks import finite_number, two_of
 from ...feeds.common.errors import PairsError
-from ..accounting.fills import Execution
+from ..rebalancing.least_account import is_too_small, why_too_small
+from ..rebalancing.limits import Holding, hedged_lots
 from ..rebalancing.rule import FLAT, rebalance
 from ..rebalancing.terms import Terms
-from ..settings.fields import SETTING_NAMES, Settings, as_settings
-from .bar_pairing import BarPairing, PairBar
+from ..settings.fields import SETTING_NAMES
+from .bar_pairing import BarPairing, JumpWatch, PairBar
 from .broker import MarginBroker
-from .events import EventLog
-from .gap_guard import GapGuard, around_broker_step
-from .order_routing import CashRouter, OrderRouter, SimulatedRouter
+from .execution.exposure_guard import Shares
+from .execution.in_step import in_step
+from .execution.internals import value_at
+from .execution.order_routing import SimulatedRouter
+from .history import History
+from .rebalancing_strategy import RebalancingStrategy, Snapshot
 from .signal_sources import signal_source_for
+from .unused_settings import unused_by_grid
 
 _BARS_BEFORE_STALE = 10
-_DAYS_BEFORE_STALE = 10
+_LONG_WEEKEND = 4  # days
+_NO_HOLDING = (0.0, 0.0)
 
 
-class OptimalPairsStrategy(bt.Strategy):
-    """Rebalances two feeds to the optimal fractions of equity on each bar that they share.
+class OptimalPairsStrategy(RebalancingStrategy):
+    """Rebalance two feeds to the optimal fractions of equity on each bar that they share.
 
-    grid      A policy from `solve`, or a result's `schedule`. Without one the strategy fits and refits itself.
-    settings  A `Settings`. Each setting is also a parameter of its own, for `optstrategy(..., gamma=[-2, -4])`.
-    pair      The names of the two feeds, as ("GDX", "GLD") or "GDX/GLD". By default, the first two.
-    share     The part of the account's value that this pair may use. By default, pairs split what is unclaimed.
-    holding   Shares of each leg that the account already holds for this pair, when a live run restarts.
+    It reads each leg's multiplier and margin from the broker's commission scheme, and takes the broker's position as
+    the truth on every bar. A subclass may define `start`, `stop` and `notify_order` freely, and send orders of its own;
+    its `__init__` and `next` call `super()`.
 
-    While it runs, `bar` is this step's shared bar or None, `signal` the latest signal, `held` its own shares of each
-    leg, and `events` everything that did not go as the policy asked.
+    Parameters
+    ----------
+    grid : Policy or Schedule, optional
+        What `solve` returns, or a result's `schedule`. Without one the strategy fits and refits itself.
+    settings : Settings, optional
+        By default, those of the `MarginBroker`, or else `Settings()`.
+    pair : str or (str, str), optional
+        The names of the two feeds, as "GDX/GLD" or ("GDX", "GLD"); by default, the first two.
+    share : float, optional
+        The part of the account's value that this pair may use; by default, pairs split what is unclaimed.
+    history : PricePair or pandas.DataFrame, optional
+        Earlier prices, as `walk_forward` takes them, so that trading can start on the first bar.
+    holding : (float, float), optional
+        Shares of each leg that the account already holds for this pair, as of the end of `history`.
+    patience : int, default 3
+        Bars for which an order may go unfilled before it is cancelled.
+    {settings}
+        Each overrides that one of `Settings`, as in `optstrategy(OptimalPairsStrategy, gamma=[-2, -4])`.
+
+    Attributes
+    ----------
+    bar : (datetime, float, float) or None
+        This step's shared bar.
+    signal : Signal
+        The latest targets and bands; `signal.z` is the spread in its standard deviations.
+    events : list of Event
+        The date, kind and message of everything that did not go as the policy asked.
+    ruined : bool
+        Whether the account has been worth nothing, after which the pair stays flat.
+
+    Raises
+    ------
+    PairsError
+        If a setting or a feed is wrong, a commission scheme cannot be sized, or backtrader is a fork that differs.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from optimal_pairs.estimation import PairModel
+    >>> from optimal_pairs.feeds import ArrayFeed
+    >>> from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> closes = model.simulate(560, seed=1)
+    >>> cerebro = bt.Cerebro()
+    >>> cerebro.broker = MarginBroker(cash=50_000)
+    >>> feeds = [cerebro.adddata(ArrayFeed(dataname=closes[name][504:]), name=name) for name in closes]
+    >>> number = cerebro.addstrategy(OptimalPairsStrategy, history=closes[:504], gamma=-9)
+    >>> strategy = cerebro.run()[0]
+    >>> strategy.held[0] * strategy.held[1] < 0
+    True
     """
 
-    params = (
-        ("grid", None),
-        ("settings", None),
-        ("pair", None),
-        ("share", None),
-        ("holding", (0.0, 0.0)),
-        # None is a value that several settings take, so an ellipsis stands for "not given".
-        *((name, ...) for name in SETTING_NAMES),
-    )
+    params = (("grid", None), ("pair", None), ("history", None), ("holding", _NO_HOLDING))
 
     def __init__(self, **unknown: Any) -> None:
-        self._event_log = EventLog()
-        self.events = self._event_log.events
-        self.settings = self._gather_settings(unknown)
-        self.legs = self._choose_legs()
+        super().__init__(**unknown)
         self.bar: PairBar | None = None
         self.signal = FLAT
-        self.starting_value: float | None = None
-        self.ruined = False
-        self._terms = Terms.of(self.settings)
-        self._signal_source = signal_source_for(self.p.grid, self.settings, self._event_log.report)
-
-    @property
-    def held(self) -> tuple[float, float]:
-        return self._router.held[0], self._router.held[1]
-
-    @property
-    def executions(self) -> list[Execution]:
-        return self._router.fills.executions
-
-    # The underscored hooks leave start, stop and notify_order free for a subclass to define.
-
-    def _start(self) -> None:
-        self._share = self._claim_share()
-        self._pairing = BarPairing(*self.legs)
-        self._shared_bars = self._failures_seen = self._rest_until = 0
-        self._arrived: PairBar | None = None
-        kind = OrderRouter
-        if isinstance(self.broker, MarginBroker):
-            self.broker.admit(self.legs, self.settings)
-            kind = SimulatedRouter
-        elif isinstance(self.broker, bt.brokers.BackBroker):
-            kind = CashRouter
-        self._router = kind(self, self.legs, self.settings.fill, self.p.holding, self._event_log)
-        self._guard = GapGuard(self.legs)
-        self._unhook = around_broker_step(self.cerebro, self._guard, self._before_broker)
-        super()._start()
-
-    def prenext(self) -> None:
-        # Another feed that has not started yet is no reason for this pair to wait.
-        self.next()
-
-    def next(self) -> None:
-        self.bar, self._arrived = self._arrived, None
-        if self.bar is None:
-            self._watch_for_stale_leg()
-            return
-        if (signal := self._signal_source.signal_for(self.bar)) is None or self._backfilling():
-            return
-        self.signal, equity = signal, self._equity()
-        if self.starting_value is None:
-            self.starting_value = equity
-        if not math.isfinite(equity):
-            self._event_log.report(
-                "no_value", "The broker's value is not a number; mend the feeds with missing prices."
-            )
-        elif not self._router.busy:
-            capital = 0.0 if self.ruined or self._resting() else self._share * equity
-            wanted = rebalance(signal, capital, *self.held, *self.bar[1:], self._terms)
-            if wanted != self.held:
-                with self._guard.covering():
-                    self._router.trade_to(wanted, self.bar, (self._terms.first.lot, self._terms.second.lot))
-                self._equity()
-
-    def _notify(self, qorders: Any = (), qtrades: Any = ()) -> None:
-        for order in qorders if self.cerebro.p.quicknotify else self._orderspending:
-            self._router.notice(order)
-        super()._notify(qorders=qorders, qtrades=qtrades)
-
-    def _stop(self) -> None:
-        self._unhook()
-        if self._router.busy:
-            self._event_log.report("unfilled_at_end", "The data ended before the last orders could fill.")
-        if self.starting_value is None:
-            self._event_log.report(
-                "never_traded",
-                f"The strategy never began: its feeds shared {self._shared_bars} bars, and a fit needs more than "
-                f"{self.settings.train}. Give more bars, a smaller train, or a grid that covers these dates.",
-            )
-        super()._stop()
-
-    def _before_broker(self) -> None:
-        if (bar := self._pairing.poll()) is not None:
-            self._arrived, self._event_log.today = bar, bar.when
-            self._shared_bars += 1
-            if self._router.busy:
-                with self._guard.covering():
-                    self._router.release()
-
-    def _equity(self) -> float:
-        equity = self.broker.getvalue()
-        if equity <= 0 and not self.ruined:
-            self.ruined = True
-            self._event_log.report("ruined", f"The account is worth {equity:,.2f}. The pair is closed out for good.")
-        return equity
-
-    def _resting(self) -> bool:
-        """Whether the broker refused an order lately. Trying again each bar would pay for a round trip each time."""
-        if self._router.failures > self._failures_seen:
-            self._failures_seen, self._rest_until = self._router.failures, self._shared_bars + self.settings.test
-        return self._shared_bars < self._rest_until
-
-    def _backfilling(self) -> bool:
-        """Whether a real broker would be sent orders for a live feed's history."""
-        return type(self._router) is OrderRouter and any(leg._laststatus == leg.DELAYED for leg in self.legs)
-
-    def _watch_for_stale_leg(self) -> None:
-        last, unmatched = self._event_log.today, self._pairing.unmatched
-        if last is None or max(unmatched) < _BARS_BEFORE_STALE or not any(self.held):
-            return
-        silent = self.datetime[0] - bt.date2num(last) >= _DAYS_BEFORE_STALE
-        if silent and not any(event.kind == "stale_leg" and event.date == last for event in self.events[-3:]):
-            self._event_log.report(
-                "stale_leg",
-                f"Leg {unmatched.index(min(unmatched)) + 1} has had no price since. Both legs are held as they are "
-                "until it has; end the run here if it has stopped trading.",
-            )
-
-    def _gather_settings(self, unknown: dict[str, Any]) -> Settings:
-        inherited = self.broker.p.settings if isinstance(self.broker, MarginBroker) else None
-        given = {name: value for name in SETTING_NAMES if (value := getattr(self.p, name)) is not ...}
-        return as_settings(self.p.settings or inherited).replace(**given, **unknown)
+        self._restarted = self.p.holding is not _NO_HOLDING and self.p.holding is not None
+        holding = two_of("holding", self.p.holding, "the shares of each leg") if self._restarted else _NO_HOLDING
+        self._holding = [finite_number("holding", shares, "a number of shares") for shares in holding]
+        self._pairing = BarPairing(*self._readers)
+        self._jump_watch = JumpWatch([reader.name for reader in self._readers])
+        self._history: History | None = None
+        if self.p.history is not None:
+            self._history = History(self.p.history, self._readers, self._event_log.report)
+        self._ratio = self._holding[1] / self._holding[0] if self._holding[0] else 0.0
+        self._unfinished: Shares | None = None
+        self._told: set[str] = set()
 
     def _choose_legs(self) -> tuple[Any, Any]:
         if len(self.datas) < 2:
@@ -183,10 +124,144 @@ class OptimalPairsStrategy(bt.Strategy):
             )
         return feeds[names[0]], feeds[names[1]]
 
-    def _claim_share(self) -> float:
-        shares = [other.p.share for other in self.cerebro.runningstrats if isinstance(other, OptimalPairsStrategy)]
-        claimed = [share for share in shares if share is not None]
-        unclaimed = (1 - sum(claimed)) / max(shares.count(None), 1)
-        if not all(share > 0 for share in claimed) or unclaimed < (1e-9 if None in shares else -1e-9):
-            raise PairsError(f"The pairs' shares are {shares}. Give each a share above 0, adding up to at most 1.")
-        return self.p.share or unclaimed
+    def _prepare(self) -> None:
+        first, second = self._leg_terms
+        self._terms = Terms.of(self.settings)._replace(first=first, second=second)
+        self._has_lots = any(leg.lot or leg.min_commission for leg in self._leg_terms)
+        self._checked = all(reader.notes and reader.notes.checked for reader in self._readers)
+        multipliers = tuple(leg.multiplier if leg.futures else None for leg in self._leg_terms)
+        as_traded = self.settings.replace(multiplier=multipliers) if any(multipliers) else self.settings
+        self._signal_source = signal_source_for(self.p.grid, as_traded, self._event_log.report)
+        if self.p.grid is not None:
+            for message in unused_by_grid(self.settings, self._given):
+                self._event_log.report("setting_unused", message)
+
+    def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
+        self.bar = self._pairing.match(fresh)
+        if self.bar is None:
+            self._watch_for_stale_leg()
+            return None
+        return Snapshot(self.bar.when, self._pairing.prices, (not self._pairing.halted,) * 2)
+
+    def _read_feeds(self) -> bool:
+        self.bar = None
+        return super()._read_feeds()
+
+    def _begin(self, first: Snapshot) -> None:
+        earlier = self._history.before(self.bar) if self._history and self.bar else []
+        with self._event_log.muted():
+            signals = [self._signal_source.signal_for(bar) for bar in earlier]
+        self._jump_watch.recent.extend(earlier)
+        if not (self._history and self._restarted and earlier and earlier[-1].when == self._history.last_day):
+            self._open(self._holding, first.prices)
+            return
+        stopped_at = Snapshot(earlier[-1].when, self._history.last_prices, (True, True))
+        self._open(self._holding, stopped_at.prices)
+        if isinstance(self._router, SimulatedRouter) and signals[-1] is not None:
+            self.signal = signals[-1]
+            self._pick_up(stopped_at, self._router)
+
+    def _pick_up(self, stopped_at: Snapshot, router: SimulatedRouter) -> None:
+        """Do what a simulated run would have done between its stop and this bar: pay interest, and fill its orders."""
+        assert self.bar is not None
+        stamp = self._readers[0].stamp - (self.bar.when - stopped_at.when) / datetime.timedelta(days=1)
+        closes = dict(zip(self.legs, stopped_at.prices, strict=True))
+        equity = self.starting_value = value_at(self.broker, closes)
+        if isinstance(self.broker, MarginBroker):
+            self.broker._continue_from(stamp, closes)
+        if router.rule() != "close":
+            self._trade(self._rebalance(stopped_at, self._share * equity), stopped_at.prices, equity)
+            router.backdate(stamp)
+
+    def _observe(self, snapshot: Snapshot) -> bool:
+        assert self.bar is not None
+        if not self._checked:
+            self._check(self.bar)
+        if (signal := self._signal_source.signal_for(self.bar)) is None:
+            return False
+        self.signal = signal
+        if snapshot.tradable[0]:
+            self._told.discard("halted")
+        else:
+            self._tell_once("halted", "A leg is suspended or locked at its limit. Neither trades until it reopens.")
+        # Bars that a restart sees again have been traded already.
+        return not (self._history and self._restarted and snapshot.when < self._history.last_day)
+
+    def _check(self, bar: PairBar) -> None:
+        if self._history:
+            self._history.compare(bar)
+        for message in self._jump_watch.jumps(bar):
+            if not self._simulated:
+                self._rest_until = self._bars + self.settings.train
+                message += f" The pair is closed for {self.settings.train} bars; restart with adjusted history=."
+            self._event_log.report("price_jump", message)
+
+    def _rebalance(self, snapshot: Snapshot, capital: float) -> Shares:
+        router, held, signal, (price1, price2) = self._router, self._book.held, self.signal, snapshot.prices
+        if not snapshot.tradable[0] or (self._book.orders and router.busy):
+            return held
+        # A band without edges would be content with however little had filled.
+        shares1, shares2 = self._unfinished if self._unfinished and signal.spread_band == math.inf else held
+        wanted = rebalance(signal, capital, shares1, shares2, price1, price2, self._terms)
+        if self._has_lots:
+            self._explain_flat(wanted, capital, price1, price2)
+        values = price1 * self._terms.first.multiplier, price2 * self._terms.second.multiplier
+        if wanted[0] and wanted[1]:
+            self._ratio = signal.beta * values[0] / values[1] or wanted[1] / wanted[0]
+        if not (self._book.orders or any(router.stuck) or min(router.pace) < math.inf):
+            return wanted
+        lots, equity = [leg.lot for leg in self._leg_terms], self._share * self._account_value()
+        ordered = in_step(router, wanted, held, self._ratio, values, lots, equity)
+        self._unfinished = None if list(wanted) == held else wanted
+        return ordered
+
+    def _in_lots(self, shares: Shares) -> Shares:
+        # With no capital to spare, neither leg is rounded up.
+        return hedged_lots(shares[0], shares[1], Holding(0.0, 0.0, *self._pairing.prices, 0.0), 0.0, self._terms)
+
+    def _explain_flat(self, wanted: Shares, capital: float, price1: float, price2: float) -> None:
+        if any(wanted):
+            self._told.discard("too_small")
+        elif "too_small" not in self._told and is_too_small(self.signal, capital, price1, price2, self._terms):
+            reason = why_too_small(self.signal, capital, price1, price2, self._terms)
+            self._tell_once("too_small", f"The pair stays flat: {reason}.")
+
+    def _tell_once(self, kind: str, message: str) -> None:
+        if kind not in self._told:
+            self._told.add(kind)
+            self._event_log.report(kind, message)
+
+    def _watch_for_stale_leg(self) -> None:
+        last, unmatched = self._event_log.today, self._pairing.unmatched
+        if last is None or max(unmatched) < _BARS_BEFORE_STALE or not any(self.held):
+            return
+        silent = max(reader.stamp for reader in self._readers) - bt.date2num(last) > _LONG_WEEKEND
+        if silent and not any(event.kind == "stale_leg" and event.date == last for event in self.events[-3:]):
+            self._event_log.report(
+                "stale_leg",
+                f"Leg {unmatched.index(min(unmatched)) + 1} has had no price since. Both legs are held as they are "
+                "until it has; end the run here if it has stopped trading.",
+            )
+
+    def _stop(self) -> None:
+        if self.starting_value is None:
+            self._event_log.report("never_traded", f"The strategy never began: {self._why_never()}")
+        super()._stop()
+
+    def _why_never(self) -> str:
+        kinds = {event.kind for event in self.events}
+        if "no_value" in kinds:
+            return "the broker never gave the account's value. Check its connection and the account."
+        if self._backfilling():
+            return "the feeds never went live."
+        if "bad_stamp" in kinds and sum(reader.ignored for reader in self._readers) > self._bars:
+            return "most bars were out of order. Sort the rows from oldest to newest."
+        return (
+            f"its feeds shared {self._bars} bars, and a fit needs more than {self.settings.train}. Give more bars, "
+            "history=, a smaller train, or a grid that covers these dates."
+        )
+
+
+if OptimalPairsStrategy.__doc__:  # python -OO strips docstrings
+    _TEXT = inspect.cleandoc(OptimalPairsStrategy.__doc__)
+    OptimalPairsStrategy.__doc__ = _TEXT.replace("{settings}", f"{', '.join(SETTING_NAMES)} : optional")

@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, Union, get_args, get_origin
 
 from ...feeds.common.checks import one_of
 from ...feeds.common.errors import PairsError
+from .policies import refuse_unused
 from .rates import RateSeries
 from .toml_file import read_toml
 from .validators import Bars, Carry, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
@@ -180,6 +181,7 @@ class Settings:
             object.__setattr__(self, "lot", _UsualLot(first) if first == second else _UsualLots((first, second)))
         if self.risk_aversion is not None and self.solver == "paper":
             raise PairsError("The paper's scheme solves power utility only; drop risk_aversion or use solver fast.")
+        refuse_unused(self)
 
     @classmethod
     def paper(cls, **changes: Any) -> Self:

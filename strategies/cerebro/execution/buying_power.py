@@ -8,10 +8,11 @@ class Ticket(NamedTuple):
     feed: Any
     size: float
     price: float
+    target: float = 0.0  # the holding that it is meant to leave
 
 
 def cash_released(broker: Any, ticket: Ticket) -> float:
-    """How much a fill adds to the broker's cash, by the broker's own accounting."""
+    """How much a fill adds to the broker's cash by the time the broker checks it, by the broker's own accounting."""
     scheme, position = broker.getcommissioninfo(ticket.feed), broker.getposition(ticket.feed)
     _, _, opened, closed = position.pseudoupdate(ticket.size, ticket.price)
 
@@ -20,6 +21,8 @@ def cash_released(broker: Any, ticket: Ticket) -> float:
         return value / scheme.get_leverage() if value > 0 else value
 
     profit = scheme.profitandloss(-closed, position.price, ticket.price) * scheme.stocklike
+    if closed:
+        profit += scheme.cashadjust(-closed, position.adjbase, ticket.price)
     commission = scheme.getcommission(ticket.size, ticket.price)
     return tied_up(-closed, position.price) + profit - tied_up(opened, ticket.price) - commission
 
@@ -28,9 +31,11 @@ def will_fill(broker: Any, tickets: Sequence[Ticket], cash: float) -> bool:
     """Whether all of `tickets` fill, in this order. Only a fill that opens a position can be refused."""
     for ticket in tickets:
         cash += cash_released(broker, ticket)
-        opened = broker.getposition(ticket.feed).pseudoupdate(ticket.size, ticket.price)[2]
-        if opened and cash < 0:
+        position = broker.getposition(ticket.feed)
+        if position.pseudoupdate(ticket.size, ticket.price)[2] and cash < 0:
             return False
+        if position.size * ticket.size > 0:  # adding to futures settles those already held
+            cash += broker.getcommissioninfo(ticket.feed).cashadjust(position.size, position.adjbase, ticket.price)
     return True
 
 

@@ -1,172 +1,278 @@
-"""How a pair's orders reach a broker, so that both legs fill together or neither does."""
+"""How orders reach a broker, and how each of them ends: filled, failed, or timed out and cancelled."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import backtrader as bt
 
-from ..accounting.fills import FillLog
-from ..rebalancing.instrument import in_lots
-from ..settings.fields import Fill
-from .bar_pairing import PairBar, is_price
+from ...rebalancing.instrument import rolled
+from ...rebalancing.terms import LegTerms
+from ...settings.fields import Fill, of_leg
+from ..feed_reader import is_price
+from . import internals
+from .book import Book, WorkingOrder, same
 from .buying_power import Ticket, sales_first, will_fill
-from .events import EventLog
+from .exposure_guard import Shares, largest_part
+from .reconciler import Reconciler
 
-Shares = tuple[float, float]
-
+BARS_TO_CONFIRM = 2  # how long a cancellation may go unanswered
 # The part of equity kept in cash at a broker that does not lend, so that an opening gap does not void the orders.
 _CASH_RESERVE = 0.02
-_BISECTIONS = 40
 _USE_MARGIN = "Set cerebro.broker = optimal_pairs.strategies.MarginBroker() to trade the full position."
+_REFUSED = (bt.Order.Rejected, bt.Order.Margin)
 
 
 class OrderRouter:
-    """Sends plain orders and follows them. This is all that a live broker allows."""
+    """Sends plain orders and follows them. This is all that a live broker allows.
 
-    def __init__(self, strategy: Any, feeds: Sequence[Any], fill: Fill, holding: Shares, event_log: EventLog) -> None:
-        self._strategy, self._broker, self._feeds = strategy, strategy.broker, feeds
-        self._fill, self._event_log = fill, event_log
-        self.held = list(holding)
-        self.fills = FillLog()
+    For each leg, `pace` is the most shares that it is thought to fill in a bar, and `stuck` says that its last order
+    filled nothing. `failures` counts the orders that were refused or lost.
+    """
+
+    def __init__(
+        self, strategy: Any, book: Book, reconciler: Reconciler, in_lots: Callable[[Shares], Shares], fill: Fill
+    ) -> None:
+        self._strategy, self._broker, self._patience = strategy, strategy.broker, strategy.p.patience
+        self._book, self._reconciler, self._in_lots, self._fill = book, reconciler, in_lots, fill
+        self._feeds, self._report = list(book.legs), book.event_log.report
+        self.pace, self.stuck = [math.inf] * len(book.held), [False] * len(book.held)
         self.failures = 0
-        self._orders: dict[int, Any] = {}
+        self._told_of_fractions = False
 
     @property
     def busy(self) -> bool:
-        return bool(self._orders)
+        """Whether an order at the market is still awaited."""
+        return any(each.at_market and each.cancelled_at is None for each in self._book.orders.values())
 
-    def trade_to(self, wanted: Shares, bar: PairBar, lots: Shares) -> None:
+    @property
+    def unsettled(self) -> set[int]:
+        """The legs with an order at the market that may yet fill. They get no other."""
+        return {each.leg for each in self._book.orders.values() if each.at_market}
+
+    def trade_to(self, wanted: Shares, prices: Shares) -> None:
         failures = self.failures
-        for ticket in self._tickets(wanted, bar, lots):
+        for ticket in self._tickets(wanted, prices):
             if self.failures == failures:
                 self._send(ticket)
+        if self._book.orders:
+            self.review(None)
 
-    def notice(self, order: Any) -> None:
-        """Count a fill, and report an order that the broker gave up on."""
-        if order.ref not in self._orders:
-            return
-        leg = int(order.data is self._feeds[1])
-        self.held[leg] += self.fills.count(order, leg, self._event_log.today)
-        if order.alive():
-            return
-        del self._orders[order.ref]
-        if order.status != order.Completed:
-            self.failures += 1
-            self._event_log.report(
-                "order_failed",
-                f"An order for {order.created.size:+g} shares of leg {leg + 1} ended as {order.getstatusname()}. "
-                "So that no leg is left naked, the pair is closed for one window. Check the broker's limits.",
+    def release(self, tradable: Sequence[bool]) -> None:
+        """Called when these legs have a new bar, before the broker sees it."""
+
+    def review(self, tradable: Sequence[bool] | None) -> None:
+        """End the orders that are over, and cancel those that lag. A bar has passed for the `tradable` legs."""
+        for working in list(self._book.orders.values()):
+            if working.order.ref not in self._book.orders:
+                continue  # cancelled along with one that failed
+            working.bars += tradable is not None and tradable[working.leg]
+            if not working.unfilled or self._is_over(working):
+                self._finish(working)
+            elif not working.at_market:
+                continue
+            elif working.cancelled_at is None:
+                if working.filled or working.status == bt.Order.Rejected or working.bars >= self._patience:
+                    self._fall_short(working)
+                    self._cancel(working)
+            elif working.bars >= working.cancelled_at + BARS_TO_CONFIRM:
+                self._book.end(working)
+                if working.status != bt.Order.Rejected:
+                    self._fail(working.leg, f"{self._describe(working)} was neither filled nor cancelled")
+
+    def cancel(self, leg: int | None = None, *, resting: bool = False) -> None:
+        """Cancel the policy's orders for one leg or all; with `resting`, a subclass's stops and limits too."""
+        for working in list(self._book.orders.values()):
+            chosen = working.target is not None or (resting and not working.at_market)
+            if chosen and leg in (None, working.leg) and working.cancelled_at is None:
+                self._cancel(working)
+
+    def _is_over(self, working: WorkingOrder) -> bool:
+        """A live broker's rejection may be of an order that it only holds, and its completion may be empty."""
+        doubtful = working.status == bt.Order.Rejected or (working.status == bt.Order.Completed and not working.filled)
+        return not (working.alive or working.claimed or (doubtful and working.at_market))
+
+    def _finish(self, working: WorkingOrder) -> None:
+        self._book.end(working)
+        if not working.unfilled:
+            self.stuck[working.leg] = False
+            if abs(working.size) > self.pace[working.leg] / 2:
+                self.pace[working.leg] = 2 * max(self.pace[working.leg], abs(working.size))
+            if working.status != bt.Order.Completed and working.cancelled_at is None:
+                self._ask_to_cancel(working)  # in case the shares were a manual trade, and the order still works
+        elif working.at_market and working.cancelled_at is None:
+            self._fall_short(working)
+
+    def _fall_short(self, working: WorkingOrder) -> None:
+        leg, order = working.leg, self._describe(working)
+        self.stuck[leg] = not working.filled
+        if working.status in _REFUSED or not (working.filled or working.alive):
+            self._fail(leg, f"{order} ended as {bt.Order.Status[working.status]} with {working.filled:+g} filled")
+        elif working.filled:
+            self.pace[leg] = abs(working.filled)
+            self._report(
+                "partly_filled", f"{order} filled only {working.filled:+g}. The legs are traded in step from here."
             )
-            self.cancel_all()
+        else:
+            self._report(
+                "order_timed_out",
+                f"{order} had not filled after {working.bars} bars, and is cancelled. If that is usual, add patience.",
+            )
 
-    def release(self) -> None:
-        """Called when both legs have a new bar, before the broker sees it."""
+    def _fail(self, leg: int, what: str) -> None:
+        self.failures += 1
+        self.stuck[leg] = True
+        self._report("order_failed", f"{what}. The position is closed for one window. Check the broker's limits.")
+        for working in list(self._book.orders.values()):
+            if working.target is not None and working.cancelled_at is None and working.alive and working.unfilled:
+                self._cancel(working)
 
-    def cancel_all(self) -> None:
-        for order in list(self._orders.values()):
-            self._broker.cancel(order)
+    def _describe(self, working: WorkingOrder) -> str:
+        return f"An order for {working.size:+g} {self._book.readers[working.leg].name}"
 
-    def _tickets(self, wanted: Shares, bar: PairBar, lots: Shares) -> list[Ticket]:
-        legs = zip(self._feeds, wanted, self.held, bar[1:], strict=True)
-        tickets = [Ticket(feed, want - held, price) for feed, want, held, price in legs if want != held]
+    def _cancel(self, working: WorkingOrder) -> None:
+        if working.cancelled_at is None:
+            working.cancelled_at = working.bars
+            self._ask_to_cancel(working)
+
+    def _ask_to_cancel(self, working: WorkingOrder) -> None:
+        try:
+            self._broker.cancel(working.order)
+        except Exception as fault:  # a live broker may raise anything, and the other leg still needs looking after
+            self._report("cancel_failed", f"{self._describe(working)} could not be cancelled: {fault!r}.")
+
+    def _tickets(self, wanted: Shares, prices: Shares) -> list[Ticket]:
+        unsettled, tickets = self.unsettled, []
+        for leg, (feed, want, held) in enumerate(zip(self._feeds, wanted, self._book.held, strict=True)):
+            if want != held and leg not in unsettled and not (want and same(want, held)):
+                # Closing takes the broker's own count, so that no dust is left.
+                if not want and same(position := self._broker.getposition(feed).size, held):
+                    held = position
+                tickets.append(Ticket(feed, want - held, prices[leg], want))
         return sorted(tickets, key=lambda ticket: ticket.size > 0)
 
     def _send(self, ticket: Ticket) -> None:
+        lot = of_leg(self._strategy.settings.lot, int(self._book.legs[ticket.feed] == 1))
+        if not (self._told_of_fractions or lot or same(ticket.size, round(ticket.size))):
+            self._told_of_fractions = True
+            self._report(
+                "fractional_size",
+                f"An order is for {abs(ticket.size):g} shares, and most venues refuse fractions. "
+                "Set lot=1, or the venue's own step.",
+            )
         self._place(ticket, exectype=bt.Order.Close if self._fill == "next-close" else bt.Order.Market)
 
-    def _place(self, ticket: Ticket, **options: Any) -> Any:
-        place = self._strategy.buy if ticket.size > 0 else self._strategy.sell
-        order = place(data=ticket.feed, size=abs(ticket.size), **options)
-        self._orders[order.ref] = order
-        return order
+    def _place(self, ticket: Ticket, **options: Any) -> WorkingOrder | None:
+        leg, place = self._book.legs[ticket.feed], self._strategy.buy if ticket.size > 0 else self._strategy.sell
+        try:
+            order, outcome = place(data=ticket.feed, size=abs(ticket.size), **options), "was not placed"
+        except Exception as fault:  # as in _ask_to_cancel
+            order, outcome = None, f"raised {fault!r}"
+        if order is None or (working := self._book.track(order)) is None:
+            self._fail(leg, f"An order for {ticket.size:+g} {self._book.readers[leg].name} {outcome}")
+            return None
+        working.target = ticket.target
+        return working
 
 
 class SimulatedRouter(OrderRouter):
-    """At a simulated broker, orders wait until both legs have a new bar, and fill by the chosen rule."""
+    """At a simulated broker, orders wait until their legs can trade, and fill by the chosen rule."""
 
-    def release(self) -> None:
-        for order in self._orders.values():
-            order.data._tick_fill(force=True)  # or a resampled feed's last bar fills at the open of the bar before
-            order.activate()
+    def release(self, tradable: Sequence[bool]) -> None:
+        for working in self._held_back(tradable):
+            internals.release(working.order)
 
-    def _rule(self) -> Fill:
+    def rule(self) -> Fill:
         if self._fill != "auto":
             return self._fill
         if self._broker.p.coc:
             return "close"
-        return "next-open" if all(is_price(feed.open[0]) for feed in self._feeds) else "next-close"
+        readers = (reader for reader in self._book.readers if reader.close)
+        return "next-open" if all(is_price(reader.feed.open[0]) for reader in readers) else "next-close"
+
+    def backdate(self, stamp: float) -> None:
+        """Make the waiting orders as old as `stamp`, so that they fill on this bar."""
+        for working in self._book.orders.values():
+            working.order.created.dt = working.order.dteos = stamp
+
+    def roll(self, leg: int, terms: LegTerms) -> None:
+        """Close the expiring contract and open the next, both at this bar's close."""
+        book, reader = self._book, self._book.readers[leg]
+        self.cancel()
+        shares, book.rolling = book.held[leg], True
+        if shares:
+            self._fill_now(Ticket(reader.feed, -shares, reader.expiring, 0.0))
+        reader.contract = reader.next_contract
+        if shares:
+            count = rolled(shares, reader.expiring, reader.close, terms)
+            self._fill_now(Ticket(reader.feed, count, reader.close, count))
+            internals.settle(self._broker, reader.feed)
+        book.rolling = False
+        self.review(None)
+
+    def _held_back(self, tradable: Sequence[bool]) -> list[WorkingOrder]:
+        return [each for each in self._book.orders.values() if each.target is not None and tradable[each.leg]]
+
+    def _is_over(self, working: WorkingOrder) -> bool:
+        return not working.alive
+
+    def _cancel(self, working: WorkingOrder) -> None:
+        super()._cancel(working)
+        if working.order.ref in self._book.orders and not working.order.alive():
+            self._book.end(working)
 
     def _send(self, ticket: Ticket) -> None:
-        rule = self._rule()
-        exectype = bt.Order.Close if rule == "next-close" else bt.Order.Market
+        if (rule := self.rule()) == "close":
+            self._fill_now(ticket)
+        elif working := self._place(ticket, exectype=bt.Order.Close if rule == "next-close" else bt.Order.Market):
+            working.order.dteos = working.order.created.dt  # the next bar's close, not the session's
+            internals.hold_back(working.order)
+
+    def _place(self, ticket: Ticket, **options: Any) -> WorkingOrder | None:
         # The check at submission is skipped because it also refuses orders that reduce risk.
-        order = self._place(ticket, exectype=exectype, _checksubmit=False, coc=False)
-        if rule == "close":
-            self._fill_now(order, ticket.price)
-        else:
-            order.dteos = order.created.dt  # the next bar's close, not the session's
-            order._active = False
+        return super()._place(ticket, **options, _checksubmit=False, coc=False)
 
-    def _fill_now(self, order: Any, close: float) -> None:
-        """Cheat-on-close would book this a bar late, and clip its slippage to the next bar's range."""
-        broker = self._broker
-        broker.pending.remove(order)
-        broker._execute(order, ago=0, price=self._slipped(close, order.isbuy()))
-        if order.alive():  # a volume filler took only part, and the rest waits for the next bar
-            order._active = False
-            broker.pending.append(order)
-        else:
-            broker._pchildren.pop(order.ref, None)
-        broker._get_value()
-        self.notice(order)
-
-    def _slipped(self, price: float, buying: bool) -> float:
-        slip, limit = (self._broker._slip_up, math.inf) if buying else (self._broker._slip_down, -math.inf)
-        return slip(limit, price, doslip=self._broker.p.slip_open)
+    def _fill_now(self, ticket: Ticket) -> None:
+        if (working := self._place(ticket, exectype=bt.Order.Market)) is None:
+            return
+        if working.order.alive():
+            internals.fill_now(self._broker, working.order, ticket.price)
+        self._reconciler.notice(self._book, working.order)
+        if not working.alive:
+            self._finish(working)
 
 
 class CashRouter(SimulatedRouter):
     """At backtrader's own broker, positions are also cut to what its cash allows."""
 
-    def release(self) -> None:
-        tickets = [
-            Ticket(order.data, order.executed.remsize, self._fill_price(order)) for order in self._orders.values()
-        ]
+    def release(self, tradable: Sequence[bool]) -> None:
+        orders = (each.order for each in self._held_back(tradable))
+        tickets = [Ticket(order.data, order.executed.remsize, self._fill_price(order)) for order in orders]
         if will_fill(self._broker, tickets, self._broker.getcash()):
-            super().release()
+            super().release(tradable)
             return
-        self._event_log.report(
+        self._report(
             "orders_withdrawn",
             f"Prices moved beyond the broker's cash, so the orders for both legs were withdrawn. {_USE_MARGIN}",
         )
-        self.cancel_all()
-        self._orders.clear()
+        self.cancel()
 
     def _fill_price(self, order: Any) -> float:
         if order.exectype == bt.Order.Close:
             return order.data.close[0]
-        return self._slipped(order.data.open[0], order.isbuy())
+        return internals.slipped(self._broker, order.data.open[0], order.isbuy())
 
-    def _tickets(self, wanted: Shares, bar: PairBar, lots: Shares) -> list[Ticket]:
+    def _tickets(self, wanted: Shares, prices: Shares) -> list[Ticket]:
         spare = self._broker.getcash() - _CASH_RESERVE * max(self._broker.getvalue(), 0.0)
         unlimited = super()._tickets
-
-        def scaled(scale: float) -> list[Ticket]:
-            shares = in_lots(scale * wanted[0], lots[0]), in_lots(scale * wanted[1], lots[1])
-            if any(want and not rounded for want, rounded in zip(wanted, shares, strict=True)):
-                shares = (0.0, 0.0)
-            return sales_first(self._broker, unlimited(shares, bar, lots))
-
-        if will_fill(self._broker, tickets := scaled(1.0), spare):
+        if will_fill(self._broker, tickets := sales_first(self._broker, unlimited(wanted, prices)), spare):
             return tickets
-        affordable, refused = 0.0, 1.0
-        for _ in range(_BISECTIONS):
-            middle = (affordable + refused) / 2
-            affordable, refused = (
-                (middle, refused) if will_fill(self._broker, scaled(middle), spare) else (affordable, middle)
-            )
-        self._event_log.report(
+
+        def scaled(part: float) -> list[Ticket]:
+            return sales_first(self._broker, unlimited(self._in_lots([part * shares for shares in wanted]), prices))
+
+        affordable = largest_part(lambda part: will_fill(self._broker, scaled(part), spare))
+        self._report(
             "position_cut",
             f"This broker does not lend, so both legs were cut to {affordable:.0%} of their targets. {_USE_MARGIN}",
         )

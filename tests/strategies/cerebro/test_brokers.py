@@ -119,7 +119,10 @@ def test_a_live_broker_gets_plain_orders_but_none_for_backfilled_bars(flat_bars,
 
 def test_a_restart_counts_the_shares_already_held(flat_bars, steady, run):
     bars = flat_bars([100] * 3)
-    assert run(bars, bars, grid=steady(0.5, -0.5), holding=(40, -50)).positions == [10, 0]
+    outcome = run(bars, bars, broker=bt.brokers.BackBroker(cash=11_000), grid=steady(0.5, -0.5), holding=(40, -50))
+    assert outcome.positions == [50, -50]
+    assert [order.executed.size for order in outcome.strategy.done] == [10]
+    assert outcome.kinds == {"holding_booked"}
 
 
 def test_two_instances_split_the_capital_and_keep_their_own_shares(flat_bars, steady, run):

@@ -99,7 +99,9 @@ def test_it_reads_a_given_grid_on_each_bar(legs, run):
 def test_a_leg_that_misses_dates_and_starts_late(legs, run):
     first, second = legs[0].drop(legs[0].index[[170, 171, 200]]), legs[1][12:].drop(legs[1].index[[180, 201, 230]])
     outcome = run(first, second, broker=MarginBroker(), settings=SHORT, borrow_bps=0)
-    assert_allclose(outcome.weights, runner_weights(first, second, SHORT.replace(borrow_bps=0)), atol=1e-9)
+    shared = outcome.record.account.dates.isin(first.index.intersection(second.index))
+    assert (~shared).sum() == 6  # the account lives through each leg's holidays too
+    assert_allclose(outcome.weights[shared], runner_weights(first, second, SHORT.replace(borrow_bps=0)), atol=1e-9)
 
 
 def test_a_holiday_neither_doubles_an_order_nor_fills_one_leg_alone(flat_bars, steady, run):

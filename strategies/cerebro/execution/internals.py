@@ -1,0 +1,97 @@
+"""The private parts of backtrader that have no public hook, and the check that they work as in 1.9.78.123."""
+
+import math
+from typing import Any
+
+import backtrader as bt
+
+from ....feeds.common.errors import PairsError
+
+_OF_A_SIMULATED_BROKER = ("_execute", "_get_value", "_slip_up", "_slip_down", "_pchildren", "pending", "positions")
+
+
+def refusal(finding: str) -> PairsError:
+    return PairsError(
+        f"This backtrader ({getattr(bt, '__version__', 'of no version')}) {finding}, so its figures would be wrong. "
+        "Install the original: pip install --force-reinstall backtrader==1.9.78.123"
+    )
+
+
+def check_parts(thing: Any, *names: str) -> None:
+    for name in names:
+        if not hasattr(thing, name):
+            raise refusal(f"has no {getattr(thing, '__name__', type(thing).__name__)}.{name}")
+
+
+def check_simulated_broker(broker: Any, feed: Any) -> None:
+    check_parts(broker, *_OF_A_SIMULATED_BROKER)
+    check_parts(feed, "_tick_fill")
+    order = bt.BuyOrder(data=feed, size=1, price=1.0, simulated=True)
+    hold_back(order)
+    if order.active():
+        raise refusal("cannot hold an order back")
+
+
+def check_cash_is_writable(broker: Any) -> None:
+    """One fork keeps cash elsewhere, and would drop interest and fees without a word."""
+    cash = broker.getcash()
+    try:
+        broker.cash = cash + 1
+        followed = broker.getcash() == cash + 1
+        broker.cash = cash
+    except AttributeError:
+        followed = False
+    if not followed:
+        raise refusal("does not take writes to broker.cash")
+
+
+def hold_back(order: Any) -> None:
+    order._active = False
+
+
+def release(order: Any) -> None:
+    order.data._tick_fill(force=True)  # or a resampled feed's last bar fills at the open of the bar before
+    order.activate()
+
+
+def slipped(broker: Any, price: float, buying: bool) -> float:
+    """By the broker's own slippage, not clipped to any bar's range."""
+    slip, limit = (broker._slip_up, math.inf) if buying else (broker._slip_down, -math.inf)
+    return slip(limit, price, doslip=broker.p.slip_open)
+
+
+def fill_now(broker: Any, order: Any, price: float) -> None:
+    """Cheat-on-close would book this a bar late, and clip its slippage to the next bar's range."""
+    broker.pending.remove(order)
+    broker._execute(order, ago=0, price=slipped(broker, price, order.isbuy()))
+    if order.alive():  # a volume filler took only part
+        hold_back(order)
+        broker.pending.append(order)
+    else:
+        broker._pchildren.pop(order.ref, None)
+    settle(broker, order.data)
+
+
+def settle(broker: Any, feed: Any) -> None:
+    """Mark a position that changed outside the broker's own step."""
+    position, scheme = broker.getposition(feed), broker.getcommissioninfo(feed)
+    if position.size and not scheme.stocklike:
+        broker.cash += scheme.cashadjust(position.size, position.adjbase, feed.close[0])
+        position.adjbase = feed.close[0]
+    broker._get_value()
+
+
+def book_position(broker: Any, feed: Any, shares: float, price: float) -> None:
+    """Give a simulated broker shares that were bought before the run, so that its cash stays as it is."""
+    position = broker.getposition(feed)
+    position.update(shares, price, feed.datetime.datetime())
+    position.adjbase = price
+
+
+def value_at(broker: Any, closes: dict[Any, float]) -> float:
+    """What a simulated account was worth when these feeds had these closes."""
+    value = broker._get_value()
+    for feed, close in closes.items():
+        position, scheme = broker.getposition(feed), broker.getcommissioninfo(feed)
+        value += scheme.profitandloss(position.size, feed.close[0] if scheme.stocklike else position.adjbase, close)
+    return value

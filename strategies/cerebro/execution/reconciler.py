@@ -1,0 +1,171 @@
+"""The broker's position is the truth. This shares it out among the strategies of one Cerebro."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from .book import Book, WorkingOrder, same
+from .schemes import is_simulated
+
+
+class Reconciler:
+    """A feed's position is the books' shares, those of other strategies, and `unowned` shares that are left alone.
+
+    Where it is not, and the difference could be more than one owner's, the feed is `disputed`.
+    """
+
+    def __init__(self, broker: Any, others: Sequence[Any]) -> None:
+        self._broker, self._others = broker, others
+        self._simulated = is_simulated(broker)
+        self._users: dict[Any, list[tuple[Book, int]]] = {}
+        self._opening: set[Any] = set()
+        self._others_hold: dict[Any, float] = defaultdict(float)
+        self._others_filled: dict[int, float] = {}
+        self.unowned: dict[Any, float] = defaultdict(float)
+        self.disputed: dict[Any, float] = {}
+
+    def open(self, book: Book, holding: Sequence[float]) -> None:
+        """Begin to keep `book`, which claims `holding`. The next reconciliation judges the claim."""
+        for feed, leg in book.legs.items():
+            book.held[leg] += holding[leg]
+            self._users.setdefault(feed, []).append((book, leg))
+            self._opening.add(feed)
+
+    def notice(self, book: Book, order: Any) -> None:
+        if (working := book.track(order)) is not None:
+            working.hear(order)
+            if self._simulated and working.claimed:
+                book.accept_claim(working)  # at once, so that `held` is right within notify_order
+        elif order.data not in book.legs:
+            self._count_for_others(order)
+
+    def read_others_notices(self) -> None:
+        for strategy in self._others:
+            for order in strategy._orderspending:
+                self._count_for_others(order)
+
+    def unaccounted(self, feed: Any) -> float:
+        """The broker's shares that no strategy is known to hold; 0 within rounding."""
+        known = self._others_hold.get(feed, 0.0)
+        for book, leg in self._users.get(feed, ()):
+            known += book.held[leg]
+        position = self._broker.getposition(feed).size if len(feed) else known
+        return 0.0 if same(position, known) else position - known
+
+    def gross(self) -> float:
+        """The broker's long plus short value in every feed that a book has."""
+        readers = (book.readers[leg] for (book, leg), *_ in self._users.values())
+        return sum(abs(self._broker.getposition(each.feed).size) * each.value for each in readers if each.close)
+
+    def working(self, feed: Any) -> list[WorkingOrder]:
+        return [each for book, leg in self._users[feed] for each in book.orders.values() if each.leg == leg]
+
+    def left_to_close(self, feed: Any) -> float:
+        """The broker's position once the working orders have filled."""
+        coming = sum(each.unfilled for each in self.working(feed) if each.at_market)
+        return self._broker.getposition(feed).size + coming
+
+    def reconcile(self) -> None:
+        for feed in self._users:
+            gap = self.unaccounted(feed)
+            if feed in self._opening and len(feed):
+                self._opening.remove(feed)
+                self._judge_opening(feed, gap)
+            gap -= self.unowned.get(feed, 0.0)
+            if not self._simulated or gap:
+                gap = self._match_orders(feed, gap)
+            if not same(gap, 0.0):
+                self._assign(feed, gap)
+            elif self.disputed:
+                self.disputed.pop(feed, None)
+
+    def _count_for_others(self, order: Any) -> None:
+        counted = self._others_filled.get(order.ref, 0.0)
+        if abs(order.executed.size) > abs(counted):
+            self._others_hold[order.data] += order.executed.size - counted
+            self._others_filled[order.ref] = order.executed.size
+
+    def _judge_opening(self, feed: Any, gap: float) -> None:
+        """Shares beyond those claimed are somebody else's. A claim that the broker falls short of is a change."""
+        claimed = sum(book.held[leg] for book, leg in self._users[feed])
+        found = gap if gap * claimed >= 0 else 0.0
+        if found and not same(found, self.unowned[feed]):
+            self._tell(
+                feed,
+                "position_found",
+                f"The broker already holds {found:+g} {self._name(feed)} that holding= does not name. It is left "
+                "alone, and counts toward the cap; if it is this strategy's, restart with holding=.",
+            )
+        self.unowned[feed] = found
+
+    def _match_orders(self, feed: Any, gap: float) -> float:
+        """Explain a change of position by the working orders, and return what is left of it."""
+        orders = self.working(feed)
+        # With one owner the position decides alone. With several, only their notices can tell their fills apart.
+        if same(sum(each.claimed for each in orders), gap) or len({each.book for each in orders}) > 1:
+            gap -= self._accept_claims(orders)
+        at_market = [each for each in orders if each.at_market]
+        if not same(gap, 0.0) and same(sum(each.unfilled for each in at_market), gap):
+            return gap - sum(self._take(each, each.unfilled) for each in at_market)
+        candidates = [each for each in orders if each.unfilled * gap > 0]
+        if len({each.book for each in candidates}) == 1:
+            for each in sorted(candidates, key=lambda each: (not each.claimed, not each.at_market)):
+                if not same(gap, 0.0):
+                    gap -= self._take(each, min(gap, each.unfilled, key=abs))
+        return gap
+
+    @staticmethod
+    def _accept_claims(orders: Sequence[WorkingOrder]) -> float:
+        claimed = sum(each.claimed for each in orders)
+        for each in orders:
+            if each.claimed:
+                each.book.accept_claim(each)
+        return claimed
+
+    def _take(self, working: WorkingOrder, shares: float) -> float:
+        by_notice = self._accept_claims([working]) if abs(working.claimed) <= abs(shares) * (1 + 1e-9) else 0.0
+        if not same(shares, by_notice):
+            working.book.infer_fill(working, shares - by_notice)
+        return shares
+
+    def _assign(self, feed: Any, gap: float) -> None:
+        """A change that no order explains: a manual trade, a liquidation, a split."""
+        users, name = self._users[feed], self._name(feed)
+        # At a live broker another strategy's notices may be lost too, so it is never ruled out.
+        shared = self._others_hold.get(feed) or self.unowned[feed] or (self._others and not self._simulated)
+        if same(self._broker.getposition(feed).size, 0.0):
+            self._others_hold[feed] = self.unowned[feed] = 0.0
+            changes = [(book, leg, -book.held[leg]) for book, leg in users if book.held[leg]]
+        elif len(users) == 1 and not shared:
+            changes = [(*users[0], gap)]
+        elif not self.working(feed) and not any(book.held[leg] for book, leg in users):
+            changes = []
+            self.unowned[feed] += gap
+            self._tell(feed, "position_found", f"The broker holds {gap:+g} {name} of nobody's. It is left alone.")
+        else:
+            if not same(gap, self.disputed.get(feed, 0.0)):
+                self._tell(
+                    feed,
+                    "position_disputed",
+                    f"The broker's position in {name} is {gap:+g} from the books, and more than one owner could have "
+                    "moved it. No risk is added until they agree or this strategy is flat. Check the account.",
+                )
+            self.disputed[feed] = gap
+            return
+        self.disputed.pop(feed, None)
+        for book, leg, change in changes:
+            book.event_log.report(
+                "position_changed",
+                f"The broker holds {book.held[leg] + change:+g} {name} for this strategy, not {book.held[leg]:+g}, and "
+                "no order of its own explains that. Trading goes on from the broker's position.",
+            )
+            book.held[leg] = 0.0 if same(book.held[leg], -change) else book.held[leg] + change
+            book.adjustments += 1
+
+    def _name(self, feed: Any) -> str:
+        book, leg = self._users[feed][0]
+        return book.readers[leg].name
+
+    def _tell(self, feed: Any, kind: str, message: str) -> None:
+        for book, _ in self._users[feed]:
+            book.event_log.report(kind, message)

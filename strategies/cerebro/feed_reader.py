@@ -1,0 +1,164 @@
+"""Takes in one feed's bars as they arrive, with the checks that files get."""
+
+import datetime
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import backtrader as bt
+import pandas as pd
+
+from ...feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, timeframe_of
+from ...feeds.common.errors import PairsError
+from ...feeds.sources.halts import HaltWatch
+from .events import Report
+
+_MILLISECONDS_A_DAY = 86_400_000
+_SHORTEST_DAY = 20 / 24
+_FIELDS = ("open", "high", "low", "close")
+
+
+def is_price(value: float) -> bool:
+    return 0 < value < math.inf
+
+
+class FeedReader:
+    """Call `poll` on each step. `close` is the latest good price, or 0 before the first.
+
+    `joined` is the close that signals are made from, which differs only for a chain of futures. On the bar of a roll,
+    `expiring` is the old contract's close. With `refuse_negative`, a negative close is an error and not an event.
+    """
+
+    def __init__(self, feed: Any, name: str, report: Report, *, refuse_negative: bool = False) -> None:
+        if feed.replaying:
+            raise PairsError("A replayed feed shows unfinished bars. Use cerebro.resampledata in place of replaydata.")
+        self.feed, self.name, self._report, self._refuse_negative = feed, name, report, refuse_negative
+        self._dates = feed.lines.datetime
+        self._lines = [getattr(feed.lines, field) for field in (*_FIELDS, "volume")]
+        self.notes = feed._notes_by_stamp() if isinstance(feed, ArrayFeed) else None
+        # backtrader turns an aware index into UTC, which can move a daily bar to the day before.
+        index = getattr(feed.p.dataname, "index", None)
+        self._zone = getattr(index, "tz", None) or getattr(feed, "_tzinput", None) or getattr(feed, "_tz", None)
+        self._timeframe = feed._timeframe
+        if isinstance(index, pd.DatetimeIndex) and self._timeframe == bt.TimeFrame.Days and not feed.resampling:
+            self._timeframe = max(timeframe_of(index.sort_values().unique())[0], bt.TimeFrame.Days)
+        self.intraday = self._timeframe < bt.TimeFrame.Days
+        self.stamp = -math.inf
+        self.close = self.joined = self.expiring = 0.0
+        self.multiplier = 1.0
+        self.contract = self.next_contract = ""
+        self.halted = False
+        self.ignored = 0
+        self._rows, self._ignoring = 0, False
+        self._halt_watch = HaltWatch()
+        self._stand_ins: dict[str, float] = {}
+
+    @property
+    def value(self) -> float:
+        """The money in one share or contract."""
+        return self.close * self.multiplier
+
+    def poll(self) -> bool:
+        """Take in the feed's bar, and say whether it is new and has a price."""
+        self.expiring = 0.0
+        if (rows := len(self._dates)) == self._rows:
+            return False
+        self._rows, stamp = rows, self._dates[0]
+        opening, high, low, close, volume = [line[0] for line in self._lines]
+        if not (stamp > self.stamp and 0 < close < math.inf):
+            self._ignore(stamp, close)
+            return False
+        # Feeds claim to be daily unless told otherwise, so the stamps have the last word.
+        self.intraday = self.intraday or stamp - self.stamp < _SHORTEST_DAY
+        self.stamp, self.close, self.joined, self._ignoring = stamp, close, close, False
+        if 0 < opening < math.inf and 0 < high < math.inf and 0 < low < math.inf:
+            self._stand_ins = {}
+        else:
+            prices = zip(_FIELDS, (opening, high, low), strict=False)
+            self._stand_ins = {field: close for field, price in prices if not is_price(price)}
+        if (notes := self.notes) is None:
+            self.halted = self._halt_watch.is_halted(close, high, low, volume)
+        else:
+            self.halted = stamp in notes.halts
+            if notes.chain:
+                self.joined, self.expiring, self.next_contract = notes.chain[stamp]
+                if not self.contract:
+                    self.contract, self.expiring = self.next_contract, 0.0
+        return True
+
+    def _ignore(self, stamp: float, close: float) -> None:
+        self._stand_ins = dict.fromkeys(_FIELDS, self.close)
+        self.ignored += 1
+        when = f"{self.when(stamp, self.intraday)}".removesuffix(" 00:00:00") if math.isfinite(stamp) else "no date"
+        if stamp > self.stamp:
+            self.intraday, self.stamp = self.intraday or stamp - self.stamp < _SHORTEST_DAY, stamp
+            if not close <= 0:
+                return  # a missing price is a gap, and no fault
+            kind, fault = "bad_price", f"has a close of {close:g} on {when}"
+            cure = "The model takes logarithms of prices: correct or delete the row, or end the run before it."
+            if close < 0 and self._refuse_negative:
+                raise PairsError(f"{self.name} {fault}. {cure}")
+        elif stamp == self.stamp:
+            kind, fault = "bad_stamp", f"has a second bar for {when}, with a close of {close:g}"
+            cure = "Keep one row for each date, as read_prices() does."
+        else:
+            kind, fault = "bad_stamp", f"goes back in time to {when}"
+            cure = "Sort the rows from oldest to newest, as read_prices() does."
+        if not self._ignoring:
+            self._report(kind, f"{self.name} {fault}. Such bars are skipped. {cure}")
+        self._ignoring = True
+
+    def period(self, stamp: float, intraday: bool) -> int:
+        """A number for the instant, day, week or month of a bar, which rises with time."""
+        if intraday:
+            return round(stamp * _MILLISECONDS_A_DAY)
+        day = self._local_day(stamp)
+        if self._timeframe == bt.TimeFrame.Weeks:
+            return day - (day - 1) % 7
+        if self._timeframe == bt.TimeFrame.Months:
+            return datetime.date.fromordinal(day).replace(day=1).toordinal()
+        return day
+
+    def when(self, stamp: float, intraday: bool) -> datetime.datetime:
+        """Midnight of the local date for daily bars; UTC for intraday bars."""
+        if not intraday:
+            return datetime.datetime.fromordinal(self._local_day(stamp))
+        milliseconds = round((stamp - ORDINAL_OF_1970) * _MILLISECONDS_A_DAY)
+        return datetime.datetime(1970, 1, 1) + datetime.timedelta(milliseconds=milliseconds)
+
+    def _local_day(self, stamp: float) -> int:
+        # A stamp at UTC midnight or at the end of the UTC day is a bare date that was never converted.
+        if self._zone is None or stamp % 1 == 0 or stamp % 1 > 0.99999:
+            return int(stamp)
+        return bt.num2date(stamp).replace(tzinfo=datetime.UTC).astimezone(self._zone).toordinal()
+
+
+def needs_cover(readers: Sequence[FeedReader]) -> bool:
+    return any(reader._stand_ins or reader.expiring for reader in readers)
+
+
+@contextmanager
+def covering(readers: Sequence[FeedReader], *, before_roll: bool = False) -> Iterator[None]:
+    """While a simulated broker looks, a missing or ignored price reads as the last good one.
+
+    One NaN would spoil its account for good. The feeds are put back afterwards, so strategies and indicators see them
+    as they are. With `before_roll`, a chain shows the close of the contract that is about to be rolled out of.
+    """
+    covered = []
+    for reader in readers:
+        expiring = {"close": reader.expiring} if before_roll and reader.expiring else {}
+        for field, price in (reader._stand_ins | expiring).items():
+            covered.append((reader.feed, field, getattr(reader.feed.lines, field)[0]))
+            _write(reader.feed, field, price)
+    try:
+        yield
+    finally:
+        for feed, field, price in reversed(covered):
+            _write(feed, field, price)
+
+
+def _write(feed: Any, field: str, price: float) -> None:
+    getattr(feed.lines, field)[0] = price
+    if getattr(feed, f"tick_{field}", None) is not None:
+        setattr(feed, f"tick_{field}", price)
