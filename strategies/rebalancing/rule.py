@@ -51,9 +51,7 @@ def rebalance(
     if (wanted1 < 0 and not terms.first.shortable) or (wanted2 < 0 and not terms.second.shortable):
         return 0.0, 0.0
 
-    held = Holding(held1, held2, price1, price2, capital)
-    # The hedge's band in money, which is the same whichever leg comes first.
-    slack = signal[HEDGE_BAND] * unit * (abs(signal[LOAD1]) + abs(signal[LOAD2]))
+    held, slack = Holding(held1, held2, price1, price2, capital), signal[HEDGE_BAND] * unit
     scale = part_carried(wanted1, wanted2, held, terms)
     wanted1, wanted2 = scale * wanted1, scale * wanted2
     top_up = max(abs(wanted1 - held1) * value1, abs(wanted2 - held2) * value2)
