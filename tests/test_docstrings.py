@@ -21,7 +21,7 @@ PACKAGES = [
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 
 # Their checks are expected to fail. Take a class out once it is documented.
-NOT_YET_DOCUMENTED = {"StudyResult", "WalkForwardResult"}
+NOT_YET_DOCUMENTED = {"WalkForwardResult"}
 NEED_AN_EXAMPLE = {
     *("read_prices", "load_pair", "as_pair", "load_table", "read_rates", "ArrayFeed"),
     *("PairModel", "fit_gmm", "bootstrap_gmm", "cointegration_tests"),

@@ -15,6 +15,7 @@ from .events import Report
 from .feed_reader import FeedReader
 
 _SAME_PRICE = 1e-3
+_LONG_WEEKEND = pd.Timedelta(days=4)
 # A move at the join is a jump if it is this many times the largest of the last year's, and over 2%.
 _JUMP, _LEAST_JUMP, _RECENT = 1.5, 0.02, 252
 
@@ -90,9 +91,9 @@ class History:
 
     def _check_gap(self, dates: pd.DatetimeIndex, first: datetime.datetime) -> None:
         step = pd.Timedelta(seconds=typical_step(dates))
-        # A night, a weekend or a holiday is no gap, and the history shows how long those are.
-        longest = min((dates[1:] - dates[:-1]).max(), pd.Timedelta(days=4) + step) + step / 2
-        if first - dates[-1] > max(longest, pd.Timedelta(days=4) * (step == pd.Timedelta(days=1))):
+        # A night, a weekend or a holiday is no gap. Within a day, the history shows whether there are any.
+        pause = min((dates[1:] - dates[:-1]).max(), _LONG_WEEKEND) if is_intraday(dates) else _LONG_WEEKEND
+        if first - dates[-1] > max(pause, 1.5 * step):
             self._report(
                 "history_gap",
                 f"history ends on {dates[-1]:%Y-%m-%d}, which leaves a gap before the feeds' first bar. The bars in it "
