@@ -20,8 +20,6 @@ PACKAGES = [
 ]
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 
-# Their checks are expected to fail. Take a class out once it is documented.
-NOT_YET_DOCUMENTED = {"WalkForwardResult"}
 NEED_AN_EXAMPLE = {
     *("read_prices", "load_pair", "as_pair", "load_table", "read_rates", "ArrayFeed"),
     *("PairModel", "fit_gmm", "bootstrap_gmm", "cointegration_tests"),
@@ -90,12 +88,7 @@ def faults(thing):
             yield "no Returns section"
 
 
-UNFINISHED = pytest.mark.xfail(reason="not yet documented")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[UNFINISHED] if name in NOT_YET_DOCUMENTED else []) for name in PUBLIC]
-)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_help_describes_every_parameter_and_result(name):
     assert [f"{label}: {fault}" for label, thing in with_members(name).items() for fault in faults(thing)] == []
 

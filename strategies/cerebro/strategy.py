@@ -21,10 +21,10 @@ from .execution.exposure_guard import Shares
 from .execution.in_step import in_step
 from .execution.internals import value_at
 from .execution.order_routing import SimulatedRouter
-from .history import History
 from .rebalancing_strategy import RebalancingStrategy, Snapshot
 from .signal_sources import signal_source_for
 from .unused_settings import unused_by_grid
+from .warm_start import WarmStart
 
 _BARS_BEFORE_STALE = 10
 _LONG_WEEKEND = 4  # days
@@ -56,6 +56,8 @@ class OptimalPairsStrategy(RebalancingStrategy):
         Bars for which an order may go unfilled before it is cancelled.
     {settings}
         Each overrides that one of `Settings`, as in `optstrategy(OptimalPairsStrategy, gamma=[-2, -4])`.
+    **unknown
+        Any other name is refused, with the nearest right one.
 
     Attributes
     ----------
@@ -101,9 +103,9 @@ class OptimalPairsStrategy(RebalancingStrategy):
         self._holding = [finite_number("holding", shares, "a number of shares") for shares in holding]
         self._pairing = BarPairing(*self._readers)
         self._jump_watch = JumpWatch([reader.name for reader in self._readers])
-        self._history: History | None = None
+        self._history: WarmStart | None = None
         if self.p.history is not None:
-            self._history = History(self.p.history, self._readers, self._event_log.report)
+            self._history = WarmStart(self.p.history, self._readers, self._event_log.report)
         self._ratio = self._holding[1] / self._holding[0] if self._holding[0] else 0.0
         self._unfinished: Shares | None = None
         self._told: set[str] = set()

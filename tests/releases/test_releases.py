@@ -57,6 +57,7 @@ def assert_holds(now, then, where="summary"):
         for key in then.keys() - {"versions"}:
             assert_holds(now[key], then[key], f"{where}.{key}")
     elif isinstance(then, list):
+        assert len(now) == len(then), (where, now, then)
         for position, (one, other) in enumerate(zip(now, then, strict=True)):
             assert_holds(one, other, f"{where}[{position}]")
     else:

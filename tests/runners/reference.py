@@ -133,7 +133,7 @@ def shares_wanted(aim, equity, shares, prices, settings):
     if gross <= cap * (capital - bill):
         return shares if inside else wanted / prices
     wanted = wanted * cap * (capital - bill) / gross
-    slack = aim.hedge_band * unit * np.abs(aim.loadings).sum()  # the money that a hedge error of that size trades
+    slack = aim.hedge_band * unit
     near_enough = np.abs(held).sum() <= cap * capital and np.abs(wanted - held).max() <= slack
     return shares if near_enough else wanted / prices
 

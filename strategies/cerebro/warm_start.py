@@ -20,7 +20,7 @@ _LONG_WEEKEND = pd.Timedelta(days=4)
 _JUMP, _LEAST_JUMP, _RECENT = 1.5, 0.02, 252
 
 
-class History:
+class WarmStart:
     """The bars of `history=` in the order of the legs. From the run's first bar on, the feeds' prices prevail."""
 
     def __init__(self, prices: Any, readers: Sequence[FeedReader], report: Report) -> None:
