@@ -52,12 +52,13 @@ def assert_takes_the_same_calls(now, then, name):
 
 
 def assert_holds(now, then, where="summary"):
-    """`now` has all that `then` had. It may have more keys."""
+    """`now` has all that `then` had. It may have more keys, and more notes."""
     if isinstance(then, dict):
         for key in then.keys() - {"versions"}:
             assert_holds(now[key], then[key], f"{where}.{key}")
+    elif where.endswith(".notes"):
+        assert set(then) <= set(now), where
     elif isinstance(then, list):
-        assert len(now) == len(then), (where, now, then)
         for position, (one, other) in enumerate(zip(now, then, strict=True)):
             assert_holds(one, other, f"{where}[{position}]")
     else:
