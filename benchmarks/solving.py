@@ -72,15 +72,14 @@ def accuracy_and_speed(cases: list[Case]) -> None:
 def convergence(case: Case) -> None:
     problem, scheme = case.problem, Differences(case.problem)
 
-    def on_mesh(method: str, points: int) -> Policy:
+    def collocated(points: int) -> Policy:
         mesh = Mesh(points, points, points, 4.5)
-        return solve_on_mesh(problem, Region.of(problem), SCHEMES[method].axis, mesh, 1e-7, 1000)[0]
+        return solve_on_mesh(problem, Region.of(problem), SCHEMES["fast"].axis, mesh, 1e-7, 1000)[0]
 
     studies = {
         "Paper's": {n: case.solve(method="paper", mesh=(n, n), steps=n) for n in (12, 24, 48, 96)},
         "Three-point differences": {22 * f: scheme.grid(scheme.solve(11, f)) for f in (1, 2, 4)},
-        "Seven-point differences": {n: on_mesh("differences", n) for n in (8, 11, 15)},
-        "Collocation": {n: on_mesh("fast", n) for n in (3, 4, 5, 6, 7)},
+        "Collocation": {n: collocated(n) for n in (3, 4, 5, 6, 7)},
     }
     rows = []
     for name, policies in studies.items():
