@@ -39,12 +39,12 @@ def followed(pair: PricePair, settings: Settings, windows: list[Window] | None =
     return traded(pair, schedule_of(pair, settings, plans).signals(pair.closes.to_numpy()[settings.train :], settings))
 
 
-def unguarded(pair: PricePair) -> Account:
-    """The adaptive policy without its test for a trend and its floor of a round trip."""
+def unguarded(pair: PricePair, **readings: float) -> Account:
+    """With `trending` at 0 the test for a trend never acts, nor the floor of a round trip with no `half_life`."""
     closes = pair.closes.to_numpy()[SETTINGS.train :]
     schedule = schedule_of(pair, ADAPTIVE, [window.plan for window in plan_windows(pair, ADAPTIVE)])
-    readings = schedule.readings(closes, ADAPTIVE).assign(trending=0.0, half_life=np.inf)
-    return traded(pair, adaptive_signals(readings.to_numpy(), *closes.T, ADAPTIVE))
+    changed = schedule.readings(closes, ADAPTIVE).assign(**readings)
+    return traded(pair, adaptive_signals(changed.to_numpy(), *closes.T, ADAPTIVE))
 
 
 def qlike_gains(pair: PricePair, windows: list[Window]) -> pd.DataFrame:
@@ -72,7 +72,9 @@ def measure_pair(closes: pd.DataFrame) -> tuple[dict[str, Account], pd.DataFrame
         "Defaults": followed(pair, SETTINGS, windows),
         "GARCH": followed(pair, SETTINGS.replace(volatility="garch"), windows),
         "Adaptive": followed(pair, ADAPTIVE, windows),
-        "Adaptive, no safeguards": unguarded(pair),
+        "Without the test for a trend": unguarded(pair, trending=0.0),
+        "Without the floor": unguarded(pair, half_life=np.inf),
+        "Without either": unguarded(pair, trending=0.0, half_life=np.inf),
         "Adaptive, refit=quarter": followed(pair, ADAPTIVE.replace(refit="quarter")),
         "Legs swapped": followed(as_pair(closes.iloc[:, ::-1]), ADAPTIVE),
         "Start a month later": followed(pair[21:], ADAPTIVE),
@@ -131,11 +133,11 @@ def main() -> None:
         accounts = {kind: [runs[name][0][kind] for name in members] for kind in kinds}
         header = [f"{len(members)} {title.lower()} pairs", "Sharpe of the mix", "95% interval", "Lead, 95% interval"]
         header += [f"From {LATER}", "Mean CE", "Gain, 95% interval", f"From {LATER}", "Worst drawdown"]
-        rows = [policy_row(kind, accounts[kind], accounts["Defaults"]) for kind in kinds[:5]]
+        rows = [policy_row(kind, accounts[kind], accounts["Defaults"]) for kind in kinds[:-3]]
         print_table([*header, "Volatility", "Turnover"], rows)
     print_table(
         ["Industry pairs", "Change in yearly return, median", "Most", "Correlation, median", "Sharpe of the mix"],
-        [change_row(kind, accounts[kind], accounts["Adaptive"]) for kind in kinds[5:]],
+        [change_row(kind, accounts[kind], accounts["Adaptive"]) for kind in kinds[-3:]],
     )
     gains = pd.concat([gain for _, gain in runs.values() if len(gain)]).sort_index()[LATER:].groupby(level=0).mean()
     print_table(

@@ -1,16 +1,18 @@
 """How much of the true-parameter policy's gain each policy keeps, when it must learn the parameters itself."""
 
+from dataclasses import replace
+
 import numpy as np
 from measure import print_table
 from worlds import PATHS, SETTINGS, TRADED_BARS, WORLDS, Steady, certainty_equivalent, surviving_seeds
 
 from optimal_pairs.feeds import as_pair
 from optimal_pairs.runners.parallel.workers import run_tasks
-from optimal_pairs.runners.windows.planning import plan_windows, schedule_of
+from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
 from optimal_pairs.strategies.planning.planner import make_plan
-from optimal_pairs.strategies.planning.plans import Plan
+from optimal_pairs.strategies.planning.plans import Plan, PolicyPlan
 
 VARIANTS = {
     "Defaults": {},
@@ -23,14 +25,20 @@ VARIANTS = {
 }
 
 
+def with_garch(window: Window) -> Plan:
+    """What `volatility="garch"` plans, without solving again."""
+    plan = window.plan
+    return replace(plan, training_logs=window.estimate.logs) if isinstance(plan, PolicyPlan) else plan
+
+
 def mean_utilities(world: Steady, seed: int) -> list[float]:
     """The mean of (1 + R)^gamma on one path: with the true parameters, then for each variant."""
     pair = as_pair(world.closes(seed))
     market, windows = Market.of(pair[SETTINGS.train :]), plan_windows(pair, SETTINGS)
 
     def plans(settings: Settings) -> list[Plan]:
-        if (settings.policy, settings.volatility) == (SETTINGS.policy, SETTINGS.volatility):
-            return [window.plan for window in windows]
+        if settings.policy == SETTINGS.policy:
+            return [with_garch(w) if settings.volatility == "garch" else w.plan for w in windows]
         return [make_plan(w.estimate, settings, pair.closes.index[w.split.test.start].date()) for w in windows]
 
     variants = [SETTINGS.replace(**changes) for changes in VARIANTS.values()]

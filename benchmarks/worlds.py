@@ -12,7 +12,7 @@ from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import PairsError
 from optimal_pairs.solvers import AccuracyWarning, solve
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.adaptive.bank import Reading
+from optimal_pairs.strategies.adaptive.bank import FilterReading
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
 from optimal_pairs.strategies.planning.planner import plan_for
 from optimal_pairs.strategies.rebalancing.no_trade_band import Covariance, model_covariance
@@ -110,7 +110,7 @@ class Partial(Steady):
             error = (1 - speed) ** 2 * error + shock - gain * (shock - pull * error)
         mean = _autoregression(gain * np.diff(np.log(closes) @ [1, -1]), 1 - speed + gain * speed)[SETTINGS.train :]
         own = self.truth.sigma1**2 / DAYS
-        known = Reading(1.0, 1.0, -pull * mean, pull * gain, h11=own, h12=self.truth.rho * own, h22=own)
+        known = FilterReading(1.0, 1.0, -pull * mean, pull * gain, h11=own, h12=self.truth.rho * own, h22=own)
         return adaptive_signals(np.column_stack(np.broadcast_arrays(*known)), *closes[SETTINGS.train :].T, SETTINGS)
 
     @property

@@ -25,8 +25,9 @@ def belief_charts(record: BacktestRecord) -> list[Chart]:
             unit="percent",
             y_range=(-0.04, 1.04),
             levels=[0.5],
-            note="It starts at even odds, and the target is in proportion to it. A separate test looks for a trend: "
-            "as its probability goes from 25% to 50%, the capital in use goes from all to none.",
+            note="The odds are even before the first training bar, and the target is in proportion to the probability. "
+            "A separate test looks for a trend: as its probability goes from 25% to 50%, the capital in use goes "
+            "from all to none.",
         ),
         Chart(
             "Half-life, in bars",

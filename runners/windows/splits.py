@@ -1,6 +1,5 @@
 """Which bars each window trains on and trades."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -21,14 +20,7 @@ def split_dates(dates: pd.DatetimeIndex, settings: Settings) -> list[Split]:
     With train = 60, test = 20 and 110 bars: train on 0-59 and trade 60-79; on 20-79 and 80-99; on 40-99 and 100-109.
     With `refit`, the first window waits for the first period that begins after the training bars.
     """
-    return _splits(window_starts(dates, settings), len(dates), settings)
-
-
-def split_bars(bars: int, settings: Settings) -> list[Split]:
-    return _splits(range(settings.train, bars, settings.test), bars, settings)
-
-
-def _splits(starts: Sequence[int], bars: int, settings: Settings) -> list[Split]:
+    starts, bars = window_starts(dates, settings), len(dates)
     if not starts:
         first = f"the first bar of a {settings.refit}" if settings.refit else "the first trade"
         raise PairsError(

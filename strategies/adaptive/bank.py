@@ -26,7 +26,7 @@ _YEARS_OF_HEDGE_MOVES = 0.25
 _LEAST_VARIANCE, _LEAST_INDEPENDENCE = 1e-16, 1e-12
 
 
-class Reading(NamedTuple):
+class FilterReading(NamedTuple):
     """What the bank believes after a bar. Rates and variances are for one bar. Arrays have these columns."""
 
     probability: float = 0.0  # that the spread reverts
@@ -83,7 +83,7 @@ class Bank(NamedTuple):
 Adder = Callable[[float, Any], float]
 
 
-def step(bank: Bank, r1: float, r2: float, each: Iterable[Any], add: Adder) -> Reading:
+def step(bank: Bank, r1: float, r2: float, each: Iterable[Any], add: Adder) -> FilterReading:
     """Take in one bar's log returns. `each` indexes every model once, and `add` adds the terms there to a total."""
     if bank.models.shape[1] != MODELS:  # once the compiler knows the width, it can take several models at a time
         raise ValueError("The bank has the wrong number of models.")
@@ -93,7 +93,9 @@ def step(bank: Bank, r1: float, r2: float, each: Iterable[Any], add: Adder) -> R
     renew(bank.garch, r1, r2)
     if not (bank.totals[RUNNING] and _has_a_spread(bank.garch.usual)):
         bank.totals[RUNNING] = 0.0
-        return Reading(0.0, math.nan, 0.0, 0.0, math.nan, math.nan, math.nan, math.nan, math.nan, 0.0, math.nan, 0.0)
+        return FilterReading(
+            0.0, math.nan, 0.0, 0.0, math.nan, math.nan, math.nan, math.nan, math.nan, 0.0, math.nan, 0.0
+        )
     _renew_hedges(bank, each)
     _forget(bank, evidence, each)
     return _average(bank, each, add)
@@ -197,7 +199,7 @@ def _forget(bank: Bank, evidence: float, each: Iterable[Any]) -> None:
         models[SLOPE, j] = pull * np.maximum(models[REVERTING, j] * variance - models[SPEED, j] * error, 0.0)
 
 
-def _average(bank: Bank, each: Iterable[Any], add: Adder) -> Reading:
+def _average(bank: Bank, each: Iterable[Any], add: Adder) -> FilterReading:
     models, totals, sizes = bank.models, bank.totals, bank.hedges[1]
     (s11, s12, s22), (h11, h12, h22) = _entries(bank.garch.usual), _entries(bank.garch.forecast)
     probability = log_hedge = log_speed = level = level_variance = fall = hedged_fall = slope = 0.0
@@ -216,7 +218,7 @@ def _average(bank: Bank, each: Iterable[Any], add: Adder) -> Reading:
     totals[HEDGE], odds = hedge, 0.0
     for place in range(len(_TRENDS)):
         odds += bank.trend_odds[place]
-    return Reading(
+    return FilterReading(
         probability=probability,
         hedge_ratio=hedge,
         drift=hedged_fall * (h12 - hedge * h22) - fall * (h11 - hedge * h12),

@@ -10,10 +10,10 @@ import numpy as np
 from ...feeds.common.compiling import compile_loop
 from ...feeds.common.types import Floats
 from . import bank, garch
-from .bank import MODELS, Bank, Reading, step
+from .bank import MODELS, Bank, FilterReading, step
 
 # NumPy filters about this many bars in the time that the compiled loop takes to load.
-_WORTH_COMPILING = 10_000
+_WORTH_COMPILING = 6_000
 _ALL_AT_ONCE = (slice(None),)
 
 
@@ -29,15 +29,21 @@ class SpreadFilter:
         self._last, self._compiled = logs[:1], compiled
         self.read(logs[1:])
 
+    @classmethod
+    def expect(cls, bars: int) -> None:
+        """Compile from the next bar on, if that will be worth it after these `bars` more."""
+        if cls._bars_asked_for + bars >= _WORTH_COMPILING:
+            cls._bars_asked_for += bars
+
     @property
     def periods_per_year(self) -> float:
         return self._bank.periods_per_year
 
     def read(self, logs: Floats) -> Floats:
-        """A row of `Reading` for each bar. The rows do not depend on how the bars are split between calls."""
+        """A row of `FilterReading` for each bar. The rows do not depend on how the bars are split between calls."""
         joined = np.concatenate([self._last, logs])
         returns, self._last = np.ascontiguousarray(joined[1:] - joined[:-1]), joined[-1:]
-        readings = np.empty((len(logs), len(Reading._fields)))
+        readings = np.empty((len(logs), len(FilterReading._fields)))
         SpreadFilter._bars_asked_for += len(logs)
         if self._bars_asked_for >= _WORTH_COMPILING if self._compiled is None else self._compiled:
             _compiled_loop()(self._bank, returns, readings)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...feeds.common.types import Floats
 from ..rebalancing.no_trade_band import cost_fractions, half_width
-from ..rebalancing.rule import FLAT, HEDGE_BAND, SHARE, SPREAD_BAND, STATE, Signal, Z
+from ..rebalancing.rule import FLAT, HEDGE_BAND, SHARE, SPREAD_BAND, STATE, TARGET1, TARGET2, Signal, Z
 from ..rebalancing.signal_rows import signal_rows
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
-from .bank import Reading
+from .bank import FilterReading
 from .garch import spread_variance
 
 GATE = 0.95
@@ -20,8 +20,8 @@ _TREND_IGNORED, _TREND_BELIEVED = 0.25, 0.5
 
 
 def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
-    """A row of `Signal` for each row of `Reading`, whose closes were `s1` and `s2`. `before` precedes them."""
-    now: Any = Reading(*readings.T)
+    """A row of `Signal` for each row of `FilterReading`, whose closes were `s1` and `s2`. `before` precedes them."""
+    now: Any = FilterReading(*readings.T)
     if settings.evidence == "ignore":
         given = np.where(now.probability > 0, now.probability, 1.0)
         now = now._replace(probability=1.0, drift=now.drift / given, slope=now.slope / given, trending=0.0)
@@ -41,7 +41,10 @@ def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Setting
         z=now.z,
     )
     if settings.band:
-        rows[:, SPREAD_BAND], rows[:, HEDGE_BAND] = _bands(now, Signal(*rows.T), variance, s1, s2, settings)
+        costs = cost_fractions(s1, s2, Terms.of(settings))
+        rows[:, TARGET1], rows[:, SPREAD_BAND] = _spread_band(now, units, variance, costs, settings)
+        rows[:, TARGET2] = -ratio * rows[:, TARGET1]
+        rows[:, HEDGE_BAND] = _hedge_band(now, Signal(*rows.T), costs, settings)
     rows[np.isnan(ratio)] = FLAT
     if settings.exit_z is not None:
         _stop_out(rows, settings.exit_z, before.state)
@@ -52,22 +55,30 @@ def _aversion(settings: Settings) -> float:
     return settings.risk_aversion or 1 - settings.gamma
 
 
-def _bands(now: Any, asked: Any, variance: Floats, s1: Floats, s2: Floats, settings: Settings) -> tuple[Floats, Floats]:
-    terms, aversion, size = Terms.of(settings), _aversion(settings), np.abs(now.hedge_ratio)
-    cost1, cost2 = cost_fractions(s1, s2, terms)
-    spread_cost, risk = cost1 + size * cost2, aversion * variance
-    # A drift that fades by `fading` a bar earns drift / fading in all. No position is opened unless that pays for a
-    # round trip, or for two while reversion is less likely than not.
+def _spread_band(
+    now: Any, units: Floats, variance: Floats, costs: tuple[Floats, Floats], settings: Settings
+) -> tuple[Floats, Floats]:
+    """The middle of the band, which is the target `units` unless the floor acts, and its half-width."""
+    cost, risk = costs[0] + np.abs(now.hedge_ratio) * costs[1], _aversion(settings) * variance
+    band = np.maximum(half_width(cost, (now.slope / risk) ** 2, _aversion(settings)), now.slope / risk * cost)
+    # A drift that fades by `fading` a bar earns drift / fading in all. No position is opened or added to unless that
+    # pays for a round trip, or for two while reversion is less likely than not. Getting out is made no harder.
     fading, trips = -np.expm1(-math.log(2) / now.half_life), np.where(now.probability < 0.5, 2, 1)
-    least = np.maximum(2 * trips * fading, now.slope) * spread_cost / risk
-    spread_band = np.maximum(half_width(spread_cost, (now.slope / risk) ** 2, aversion), least)
+    floor = 2 * trips * fading * cost / risk
+    size = np.abs(units)
+    inner, outer = np.maximum(size - floor, 0.0), size + band
+    acts = inner < size - band
+    return np.where(acts, np.copysign(outer + inner, units) / 2, units), np.where(acts, (outer - inner) / 2, band)
 
-    load1, load2 = asked.load1, asked.load2
-    held = np.minimum(np.abs(asked.target1), np.inf if settings.risk_aversion else terms.max_leverage / (1 + size))
+
+def _hedge_band(now: Any, asked: Any, costs: tuple[Floats, Floats], settings: Settings) -> Floats:
+    load1, load2, size = asked.load1, asked.load2, np.abs(now.hedge_ratio)
+    cap = np.inf if settings.risk_aversion else settings.max_leverage or np.inf
+    held = np.minimum(np.abs(asked.target1), cap / (1 + size))
     # The hedge error moves when the legs' prices part, and when the ratio is revised.
     moves = (held * size) ** 2 * (spread_variance(now.h11, now.h12, now.h22, 1.0) + now.hedge_moves)
-    hedge_risk = aversion * (load2**2 * now.h11 - 2 * load1 * load2 * now.h12 + load1**2 * now.h22)
-    return spread_band, half_width(np.abs(load2) * cost1 + np.abs(load1) * cost2, moves, hedge_risk)
+    risk = _aversion(settings) * (load2**2 * now.h11 - 2 * load1 * load2 * now.h12 + load1**2 * now.h22)
+    return half_width(np.abs(load2) * costs[0] + np.abs(load1) * costs[1], moves, risk)
 
 
 def _stop_out(rows: Floats, exit_z: float, side: float) -> None:

@@ -31,7 +31,7 @@ class AdaptivePlan(Plan):
 
 
 class AdaptiveReader(PlanReader):
-    """`readings` has a row of `Reading` for each bar of the last call."""
+    """`readings` has a row of `FilterReading` for each bar of the last call."""
 
     readings: Floats
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..adaptive.bank import Reading
+from ..adaptive.bank import FilterReading
 from ..adaptive.garch import spread_variance
 from ..adaptive.sizing import GATE
 from .adaptive_plan import AdaptiveReader
@@ -18,7 +18,7 @@ def beliefs(reader: PlanReader) -> dict[str, float] | None:
     """The filter's figures after the last bar read, as yearly fractions. None for other policies."""
     if not isinstance(reader, AdaptiveReader):
         return None
-    now, periods = Reading(*reader.readings[-1].tolist()), reader.filter.periods_per_year
+    now, periods = FilterReading(*reader.readings[-1].tolist()), reader.filter.periods_per_year
     return {
         "probability": now.probability,
         "trend_probability": now.trending,

@@ -19,7 +19,7 @@ def unused_notes(settings: Settings) -> list[str]:
     by_cause: dict[str, list[str]] = {}
     for name, cause in _unused(settings).items():
         by_cause.setdefault(cause, []).append(name)
-    notes = [f"With {cause}, the signals do not depend on {', '.join(names)}" for cause, names in by_cause.items()]
+    notes = [f"With {cause}, these settings change no signal: {', '.join(names)}" for cause, names in by_cause.items()]
     if settings.policy == "adaptive" and restarts(settings):
         notes.append(
             f"With refit {settings.refit}, the adaptive policy forgets all but the last {settings.train:,} bars at "
@@ -42,8 +42,7 @@ def _unused(settings: Settings) -> dict[str, str]:
         unread["risk_aversion"] = ("gamma",)
     if settings.refit is not None:
         unread[f"refit {settings.refit}"] = ("test",)
-    elif settings.policy == "adaptive":
-        unread["policy adaptive"] = ("test",)
-    if settings.policy in NOTED:
+    # The closed form sets the CEV exponents to 0, which the myopic policy reads.
+    if settings.policy in NOTED and (settings.policy, settings.solver) != ("myopic", "closed-form"):
         unread[f"policy {settings.policy}"] = NOTED[settings.policy]
     return {name: cause for cause, names in unread.items() for name in changed(settings, names)}

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.common.types import Floats
-from ..adaptive.bank import Reading
+from ..adaptive.bank import FilterReading
+from ..adaptive.filtering import SpreadFilter
 from ..rebalancing.signal_rows import signal_rows
 from ..settings.fields import Settings
-from .adaptive_plan import AdaptiveReader
+from .adaptive_plan import AdaptivePlan, AdaptiveReader
 from .plans import Plan, PlanReader
 
 
@@ -46,11 +47,16 @@ class Schedule:
     def readings(self, closes: Floats, settings: Settings) -> pd.DataFrame:
         """What the adaptive filter believed on each date that it traded. Other policies give no rows."""
         parts = [each.readings for _, each in self._read(closes, settings) if isinstance(each, AdaptiveReader)]
-        rows = np.concatenate([np.empty((0, len(Reading._fields))), *parts])
-        return pd.DataFrame(rows, self.dates[len(self.dates) - len(rows) :], list(Reading._fields))
+        rows = np.concatenate([np.empty((0, len(FilterReading._fields))), *parts])
+        return pd.DataFrame(rows, self.dates[len(self.dates) - len(rows) :], list(FilterReading._fields))
 
     def _read(self, closes: Floats, settings: Settings) -> Iterator[tuple[Floats, PlanReader]]:
-        return read_windows(zip(self.plans, (closes[span] for span in self.spans), strict=True), settings)
+        plans, spans = self.plans, self.spans
+        if isinstance(first := plans[0], AdaptivePlan):
+            if not first.afresh:  # one filter runs through all the windows, and is quicker in one call
+                plans, spans = (first,), [slice(spans[0].start, None)]
+            SpreadFilter.expect(len(closes) + len(plans) * len(first.training_logs))
+        return read_windows(zip(plans, (closes[span] for span in spans), strict=True), settings)
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self.plans)} windows from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}>"

@@ -6,9 +6,10 @@ from ...feeds.common.errors import PairsError
 
 _FIT = ("solver", "estimator", "trend", "drift_prior", "theta_prior", "shrink_hedge", "shrink_speeds")
 REFUSED = {"adaptive": _FIT, "z-score": ("volatility",)}
-# Stored settings may hold these beside the policy, and a backtest's other baselines read them.
+# Settings files may hold these beside the policy, and a backtest's other baselines read them.
 NOTED = {
     "z-score": (*_FIT, "gamma", "risk_aversion", "band"),
+    "adaptive": ("test", "volatility"),  # it has no fits, and always forecasts by GARCH
     "myopic": ("solver",),
     "constant-volatility": ("solver", "theta_prior"),
 }

@@ -51,6 +51,10 @@ def result_of(simulate, odd_names):
         "ruined": lambda: walk_forward(crashed(), cheap.replace(gamma=0, max_leverage=None)),
         "intraday_z_score": lambda: walk_forward(intraday(), QUICK.replace(policy="z-score")),
         "exponential": lambda: walk_forward(simulate(380), QUICK.replace(risk_aversion=5e-5, max_leverage=None)),
+        "adaptive": lambda: walk_forward(
+            simulate(380).set_axis(odd_names, axis=1), Settings(train=200, policy="adaptive")
+        ),
+        "garch": lambda: walk_forward(simulate(380), Settings(train=200, volatility="garch", refit="quarter")),
         "one_bar": lambda: walk_forward(simulate(201), QUICK),
         "sweep": lambda: sweep(
             simulate(380), {"gamma": [-4, -20], "train": [150, 200], "max_leverage": [1, None]}, cheap, resume=False

@@ -8,7 +8,7 @@ from optimal_pairs.runners import WalkForwardResult
 from optimal_pairs.runners.backtest.engine import Books
 from optimal_pairs.runners.backtest.page import backtest_page
 from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
-from optimal_pairs.runners.windows.splits import split_bars
+from optimal_pairs.runners.windows.splits import split_dates
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
 from optimal_pairs.strategies.planning.plans import Plan
@@ -23,7 +23,7 @@ def long_run(bars, settings):
     pair = PricePair(closes, None, ("A", "B"))
     ((_, estimate, plan),) = plan_windows(pair[: settings.train + 1], settings)
     aside = Plan(reason="no evidence of cointegration: its probability is 12%")
-    splits = split_bars(len(pair), settings)
+    splits = split_dates(pair.closes.index, settings)
     windows = [Window(split, estimate, plan if number % 3 else aside) for number, split in enumerate(splits)]
     schedule, market = (
         schedule_of(pair, settings, [window.plan for window in windows]),

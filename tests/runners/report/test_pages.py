@@ -28,6 +28,8 @@ def text_of(page):
     [
         *((name, STORY + END) for name in ("plain", "idle", "ruined", "intraday_z_score", "exponential", "one_bar")),
         *((name, ["Trials", *STORY, *END]) for name in ("sweep", "idle_sweep", "one_trial")),
+        ("garch", STORY + END),
+        ("adaptive", [*STORY[:3], "Beliefs", *STORY[-2:], *END]),
         *((name, STUDY) for name in ("study", "best_study")),
     ],
 )
