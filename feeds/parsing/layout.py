@@ -1,6 +1,7 @@
 """Which columns of a sheet hold the dates, and which the prices of each series."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -238,8 +239,9 @@ def _with_own_dates(sheet: Sheet, series: Series, date: int) -> list[SeriesLayou
     taken = {k for _, fields in series for k in fields.values()}
     later = range(min(closes), len(sheet.columns))
     dates = [date, *(k for k in later if k not in taken and k != date and _has_spelled_dates(sheet.columns[k]))]
-    clocks = {k: _clock_column(sheet, k) for k in dates}
-    owners = [max((k for k in dates if k < close), default=date) for close in closes]
+    dates.sort()
+    owners = [dates[before - 1] if (before := bisect_left(dates, close)) else date for close in closes]
+    clocks = {k: _clock_column(sheet, k) for k in set(owners)}
     return [SeriesLayout(symbol, k, clocks[k], fields) for (symbol, fields), k in zip(series, owners, strict=True)]
 
 

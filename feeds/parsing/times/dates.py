@@ -31,7 +31,7 @@ _EPOCH_UNITS = (
     (0, "seconds", 1e6),
 )
 _ZONE_NAME = re.compile(r"\b([A-Za-z]+(/[A-Za-z_]+)+|[A-Z]{1,4}T)\b")
-_EARLIEST, _LATEST = np.datetime64("1678-01-01", "us"), np.datetime64("2262-01-01", "us")
+_EARLIEST, _LATEST = np.array(["1678", "2262"], "datetime64[us]").view(np.int64)
 _FEWEST_PACKED_DAYS = 10
 _ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -94,8 +94,10 @@ def read_expiries(cells: Cells, day_first: bool | None) -> Stamps:
 
 def _within_reach(stamps: Stamps) -> Stamps:
     """Databases write 0001-01-01 or 9999-12-31 for no date."""
-    beyond = (stamps < _EARLIEST) | (stamps > _LATEST)
-    return np.where(beyond, np.datetime64("NaT", "us"), stamps) if beyond.any() else stamps
+    ticks = stamps.view(np.int64)
+    if ticks.min(initial=0) >= _EARLIEST and ticks.max(initial=0) <= _LATEST:
+        return stamps
+    return np.where((ticks < _EARLIEST) | (ticks > _LATEST), np.datetime64("NaT", "us"), stamps)
 
 
 def _read_days(cells: Cells, hints: _Hints) -> DateColumn:
@@ -161,7 +163,7 @@ def _lost_their_zeros(numbers: NDArray[np.float64]) -> bool:
 def _from_packed(values: NDArray[np.float64], known: NDArray[np.float64], hints: _Hints) -> DateColumn:
     """Six digits in any order; eight with the year last; or seven, whose year counts from 1911 or from 1900."""
     if 1e6 <= known.max() < 2e6 and np.median(known // 100 % 100) <= 12:
-        return _from_long_years(values, hints)
+        return _from_long_years(np.where(np.isfinite(values), values, np.nan), hints)
     rows, numbers = pd.factorize(values, use_na_sentinel=False)
     digits = 6 if np.median(known) < 1e6 else 8
     days, notes = _decide_order(

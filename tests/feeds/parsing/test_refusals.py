@@ -16,7 +16,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from optimal_pairs.feeds import PairsError, load_table, read_prices
-from optimal_pairs.feeds.parsing import files
+from optimal_pairs.feeds.parsing import files, layout
 
 PLAIN = b"Date,Close\n2020-01-13,1.5\n2020-01-14,2.5\n2020-01-15,2\n"
 
@@ -54,12 +54,14 @@ REFUSED = {
     "Unix,Close\n1.67521E+12,1\n1.6753E+12,2\n": "no dates",
     "Date,Close\n2020-01-13 09:30Z,1\n2020-01-13 09:31,2\n": "09:31:00 has no time zone",
     "Date,Close\n2020-01-13,1\n9999-12-31,2\n": "'9999-12-31'",
+    "Date,Close\n1090113,1\n1090114,2\n" + "1" * 400 + ",3\n": "price '3' is '1111",
     "Date,Close\n2020-01-13,1e308\n2020-01-14,1e-320\n": "2020-01-13 is '1e308'",
     "Date,Close\n2020-01-13,1\n2020-01-14,1e-320\n": "2020-01-14 is '1e-320'",
     "Date,Open,Close\n2020-01-13,09:30:00,1.5\n2020-01-13,09:31:00,2.5\n": "'Open' holds times of day",
 }
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("text", "cause"), REFUSED.items())
 def test_refusals_name_the_file_and_the_cause(saved, text, cause):
     with pytest.raises(PairsError, match=rf"prices\.csv.*{cause}"):
@@ -75,6 +77,13 @@ def test_a_bad_price_outside_the_dates_asked_for_does_no_harm(saved):
 def test_unreadable_closes_outside_the_dates_asked_for_raise_no_warning(saved):
     path = saved("Date,Close\n2020-01-13 22:00,1\n2020-01-14 22:00,inf\n2020-01-15 22:00,inf\n")
     assert read_prices(path, end="2020-01-13")["close"].tolist() == [1]
+
+
+def test_columns_of_dates_that_no_series_uses_are_not_searched_for_times(saved, monkeypatch):
+    searched = []
+    monkeypatch.setattr(layout, "_clock_column", lambda _, date: searched.append(date))
+    prices = read_prices(saved(("2020-01-13,1.5," + "2020-01-14," * 300 + "2020-01-15,2.5\n") * 3), "column 304")
+    assert (prices.index[0], set(searched)) == (pd.Timestamp("2020-01-15"), {0, 302})
 
 
 def test_day_or_month_first_is_decided_by_the_whole_file(saved):

@@ -158,6 +158,14 @@ def test_a_leg_that_is_no_chain_has_no_contract_and_its_own_closes():
     assert roll_bars(pair.contracts["A"]) == (LAST_BARS[:2] - 1).tolist()
 
 
+def test_a_converted_chain_stays_converted_when_its_roll_moves():
+    (rows, _), (_, other), (_, rates) = chain(noise=0.003), chain(2), chain(3)
+    pair = load_pair(other.drop(DAYS[LAST_BARS[1] - 1]), rows, fx=rates.drop(DAYS[LAST_BARS[0] - 1]))
+    converted = rows.assign(close=rows["close"] * rows["date"].map(rates))
+    assert_holds_real_contracts(converted, pair.closes["B"], pair.quotes["B"], pair.contracts["B"])
+    assert [roll.date for roll in pair.rolls[:2]] == DAYS[LAST_BARS[:2] - 2].tolist()
+
+
 def test_a_missing_day_is_no_expiry():
     rows, spot = chain()
     bars = read_prices(rows[(rows["date"] != DAYS[45]) | (rows["contract"] != "ES201903")])
