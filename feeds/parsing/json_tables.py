@@ -122,7 +122,7 @@ def _from_object(members: dict[str, Any]) -> Sheet | None:
 
 def _from_split(members: dict[str, Any], data: list[Any]) -> Sheet | None:
     """The rows under "data", with their headings and their index in lists of their own."""
-    headings = next((members[key] for key in _COLUMN_LISTS if isinstance(members.get(key), list)), [])
+    headings: list[Any] = next((members[key] for key in _COLUMN_LISTS if isinstance(members.get(key), list)), [])
     index = members.get("index")
     if not isinstance(index, list) or len(index) != len(data):
         return _from_list(data, headings) if data else None

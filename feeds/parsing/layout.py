@@ -17,7 +17,8 @@ from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
 from .times.clocks import count_the_hours, holds_clocks, is_spelled_clock
 from .times.contract_names import read_contract_name
 from .times.date_formats import PACKED_DAY, is_spelled_date
-from .times.dates import is_numeric_date, run_one_way
+from .times.dates import is_numeric_date
+from .times.day_order import run_one_way
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,7 @@ class History:
         return replace(self, fields=fields, chain=self.chain and self.chain.scaled(self.dates, factors))
 
     def frame(self) -> pd.DataFrame:
+        columns: dict[str, np.ndarray]
         columns = {name: np.require(values, requirements=("C", "W")) for name, values in self.fields.items()}
         if self.contracts is None:
             columns.pop("quote", None)

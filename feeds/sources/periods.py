@@ -74,7 +74,7 @@ def _weeks(histories: list[History]) -> list[Periods]:
     on_sundays = [np.mean(each % 7 == _SUNDAY) > 0.5 for each in days]
     if all(on_sundays) or not any(on_sundays):
         return weeks
-    others = [_returns(*each) for *each, sunday in zip(histories, weeks, on_sundays, strict=True) if not sunday]
+    others = [_returns(histories[k], weeks[k]) for k, sunday in enumerate(on_sundays) if not sunday]
     market = pd.concat(others, axis=1).mean(axis=1)
     return [
         (day + 1) // 7 if sunday and _leads(_returns(history, week), market) else week

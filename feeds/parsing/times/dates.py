@@ -1,9 +1,8 @@
-"""A column of dates. The order of day and month, and the unit of a timestamp, are decided from all of it."""
+"""A column of dates. How they are written, and the unit of a timestamp, are decided from all of it."""
 
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,8 @@ from ...common.types import Stamps
 from ...frequency import DAY
 from ..sheet import Cells, cast_all, distinct, sample, trimmed
 from .clocks import clock_texts
-from .date_formats import DAY_AND_CLOCK, PACKED_DAY, Order, day_readings, read_clock
+from .date_formats import DAY_AND_CLOCK, PACKED_DAY, day_readings, read_clock
+from .day_order import DateHints, decide_order, with_slashes
 from .eras import in_gregorian_years, suggests_taiwan
 
 # A timestamp that a spreadsheet has shortened to 1.67521E+12 has lost its date, so it does not match.
@@ -33,8 +33,6 @@ _EPOCH_UNITS = (
 _ZONE_NAME = re.compile(r"\b([A-Za-z]+(/[A-Za-z_]+)+|[A-Z]{1,4}T)\b")
 _EARLIEST, _LATEST = np.array(["1678", "2262"], "datetime64[us]").view(np.int64)
 _FEWEST_PACKED_DAYS = 10
-_ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
@@ -45,14 +43,6 @@ class DateColumn:
     offsets: NDArray[np.timedelta64] | None = None
     notes: tuple[str, ...] = ()
     zone: str | None = None
-
-
-class _Hints(NamedTuple):
-    """What the user and the headings say of dates that do not speak for themselves."""
-
-    day_first: bool | None
-    taiwanese: bool = False
-    year_first: bool = False
 
 
 @lru_cache(maxsize=32_768)
@@ -66,18 +56,9 @@ def is_numeric_date(text: str) -> bool:
     return 1e4 <= size < 8e4 or 1e8 <= size < 1e19 or (1e4 <= size < 1e8 and size.is_integer())
 
 
-def run_one_way(texts: list[str]) -> bool:
-    """Whether six or eight digits each, read as dates in some order of day, month and year, rise or fall throughout."""
-    if not all(text.isdecimal() and len(text) in (6, 8) for text in texts):
-        return False
-    readings = [day_readings(_with_slashes(text)) for text in texts]
-    days = (np.array([each.get(order) for each in readings], "datetime64[D]") for order in _ORDERS)
-    return any(not np.isnat(each).any() and not _reversals(each) for each in days)
-
-
 def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None, headings: str = "") -> DateColumn:
     """Read a date column, with the column of times that some files put beside it. `headings` may hint at its years."""
-    moments = _read_days(days, _Hints(day_first, suggests_taiwan(headings), "yymmdd" in headings.lower()))
+    moments = _read_days(days, DateHints(day_first, suggests_taiwan(headings), "yymmdd" in headings.lower()))
     moments = replace(moments, written=_within_reach(moments.written))
     if clocks is None:
         return moments
@@ -87,7 +68,7 @@ def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None, h
 
 def read_expiries(cells: Cells, day_first: bool | None) -> Stamps:
     """The last trading days in a column of them. A month alone, such as 2020-03, is no day, and gives NaT."""
-    days = _within_reach(_read_days(cells, _Hints(day_first)).written)
+    days = _within_reach(_read_days(cells, DateHints(day_first)).written)
     months_only = days.astype("datetime64[M]") == days
     return np.full_like(days, np.datetime64("NaT")) if months_only[~np.isnat(days)].all() else days
 
@@ -100,7 +81,7 @@ def _within_reach(stamps: Stamps) -> Stamps:
     return np.where((ticks < _EARLIEST) | (ticks > _LATEST), np.datetime64("NaT", "us"), stamps)
 
 
-def _read_days(cells: Cells, hints: _Hints) -> DateColumn:
+def _read_days(cells: Cells, hints: DateHints) -> DateColumn:
     if isinstance(cells, pd.DatetimeIndex):
         written = cells.tz_localize(None).values.astype("datetime64[us]")
         return DateColumn(
@@ -137,7 +118,7 @@ def _numbers(texts: pa.ChunkedArray) -> NDArray[np.float64]:
     return pc.cast(pc.replace_substring(numerals, ",", "."), pa.float64()).to_numpy()
 
 
-def _from_numbers(values: NDArray[np.float64], hints: _Hints, *, six_digits: bool = False) -> DateColumn:
+def _from_numbers(values: NDArray[np.float64], hints: DateHints, *, six_digits: bool = False) -> DateColumn:
     known = values[np.isfinite(values)]
     middle = np.median(np.abs(known[:: len(known) // 1000 + 1])) if len(known) else 0
     if middle < _SERIAL_OF_2050 and not (six_digits or _lost_their_zeros(known)):
@@ -160,19 +141,17 @@ def _lost_their_zeros(numbers: NDArray[np.float64]) -> bool:
     return len(days) >= _FEWEST_PACKED_DAYS and len(months) > 1 and bool(possible.all() and (months % 100).all())
 
 
-def _from_packed(values: NDArray[np.float64], known: NDArray[np.float64], hints: _Hints) -> DateColumn:
+def _from_packed(values: NDArray[np.float64], known: NDArray[np.float64], hints: DateHints) -> DateColumn:
     """Six digits in any order; eight with the year last; or seven, whose year counts from 1911 or from 1900."""
     if 1e6 <= known.max() < 2e6 and np.median(known // 100 % 100) <= 12:
         return _from_long_years(np.where(np.isfinite(values), values, np.nan), hints)
     rows, numbers = pd.factorize(values, use_na_sentinel=False)
     digits = 6 if np.median(known) < 1e6 else 8
-    days, notes = _decide_order(
-        [_with_slashes(f"{number:0{digits}.0f}") for number in numbers], rows, hints, packed=True
-    )
+    days, notes = decide_order([with_slashes(f"{number:0{digits}.0f}") for number in numbers], rows, hints, packed=True)
     return DateColumn(days.astype("datetime64[us]"), notes=notes)
 
 
-def _from_long_years(values: NDArray[np.float64], hints: _Hints) -> DateColumn:
+def _from_long_years(values: NDArray[np.float64], hints: DateHints) -> DateColumn:
     """1051101 is in 2016 in Taiwan, and in 2005 to TradeStation. The wrong count puts bars on weekends, or ahead."""
     days = {start: _from_digits((values + start * 1e4) * 1e6) for start in (1911, 1900)}
 
@@ -194,11 +173,6 @@ def _from_serials(days: NDArray[np.float64]) -> DateColumn:
         )
     seconds = np.round((days - _SERIAL_OF_1970) * DAY)
     return DateColumn(_stamps(seconds * 1e6), notes=("dates are a spreadsheet's day numbers, counted from 1900",))
-
-
-def _with_slashes(digits: str) -> str:
-    """310120 as 31/01/20, and 31012020 as 31/01/2020."""
-    return f"{digits[:2]}/{digits[2:4]}/{digits[4:]}"
 
 
 def _from_digits(values: NDArray[np.float64]) -> Stamps:
@@ -229,18 +203,18 @@ def _stamps(microseconds: NDArray[np.float64]) -> Stamps:
     return stamps
 
 
-def _from_spellings(texts: pa.ChunkedArray, hints: _Hints) -> DateColumn:
+def _from_spellings(texts: pa.ChunkedArray, hints: DateHints) -> DateColumn:
     """A million minute bars have a few thousand distinct days and times, and only those are parsed."""
     day_texts, times = _split(texts)
     spellings, rows = distinct(day_texts)
     if packed := 2 * sum(map(bool, map(PACKED_DAY.fullmatch, spellings))) > len(spellings):
-        spellings = [_with_slashes(text) if PACKED_DAY.fullmatch(text) else text for text in spellings]
+        spellings = [with_slashes(text) if PACKED_DAY.fullmatch(text) else text for text in spellings]
     spellings, era_notes = _without_eras(spellings, hints)
-    days, notes = _decide_order(spellings, rows, hints, packed=packed)
+    days, notes = decide_order(spellings, rows, hints, packed=packed)
     return _with_clocks(days, times, (*era_notes, *notes))
 
 
-def _without_eras(spellings: list[str], hints: _Hints) -> tuple[list[str], tuple[str, ...]]:
+def _without_eras(spellings: list[str], hints: DateHints) -> tuple[list[str], tuple[str, ...]]:
     rewritten = [in_gregorian_years(text, taiwanese=hints.taiwanese) for text in spellings]
     if not hints.taiwanese and sum(era == "Taiwanese" for _, era in rewritten) > 1:
         # The year 99 comes before the year 100.
@@ -262,62 +236,6 @@ def _split(texts: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
         # In "Mo 13.01.20" the date looks like a time.
         parts = pc.extract_regex(texts, r"^(?P<day>.*?)(?: +(?P<clock>\d\d?:\d\d.*))?$")
     return pc.struct_field(parts, "day"), pc.struct_field(parts, "clock")
-
-
-def _decide_order(
-    spellings: list[str], rows: NDArray[np.intp], hints: _Hints, *, packed: bool
-) -> tuple[Stamps, tuple[str, ...]]:
-    """The date of each row, whose spelling is at that place in `spellings`."""
-    readings = [day_readings(text) for text in spellings]
-    days = {order: np.array([each.get(order) for each in readings], "datetime64[D]") for order in _ORDERS}
-    doubtful = np.flatnonzero([0 < len(each) < 3 or len(set(each.values())) > 1 for each in readings])
-    if not len(doubtful):
-        return days["dmy"][rows], ()
-    example = spellings[doubtful[0]]
-    example = example.replace("/", "") if packed else example
-    order = _likeliest(days, example, hints, packed=packed)
-    if any(re.match(r"\d{4}\D", text) for text in spellings) and _reversals(days[order]):
-        raise PairsError(
-            f"the dates mix two spellings, such as {quoted(example)} and year first, and are out of order. "
-            "A spreadsheet has probably swapped day and month in some. Export the prices again."
-        )
-    return days[order][rows], (f"dates are {_ORDER_NAMES[order]}, as in {quoted(example)}",)
-
-
-def _likeliest(days: dict[Order, Stamps], example: str, hints: _Hints, *, packed: bool) -> Order:
-    """The order that reads the most dates; then the user's; then one in sequence; then one without long gaps."""
-    unread = {order: np.isnat(dates).sum() for order, dates in days.items()}
-    orders = [order for order in days if unread[order] == min(unread.values())]
-    if hints.year_first and "ymd" in orders:
-        return "ymd"
-    if hints.day_first is not None and {"dmy", "mdy"} <= set(orders):
-        orders.remove("mdy" if hints.day_first else "dmy")
-    orders = [order for order in orders if not _reversals(days[order])] or orders
-    gaps = {order: _gaps(days[order]) for order in orders}
-    if "ymd" in orders and len(orders) > 1:
-        # Taking the day for a two-digit year spreads the rows over decades.
-        lead = np.abs(gaps["ymd"]).sum() - min(np.abs(gaps[order]).sum() for order in orders if order != "ymd")
-        # A single day shows no order. Six digits mostly begin with the year.
-        if lead < 0 or (lead == 0 and packed and hints.day_first is None):
-            return "ymd"
-        orders.remove("ymd")
-    monthly = [order for order in orders if len(gaps[order]) >= 12 and np.abs(gaps[order]).max() <= 92]
-    orders = monthly or orders
-    if len(orders) > 1 and not np.array_equal(days["dmy"], days["mdy"], equal_nan=True):
-        raise PairsError(
-            f"the dates are ambiguous: nothing shows whether {quoted(example)} has the day or the month first. "
-            "Pass --day-first or --month-first (day_first= in Python)."
-        )
-    return orders[0]
-
-
-def _gaps(dates: Stamps) -> NDArray[np.int64]:
-    return np.diff(dates[~np.isnat(dates)]).astype(np.int64)
-
-
-def _reversals(dates: Stamps) -> int:
-    gaps = _gaps(dates)
-    return int(min((gaps > 0).sum(), (gaps < 0).sum()))
 
 
 def _with_clocks(days: Stamps, texts: pa.ChunkedArray, notes: tuple[str, ...]) -> DateColumn:
