@@ -39,7 +39,7 @@ def signed(basket):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"lot": (1, 10), "expanding": True},
+        {"lot": (1, 10), "min_commission": 3, "expanding": True},
         {"refit": "month", "volatility": "garch"},
         {"policy": "adaptive", "solver": "fast", "fill": "close"},
     ],
@@ -98,9 +98,8 @@ def test_so_they_are_on_chains_of_futures(chains, fill):
         trade(ordered(advice) if fill == "close" else {}, bar)
         waiting, warned = {} if fill == "close" else ordered(advice), repr(advice)
     assert len({name for _, name, _ in fills}) >= 4
-    from optimal_pairs.strategies.accounting.ledger import run_ledger
-
-    assert cash == pytest.approx(run_ledger(result.market, result.signals[:, None], settings).values[-1], rel=1e-12)
+    assert cash == pytest.approx(result.equity["strategy"].iloc[-1], rel=1e-12)
+    assert sorted(fills) == sorted(result.trades[["contract", "shares"]].itertuples(name=None))
 
 
 def test_contracts_are_held_under_any_of_their_names(chains):

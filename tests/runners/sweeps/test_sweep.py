@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import pandas as pd
@@ -164,4 +165,17 @@ def test_each_trial_is_its_own_backtest_under_every_policy_and_calendar(simulate
     assert "garch" in repr(result)
     for number in result.distinct.index:
         alone = walk_forward(prices, result.candidates[number]).equity["strategy"]
+        assert result.equity[number].to_numpy() == pytest.approx(alone.to_numpy(), rel=1e-9)
+
+
+def test_each_trial_is_its_own_backtest_on_chains_with_a_halt(chains, quick):
+    pair = chains[0]
+    halted = pd.DataFrame(False, pair.closes.index, pair.closes.columns)
+    halted.iloc[126:130, 1] = True
+    pair = dataclasses.replace(pair, halted=halted)
+    account = {"multiplier": (50, 20), "cash": 1e6, "carry": (0.1, -0.2), "cost_per_share": 2, "evidence": "ignore"}
+    result = sweep(pair, {"margin": [None, (9000, 900)], "min_commission": [0, 90]}, quick.replace(**account))
+    assert len(result.distinct) == 4
+    for number, settings in enumerate(result.candidates):
+        alone = walk_forward(pair, settings).equity["strategy"]
         assert result.equity[number].to_numpy() == pytest.approx(alone.to_numpy(), rel=1e-9)
