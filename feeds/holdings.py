@@ -38,7 +38,7 @@ _MOST_LINES, _MOST_BYTES = 10_000, 2**21
 _EXAMPLE = "Give the headings symbol,quantity and rows such as GDX,310 and GLD,-120 and cash,48200."
 
 
-class Holdings(NamedTuple):
+class AccountHoldings(NamedTuple):
     """`shares` has each symbol that was asked for, signed and 0 if not listed. `others` has the remaining positions."""
 
     cash: float | None
@@ -52,6 +52,9 @@ class Holdings(NamedTuple):
         return {"other_holdings": text} if self.others else {}
 
 
+Holdings = AccountHoldings
+
+
 class _Entry(NamedTuple):
     place: str
     symbol: str
@@ -60,7 +63,9 @@ class _Entry(NamedTuple):
     overflows: bool = False
 
 
-def read_holdings(source: HoldingsSource, symbols: Collection[str], *, decimal: DecimalMark | None = None) -> Holdings:
+def read_holdings(
+    source: HoldingsSource, symbols: Collection[str], *, decimal: DecimalMark | None = None
+) -> AccountHoldings:
     """What the account holds of `symbols`, which match whatever their case and punctuation."""
     if isinstance(source, Mapping | pd.Series):
         source = pd.DataFrame({"symbol": list(source.keys()), "quantity": [size for _, size in source.items()]})
@@ -80,7 +85,9 @@ def read_holdings(source: HoldingsSource, symbols: Collection[str], *, decimal: 
         return _read(readings(content), symbols, decimal)
 
 
-def cash_balance(cash: float | None, owned: Holdings, usual: float, *, from_file: bool) -> tuple[float, dict[str, str]]:
+def cash_balance(
+    cash: float | None, owned: AccountHoldings, usual: float, *, from_file: bool
+) -> tuple[float, dict[str, str]]:
     """The balance, and a warning where it may not be the one meant."""
     if cash is not None:
         cash = finite_number("cash", cash, "the cash balance as a number")
@@ -95,7 +102,7 @@ def cash_balance(cash: float | None, owned: Holdings, usual: float, *, from_file
     return usual, {"cash": text} if any(owned.shares.values()) else {}
 
 
-def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMark | None) -> Holdings:
+def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMark | None) -> AccountHoldings:
     table, entries = _best_reading(tables)
     names = _Names(symbols)
     stated: DecimalSign | None = None if decimal is None else "," if decimal == "comma" else "."
@@ -127,7 +134,7 @@ def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMa
     others = {symbol: size for symbol, size in others.items() if size}
     _refuse_near_misses(others, [name for name in symbols if name not in found])
     shares = {name: found[name][1] if name in found else 0.0 for name in symbols}
-    return Holdings(found[None][1] if None in found else None, shares, others, table.notes)
+    return AccountHoldings(found[None][1] if None in found else None, shares, others, table.notes)
 
 
 def _best_reading(tables: list[PlainTable]) -> tuple[PlainTable, list[_Entry]]:

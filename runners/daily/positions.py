@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...feeds.common.checks import finite_number, two_of
 from ...feeds.common.errors import PairsError
 from ...feeds.common.text import quoted
-from ...feeds.holdings import Holdings, HoldingsSource, read_holdings
+from ...feeds.holdings import AccountHoldings, HoldingsSource, read_holdings
 from ...feeds.parsing.times.contract_names import read_contract_name
 from ...feeds.sources.options import DecimalMark
 from ...strategies.rebalancing.instrument import market_value, rolled, trading_cost
@@ -25,13 +25,15 @@ class Positions(NamedTuple):
     roll_cost: float
 
 
-def stated_holdings(instruments: Sequence[Instrument], holding: tuple[float, float]) -> Holdings:
+def stated_holdings(instruments: Sequence[Instrument], holding: tuple[float, float]) -> AccountHoldings:
     sizes = two_of("holding", holding, "the shares of each leg, (310, -120)")
     shares = [finite_number("holding", size, "the shares of each leg as numbers") for size in sizes]
-    return Holdings(None, {each.symbol: size for each, size in zip(instruments, shares, strict=True)}, {})
+    return AccountHoldings(None, {each.symbol: size for each, size in zip(instruments, shares, strict=True)}, {})
 
 
-def listed_holdings(instruments: Sequence[Instrument], source: HoldingsSource, decimal: DecimalMark | None) -> Holdings:
+def listed_holdings(
+    instruments: Sequence[Instrument], source: HoldingsSource, decimal: DecimalMark | None
+) -> AccountHoldings:
     holdings = read_holdings(source, [symbol for each in instruments for symbol in each.symbols], decimal=decimal)
     for other in holdings.others:
         for chain in (each for each in instruments if each.symbol != each.name):
@@ -43,7 +45,7 @@ def listed_holdings(instruments: Sequence[Instrument], source: HoldingsSource, d
     return holdings
 
 
-def positions_of(holdings: Holdings, cash: float, instruments: Sequence[Instrument], terms: Terms) -> Positions:
+def positions_of(holdings: AccountHoldings, cash: float, instruments: Sequence[Instrument], terms: Terms) -> Positions:
     by_symbol: dict[str, float] = {}
     symbols, legs, value, roll_cost = [], [], cash, 0.0
     for instrument, leg in zip(instruments, terms[:2], strict=True):
@@ -60,7 +62,7 @@ def positions_of(holdings: Holdings, cash: float, instruments: Sequence[Instrume
     return Positions(cash, value, by_symbol, (symbols[0], symbols[1]), (legs[0], legs[1]), roll_cost)
 
 
-def _own_positions(holdings: Holdings, instrument: Instrument) -> dict[str, float]:
+def _own_positions(holdings: AccountHoldings, instrument: Instrument) -> dict[str, float]:
     """A chain's own name stands for the contract that is held now."""
     own = {symbol: size for symbol in instrument.symbols if (size := holdings.shares.get(symbol))}
     if instrument.name != instrument.symbol and instrument.name in own:

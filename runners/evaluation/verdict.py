@@ -16,7 +16,7 @@ _NO_MULTIPLIER = (
     "A chain of futures was traded as if it were a share: in fractions, paid for in full, with a fee to borrow. "
     "For whole contracts give the money that a point is worth, as in --multiplier 50,20."
 )
-_EVENTS = {"too_small": "Too small", "halted": "Halted", "rolled": "Rolls"}
+_EVENTS = {"too_small": "Too small", "halted": "Halted"}
 _ROUNDING = 1e-9
 _SELDOM = 0.1
 # Cautious investors are put at 10.
@@ -53,7 +53,8 @@ def backtest_presentation(summary: Figures) -> Presentation:
 
 
 def _event_facts(summary: Figures) -> list[tuple[str, str]]:
-    facts = []
+    rolls = summary.get("rolls")
+    facts = [("Rolls", f"{rolls:,}, each of two trades that paid their costs")] if rolls else []
     for kind, label in _EVENTS.items():
         if events := [event for event in summary["events"] if event["kind"] == kind]:
             first = events[0]
@@ -72,7 +73,9 @@ def verdict(summary: Figures) -> str:
         ruin = f"RUINED: the account was worth nothing on {summary['ruined_on'][:10]}, was closed out, and stopped."
         return f"{ruin} {_REBOUND}" if total > -1 else ruin
     if not summary["exposure"]["time_invested"]:
-        return f"The strategy never took a position. Buy and hold {_made(held)}."
+        small = any(event["kind"] == "too_small" for event in summary.get("events", ()))
+        why = ": when the policy asked for one, the account was too small" * small
+        return f"The strategy never took a position{why}. Buy and hold {_made(held)}."
     cash = f", and cash {_made(earned)}" if (earned := summary.get("cash_return")) else ""
     result = f"The strategy {_made(total)} after costs; buy and hold {_made(held)}{cash}."
     return " ".join([result, _luck(summary["sharpe_interval"]), *doubts(summary)])

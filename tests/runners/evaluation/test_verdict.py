@@ -26,6 +26,17 @@ def test_the_summary_says_what_limits_the_risk(simulate, quick):
     assert halved == pytest.approx(timid.summary()["strategy"]["volatility"] / 2, rel=0.05)
 
 
+def test_an_account_too_small_for_its_contracts_is_told_what_it_takes(chains, quick):
+    text = repr(walk_forward(chains[0], quick.replace(multiplier=(50, 20), cash=1000, evidence="ignore")))
+    assert "the account was too small" in text
+    assert "it takes an account of" in text
+
+
+def test_a_close_out_is_in_the_verdict(simulate, quick):
+    summary = walk_forward(simulate(200, alpha=60), quick.replace(maintenance_margin=0.9, evidence="ignore")).summary()
+    assert f"CLOSED OUT 2 times, first on {summary['closeouts'][0]}" in summary.presentation().verdict
+
+
 def test_a_risk_aversion_that_trades_cents_is_warned_of(simulate, quick):
     closes = simulate(160, alpha=60)
     assert "give --gamma -4 in its place" in repr(walk_forward(closes, quick.replace(risk_aversion=5)))
