@@ -11,8 +11,8 @@ from .backtest import backtest
 from .demo import demo
 from .fit import fit
 from .groups import expand_groups
-from .help_layout import tidy_help
-from .paired_values import respell_pairs
+from .options.help_layout import tidy_help
+from .options.paired_values import respell_pairs
 from .prices import prices
 from .reproduce import reproduce
 from .screen import screen

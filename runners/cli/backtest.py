@@ -1,7 +1,7 @@
 """`optimal-pairs backtest`."""
 
-from .data_options import PairOptions
-from .setting_options import JobsFlag, OutFlag, SettingOptions
+from .options.data import PairOptions
+from .options.settings import JobsFlag, OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
 

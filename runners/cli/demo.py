@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..output.jsonable import to_json
-from .setting_options import JobsFlag, SettingOptions
+from .options.settings import JobsFlag, SettingOptions
 from .terminal import JsonFlag, note_written, say, show_summary
 
 _HEADINGS = {

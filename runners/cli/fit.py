@@ -11,7 +11,7 @@ from ...feeds.common.text import printable
 from ...strategies.settings.fields import EstimatorName, Settings
 from ...strategies.settings.toml_file import read_toml
 from ..output.jsonable import to_json
-from .data_options import PairOptions
+from .options.data import PairOptions
 from .terminal import JsonFlag, show_presentation
 
 

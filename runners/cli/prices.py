@@ -9,7 +9,7 @@ import typer
 from ...feeds.common.errors import PairsError
 from ...feeds.common.text import counted, printable
 from ..output.jsonable import to_json
-from .data_options import ReadingOptions
+from .options.data import ReadingOptions
 from .terminal import JsonFlag, say, show_table
 
 if TYPE_CHECKING:

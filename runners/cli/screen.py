@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from ...strategies.settings.toml_file import read_toml
-from .data_options import TableOptions
-from .run_options import GroupOptions, given_settings
-from .setting_options import JobsFlag, OutFlag, SettingOptions
+from .options.data import TableOptions
+from .options.run import GroupOptions, given_settings
+from .options.settings import JobsFlag, OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
 

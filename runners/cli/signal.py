@@ -8,9 +8,9 @@ import typer
 from ...feeds.common.errors import PairsError
 from ...strategies.settings.validators import Number
 from ..output.basket import check_orders_file
-from .account_options import HoldingsFlag, OrdersFlag, note_orders
-from .data_options import PairOptions
-from .setting_options import SettingOptions
+from .options.account import HoldingsFlag, OrdersFlag, note_orders
+from .options.data import PairOptions
+from .options.settings import SettingOptions
 from .terminal import JsonFlag, show_summary
 
 

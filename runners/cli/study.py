@@ -7,10 +7,10 @@ import typer
 
 from ...feeds.common.errors import PairsError
 from ...strategies.settings.validators import Number, OrNone
-from .account_options import HoldingsFlag, OrdersFlag, note_orders
-from .data_options import TableOptions
-from .run_options import GroupOptions, RunOptions
-from .setting_options import OutFlag, SettingOptions
+from .options.account import HoldingsFlag, OrdersFlag, note_orders
+from .options.data import TableOptions
+from .options.run import GroupOptions, RunOptions
+from .options.settings import OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
 _WEIGHT = OrNone(Number("a fraction of equity above 0, such as 0.1", above=0))

@@ -7,9 +7,9 @@ import typer
 
 from ...feeds.common.errors import PairsError
 from ...feeds.common.text import quoted
-from .data_options import PairOptions
-from .run_options import RunOptions, given_settings
-from .setting_options import OutFlag, SettingOptions
+from .options.data import PairOptions
+from .options.run import RunOptions, given_settings
+from .options.settings import OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...strategies.settings.fields import SETTING_NAMES, Settings, preset_named
-from ...strategies.settings.validators import Switch
+from ....strategies.settings.fields import SETTING_NAMES, Settings, preset_named
+from ....strategies.settings.validators import Switch
 
 JobsFlag = Annotated[int, typer.Option(metavar="N", help="Processes to work on; -1 uses every core.")]
 OutFlag = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary, tables and report here.")]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from ...strategies.settings.validators import PerLeg
+from ....strategies.settings.validators import PerLeg
 
 
 def respell_pairs(arguments: Sequence[str], commands: dict[str, Any]) -> list[str]:

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from ...feeds.common.text import counted, printable
-from ...strategies.settings.fields import Settings
-from ..output.basket import Order
+from ....feeds.common.text import counted, printable
+from ....strategies.settings.fields import Settings
+from ...output.basket import Order
 
 HoldingsFlag = Annotated[
     Path | None,

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...strategies.settings.fields import SETTING_NAMES
-from .setting_options import JobsFlag, SettingOptions
+from ....strategies.settings.fields import SETTING_NAMES
+from .settings import JobsFlag, SettingOptions
 
 if TYPE_CHECKING:
-    from ..screens.universe import Groups
+    from ...screens.universe import Groups
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class GroupOptions:
     ] = None
 
     def load(self) -> "Groups | None":
-        from ...feeds.groups import read_groups
+        from ....feeds.groups import read_groups
 
         if self.groups is None and not self.group:
             return None

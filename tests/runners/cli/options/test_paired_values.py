@@ -4,7 +4,7 @@ import pytest
 import typer
 
 from optimal_pairs.runners.cli.app import app
-from optimal_pairs.runners.cli.paired_values import respell_pairs
+from optimal_pairs.runners.cli.options.paired_values import respell_pairs
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 if TYPE_CHECKING:
-    from ...feeds import PricePair, PriceTable
+    from ....feeds import PricePair, PriceTable
 
 
 def _flag(*names: str, help: str, metavar: str | None = None) -> Any:
@@ -48,7 +48,7 @@ class PairOptions(ReadingOptions):
     fx_leg: Annotated[Literal["a", "b"], _flag(help="The leg that --fx converts; b unless you say.")] = "b"
 
     def load(self) -> "PricePair":
-        from ...feeds import load_pair
+        from ....feeds import load_pair
 
         return load_pair(self.a, self.b, table=self.prices, fx=self.fx, fx_leg=self.fx_leg, **self.keywords())
 
@@ -58,6 +58,6 @@ class TableOptions(ReadingOptions):
     table: Annotated[str, typer.Argument(metavar="TABLE", help="A wide or long table, or a folder of price files.")]
 
     def load(self, symbols: Sequence[str] | None = None) -> "PriceTable":
-        from ...feeds import load_table
+        from ....feeds import load_table
 
         return load_table(self.table, symbols=symbols, **self.keywords())

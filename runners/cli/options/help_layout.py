@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .setting_options import COMMON_PANEL, SETTING_PANELS
+from .settings import COMMON_PANEL, SETTING_PANELS
 
 # These take every setting, but few matter to them.
 _BRIEF = ("demo",)

@@ -4,7 +4,7 @@ import pytest
 import typer
 
 from optimal_pairs.runners.cli.app import app
-from optimal_pairs.runners.cli.help_layout import tidy_help
+from optimal_pairs.runners.cli.options.help_layout import tidy_help
 from optimal_pairs.strategies.settings.fields import SETTING_NAMES
 
 
