@@ -23,17 +23,20 @@ def own_row(pair: str, label: str, summary: dict) -> list[str]:
 
 
 def main() -> None:
-    rows, remarks = [], []
+    rows, spans = [], []
     for name, multiplier in MULTIPLIERS.items():
         pair = load_pair(*(SHARED_DATA / "futures" / f"{leg}.csv" for leg in name.split("/")))
         settings = Settings(multiplier=multiplier, cash=CASH)
         default, adaptive = (walk_forward(pair, settings.replace(policy=p)).summary() for p in ("optimal", "adaptive"))
         rows += [own_row(name, "Default", default), own_row("", "Adaptive", adaptive)]
+        fractions = walk_forward(pair, settings.replace(policy="adaptive", lot=0)).summary()
+        rows.append(own_row("", "Adaptive, in fractions", fractions))
         rows += [row("", label, default[key]) for key, label in BASELINES.items()]
-        remarks.append(f"{name}: {default['start']} to {default['end']}; {len(default['warnings'])} warnings")
+        windows = default["windows"]
+        spans.append([name, f"{default['start']} to {default['end']}", f"{windows['traded']} of {windows['count']}"])
+    print_table(["Pair", "Out of sample", "Windows that the default policy traded"], spans)
     header = ["Pair", "Policy", "Return", "A year", "Volatility", "Drawdown", "Sharpe", "95% interval"]
     print_table([*header, "Invested", "Commission"], rows)
-    print(*remarks, sep="\n")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,9 @@ def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, te
         return (
             f"the account is too small for one lot of each leg: {why_too_small(today, equity, price1, price2, terms)}"
         )
+    first, second = (leg._replace(lot=0.0) for leg in terms[:2])
+    if any(rebalance(today, equity, held[0], held[1], price1, price2, terms._replace(first=first, second=second))):
+        return "the part of the holding that is worth keeping is too small to hedge in whole lots"
     if math.isinf(today.spread_band):
         return "the z-score rule entered on an earlier bar, and a flat account waits for its next entry or fit"
     return "the gain is within the no-trade band"

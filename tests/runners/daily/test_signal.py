@@ -41,6 +41,7 @@ def test_from_flat_it_trades_to_the_nearer_edge_of_the_band(closes):
     [
         ({"exit_z": 1e-3}, {}, "spread has broken"),
         ({"lot": 1e6}, {}, "it takes an account of"),
+        ({"lot": 1e4, "policy": "adaptive", "cost_bps": 900}, {"cash": 1e5, "holding": (1e4, 0)}, "worth keeping"),
         ({}, {"cash": -1e6, "holding": (1, 1)}, "no equity"),
     ],
 )
