@@ -178,7 +178,7 @@ def _unit_in_doubt(history: History, request: _Request, value: float, more: str 
 
 def _example(request: _Request, choice: str) -> str:
     name = os.fspath(request.source) if isinstance(request.source, str | os.PathLike) else "FILE"
-    hours = "yearly" if request.hours == _HOURS_A_YEAR else request.hours and f"{request.hours}h"
+    hours = "yearly" if request.hours == _HOURS_A_YEAR else f"{request.hours}h" if request.hours else None
     return printable('"' + "#".join(filter(None, [name, request.symbol, request.unit, hours, choice])) + '"')
 
 

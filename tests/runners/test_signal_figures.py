@@ -68,3 +68,25 @@ def test_the_spread_and_the_window():
     assert advice["bars_to_refit"] == SETTINGS.test - 9
     assert shows(repr(advice), "Spread", f"{z:+.2f}")
     assert shows(repr(advice), *dates[:2], f"{SETTINGS.test - 9} bars")
+
+
+def test_the_next_trade_comes_just_at_the_prices_shown():
+    bar, window, policy, aim = today()
+    advice, prices = signal(pair()[: bar + 1], SETTINGS, cash=50_000), CLOSES.iloc[bar].to_numpy()
+    shares, levels = np.array(advice["target_shares"]), np.array(advice["next_trade"]["prices"])
+    equity = 50_000 - reference.cost_of_a_dollar(SETTINGS, prices) @ np.abs(shares * prices)
+
+    def trades(leg, price, part):
+        moved = np.where(np.arange(2) == leg, prices[leg] * (price / prices[leg]) ** part, prices)
+        then = reference.banded_aim(policy, 10 / WEEKS, moved, SETTINGS)._replace(part=aim.part)
+        return any(reference.shares_wanted(then, equity + shares @ (moved - prices), shares, moved, SETTINGS) != shares)
+
+    for leg, own in enumerate(levels):
+        farther = max(own, key=lambda price: abs(np.log(price / prices[leg])))
+        assert own[0] <= prices[leg] <= own[1]
+        assert [trades(leg, farther, part) for part in (0.98, 1.02)] == [False, True]
+    trained = (np.log(CLOSES) @ [1, policy.model.beta])[window["train_start"] : window["train_end"]]
+    z = advice["z"] + np.log(levels[0] / prices[0]) / trained.std(ddof=0)
+    assert advice["next_trade"]["z"] == pytest.approx(z)
+    for label, row in zip(["below", "above"], levels.T, strict=True):
+        assert shows(repr(advice), label, *(f"{price:,.6g}" for price in row))

@@ -114,6 +114,17 @@ def test_the_table():
         assert shows(repr(summary), label, *cells(expected)), key
 
 
+def test_the_adaptive_row_is_of_the_account_that_its_targets_give():
+    own, summary = backtest(policy="adaptive", band=False), backtest(band=False).summary()
+    wanted = {
+        date: reference.Aim(1, row[1:3], loadings=[1, 0]) for date, row in zip(TRADED.index, own.signals, strict=True)
+    }
+    expected = reference.statement_figures(replay(wanted, own.settings), CASH, RATES, WEEKS)
+    assert expected["turnover"] > 1
+    assert among(summary["adaptive"], expected) == close_to(expected)
+    assert shows(repr(summary), "Adaptive", *cells(expected))
+
+
 def test_the_heading_and_the_verdict():
     summary = backtest().summary()
     first, last = (f"{date:%Y-%m-%d}" for date in TRADED.index[[0, -1]])
@@ -121,6 +132,7 @@ def test_the_heading_and_the_verdict():
     assert among(summary, expected) == expected
     assert (summary["fill"], summary["ruined"], summary["ruined_on"]) == ("next-open", False, None)
     assert shows(repr(summary), "A / B", first, last, len(TRADED))
+    assert shows(repr(summary), "rate", f"{100 * RATES.min():.4g}% to {100 * RATES.max():.4g}% a year")
     made = [values.iloc[-1] / CASH - 1 for values in (statement().values, held(0.5, 0.5))]
     assert shows(repr(summary), *(f"{'made' if each > 0 else 'lost'} {abs(each):.1%}" for each in made))
 

@@ -87,3 +87,11 @@ def test_the_probability_of_overfitting(result, excess):
         worse.append((outside > outside[inside.argmax()]).sum() >= len(TRIALS) / 2)
     assert result.summary()["overfitting_probability"] == pytest.approx(np.mean(worse))
     assert shows(repr(result), "overfitting", f"{np.mean(worse):.0%}")
+
+
+def test_the_best_trial_gets_the_checks_of_its_own_backtest(result):
+    checks, own = result.summary()["best_checks"], backtest(**TRIALS[result.best_trial]).summary()
+    skill = ["sharpe_interval", "sharpe_lead_interval", "alpha", "beta", "break_even_cost_bps"]
+    for name in [*skill, "strategy", "buy_and_hold", "adaptive", "cash_return", "exposure", "cap_binds", "costs"]:
+        assert checks[name] == pytest.approx(own[name]), name
+    assert shows(repr(result), "Best", f"{own['strategy']['total_return']:+.1%}", f"cash {own['cash_return']:+.1%}")

@@ -11,7 +11,7 @@ from optimal_pairs.feeds import as_pair
 from optimal_pairs.solvers import solve
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.planning.estimate import estimate_window
-from optimal_pairs.strategies.planning.planner import make_plan, plan_for
+from optimal_pairs.strategies.planning.planner import make_plan, needed_estimate, plan_for
 
 MODEL = PairModel(
     mu1=0.04,
@@ -93,13 +93,23 @@ def test_only_a_spread_that_reverts_without_overshooting_is_traded(estimate, alp
     assert (made.confidence, made.reason.startswith("no mean reversion")) == (traded, not traded)
 
 
+def test_only_a_garch_forecast_keeps_the_training_bars_and_the_adaptive_policy_has_no_gate(estimate):
+    assert (plan(estimate).training_logs, plan(estimate, volatility="garch").training_logs.shape) == (None, (156, 2))
+    unfitted = needed_estimate(as_pair(CLOSES), Settings(policy="adaptive"))
+    assert (unfitted.fit, unfitted.periods_per_year, plan(unfitted, policy="adaptive", trend=False).confidence) == (
+        None,
+        52,
+        1,
+    )
+
+
 def test_a_speed_within_its_bias_or_a_failed_fit_is_not_traded(estimate):
     slow = replace(estimate.fit, model=replace(estimate.fit.model, delta1=-1.9, delta2=0))
     assert "all bias" in plan(replace(estimate, fit=slow), evidence="ignore").reason
     assert plan(replace(estimate, problem="no fit: it did not converge")).reason == "no fit: it did not converge"
 
 
-@pytest.mark.parametrize(("delta1", "years"), [(-6, 1 / 12), (0, 0.25)])
+@pytest.mark.parametrize(("delta1", "years"), [(-6, 1 / 12), (-0.5, 1), (0, 0.25)])
 def test_a_users_policy_measures_the_spread_by_its_own_range(delta1, years):
     """The spread's variance is that of 1 / (2 alpha) years of its shocks, or of the horizon if it never reverts."""
     model = PairModel(mu1=0, mu2=0, sigma1=0.2, sigma2=0.5, delta1=delta1, delta2=0, rho=0.6, beta=-0.4)

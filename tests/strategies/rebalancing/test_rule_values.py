@@ -104,6 +104,8 @@ def after(wanted, held=(0, 0), equity=1e6, slack=0, band=0, **settings):
         ((5.2, -52), {"held": (5, -50.3), "slack": 9000}, (5, -50)),
         ((2.05, -3.5), {"held": (2, -3)}, (2, -3)),
         ((2.05, -3.5), {}, (0, 0)),
+        ((5.2, -52), {"held": (5, -51)}, (5, -50)),
+        ((-100.2, 4.9), {"held": (-90, 5), "equity": 2620, "lot": (10, 1)}, (-80, 4)),
     ],
     ids=str,
 )
@@ -124,6 +126,11 @@ def test_whole_lots(wanted, state, expected):
         ((100, -121), {"held": (100, -100)}, (100, -121)),
         ((990, -130), {"held": (1000, -100), "equity": 36_100}, (990, -130)),  # or the cap would be passed
         ((0, 0), {"held": (3, -1)}, (0, 0)),
+        ((0, -2), {"held": (3, -1)}, (3, -1)),
+        ((2, 0), {"held": (3, -1)}, (3, -1)),
+        ((24, -3), {"min_commission": 1}, (0, 0)),
+        ((1000, -200), {"held": (2000, -400), "equity": 50_000}, (1000, -200)),
+        ((500, -200), {"held": (1000, -210), "equity": 40_000}, (475, -190)),
         ((1000, -200), {"held": (1000, -200), "equity": 44_800}, (900, -180)),  # a cut to the cap is made worth it
         ((10, -2), {"held": (10, -2), "equity": 440}, (0, 0)),
     ],
@@ -131,7 +138,7 @@ def test_whole_lots(wanted, state, expected):
 )
 def test_minimum_commissions(wanted, state, expected):
     """The least orders are worth 1,000 and 5,000, which is 25 and 20 shares."""
-    assert after(wanted, min_commission=(1, 5), **state) == pytest.approx(expected)
+    assert after(wanted, **{"min_commission": (1, 5)} | state) == pytest.approx(expected)
 
 
 def test_margin_scales_both_legs_and_the_smallest_account_still_trades():
@@ -143,10 +150,40 @@ def test_margin_scales_both_legs_and_the_smallest_account_still_trades():
 
 @pytest.mark.parametrize(
     ("held", "kept"),
-    [((30, -5), True), ((3, -0.5), True), ((57, -5), True), ((63, -5), False), ((-30, 5), False), ((30, 0), False)],
+    [
+        ((30, -5), True),
+        ((3, -0.5), True),
+        ((57, -5), True),
+        ((63, -5), False),
+        ((30, -9.5), True),
+        ((30, -10.5), False),
+        ((-30, 5), False),
+        ((30, 0), False),
+    ],
 )
 def test_a_band_without_an_edge_keeps_only_a_holding_like_the_target(held, kept):
     assert after((60, -10), held, band=np.inf, slack=np.inf) == pytest.approx(held if kept else (60, -10))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "held", "expected"),
+    [
+        ((60, -10), (0, 0), (0, 0)),
+        ((60, -10), (0, -5), (60, -10)),
+        ((60, 0), (9, 1), (9, 1)),
+        ((0, -10), (9, 1), (9, 1)),
+    ],
+)
+def test_a_band_without_an_edge_when_a_leg_is_zero(wanted, held, expected):
+    assert after(wanted, held, band=np.inf, slack=np.inf) == pytest.approx(expected)
+
+
+def test_a_margin_that_follows_the_price_is_of_each_legs_own():
+    terms = Terms.of(FREE.replace(max_leverage=None))
+    terms = terms._replace(
+        first=terms.first._replace(margin_a_point=0.5), second=terms.second._replace(margin_a_point=0.1)
+    )
+    assert rebalance(Signal(1, 4, -5, load1=1), 1000, 0, 0, *PRICES, terms) == pytest.approx((40, -8))
 
 
 def test_an_instruments_sums():
@@ -158,6 +195,7 @@ def test_an_instruments_sums():
     assert instrument.cost_a_share(250, future) == pytest.approx(250 * 0.013 + 0.05 / 20)
     assert instrument.least_order(250, future) == pytest.approx(2 / (5000 * (0.011 + 0.001) + 0.05))
     assert [instrument.borrow_fee(size, 40, share) for size in (-0.5, 0.5)] == pytest.approx([0.6, 0])
+    assert [instrument.slipped_price(size, 40, share) for size in (-0.5, 0.5)] == pytest.approx([39.72, 40.28])
     assert instrument.borrow_fee(-1, 250, future) == 0
     assert [instrument.rolled(held, 100, new, future) for held, new in [(-10, 130), (10, 94), (1, 300)]] == [-8, 11, 1]
     assert instrument.in_lots(0.1 + 0.1 + 0.1 - 1e-16, 0.1) == pytest.approx(0.3)
