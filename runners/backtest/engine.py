@@ -11,9 +11,9 @@ from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market
+from ...strategies.cerebro.analysis.recorder import Recorder
 from ...strategies.cerebro.broker import MarginBroker
 from ...strategies.cerebro.events import Event, StrategyWarning
-from ...strategies.cerebro.recorder import Recorder
 from ...strategies.cerebro.signal_sources import Replay
 from ...strategies.cerebro.strategy import OptimalPairsStrategy
 from ...strategies.settings.fields import Settings

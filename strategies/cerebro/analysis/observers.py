@@ -4,7 +4,7 @@ from typing import Any
 
 import backtrader as bt
 
-from .strategy import OptimalPairsStrategy
+from ..strategy import OptimalPairsStrategy
 
 
 class _PairObserver(bt.Observer):

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..accounting.fills import Execution
-from ..rebalancing.terms import LegTerms
-from .events import Report
-from .execution.schemes import is_simulated
-from .feed_reader import FeedReader
+from ...accounting.fills import Execution
+from ...rebalancing.terms import LegTerms
+from ..events import Report
+from ..execution.schemes import is_simulated
+from ..feed_reader import FeedReader
 
 # Dividends, interest and fees move cash too, but seldom by this part of equity in one bar.
 _LEAST_FLOW = 0.02

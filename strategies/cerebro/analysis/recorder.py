@@ -9,20 +9,20 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
-from ...feeds.frequency import periods_per_year
-from ..accounting.account import COST_KINDS, Account
-from ..accounting.fills import Execution, FillLog, trade_table
-from ..accounting.market import Market
-from ..rebalancing.terms import LegTerms
-from ..settings.fields import Settings
-from .broker import MarginBroker
+from ....feeds.common.errors import PairsError
+from ....feeds.common.types import Floats
+from ....feeds.frequency import periods_per_year
+from ...accounting.account import COST_KINDS, Account
+from ...accounting.fills import Execution, FillLog, trade_table
+from ...accounting.market import Market
+from ...rebalancing.terms import LegTerms
+from ...settings.fields import Settings
+from ..broker import MarginBroker
+from ..events import EventLog
+from ..execution.schemes import is_simulated, with_scheme
+from ..feed_reader import FeedReader
+from ..rebalancing_strategy import RebalancingStrategy
 from .cash_flows import FundUnits
-from .events import EventLog
-from .execution.schemes import is_simulated, with_scheme
-from .feed_reader import FeedReader
-from .rebalancing_strategy import RebalancingStrategy
 
 _NO_COSTS = [0.0] * len(COST_KINDS)
 

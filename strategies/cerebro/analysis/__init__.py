@@ -1,0 +1,1 @@
+"""What a run in Cerebro earned, held and paid: analyzers and observers."""
