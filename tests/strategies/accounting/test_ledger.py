@@ -1,9 +1,12 @@
 """backtrader's account, the array ledger and books kept by hand must all agree."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
+from hypothesis import settings as options
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -11,6 +14,7 @@ from optimal_pairs.feeds import PricePair
 from optimal_pairs.runners.backtest.engine import trade_in_backtrader
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.performance import costs_by_kind
 from optimal_pairs.strategies.rebalancing.rule import Signal
 
 FILLS = ("close", "next-open", "next-close")
@@ -21,6 +25,12 @@ def random_pair(seed, bars, volatility=0.01, frequency="B"):
     dates = pd.date_range("2020-01-01", periods=bars, freq=frequency, name="date")
     closes = pd.DataFrame([50, 200] * np.exp(random.normal(0, volatility, (bars, 2)).cumsum(axis=0)), dates, ["A", "B"])
     return PricePair(closes, closes * np.exp(random.normal(0, volatility / 2, (bars, 2))), ("A", "B"))
+
+
+def as_chains(pair, rolls):
+    """Each contract costs 7% more than the one before."""
+    numbers = pd.DataFrame(rolls.cumsum(axis=0), pair.closes.index, pair.closes.columns)
+    return dataclasses.replace(pair, quotes=pair.closes * 1.07**numbers, contracts="c" + numbers.astype(str))
 
 
 def by_hand(pair, weights, fill, rates):
@@ -78,10 +88,24 @@ def by_leg(most):
         lot=st.sampled_from([0, 1, (100, 0.1)]),
         no_short=st.sampled_from(["neither", "first", "second"]),
         max_leverage=st.sampled_from([None, 1, 10]),
+        multiplier=st.sampled_from([None, None, (50, 2), (None, 10)]),
+        margin=st.sampled_from([None, None, (None, 900)]),
+        min_commission=st.sampled_from([0, (40, 3)]),
+        carry=st.sampled_from([0, (0.3, -0.1)]),
+        loan_spread_bps=st.sampled_from([0, 150]),
+        maintenance_margin=st.sampled_from([None, 0.15]),
+        test=st.just(6),
     ),
+    halts=st.booleans(),
+    rolls=st.booleans(),
 )
-def test_the_array_ledger_equals_backtrader(seed, volatility, frequency, settings):
+@options(max_examples=120)
+def test_the_array_ledger_equals_backtrader(seed, volatility, frequency, settings, halts, rolls):
     pair, random = random_pair(seed, 40, volatility, frequency), np.random.default_rng(seed)
+    if halts:
+        pair = dataclasses.replace(pair, halted=pair.closes * 0 + random.random((40, 2)) < 0.1)
+    if rolls:
+        pair = as_chains(pair, random.random((40, 2)) < 0.15)
     signals = np.array(
         [
             Signal(
@@ -95,7 +119,7 @@ def test_the_array_ledger_equals_backtrader(seed, volatility, frequency, setting
         ledger = run_ledger(Market.of(pair), signals[:, None], settings, compiled=compiled)
         for name in ("values", "positions", "traded", "costs"):
             assert_allclose(getattr(ledger, name), getattr(books, name), rtol=1e-9, atol=1e-9 * settings.cash)
-        assert ledger.ruined_on == books.ruined_on
+        assert (ledger.ruined_on, ledger.closeouts) == (books.ruined_on, books.closeouts)
 
 
 def test_profit_is_the_price_moves_less_each_cost():
@@ -114,3 +138,78 @@ def test_pairs_share_one_account_and_wait_while_they_cannot_trade():
     signals = np.broadcast_to(Signal(0.5, 5, -5, load1=1), (4, 2, len(Signal())))
     account = run_ledger(market, signals, Settings(cost_bps=0, borrow_bps=0))
     assert_allclose(np.abs(account.weights).sum(axis=2), [[0, 0], [1, 0], [1, 1], [1, 1]])
+
+
+def held_throughout(pair, weights, **settings):
+    """Opens at the first close, and never trades again."""
+    signals = np.array([Signal(1, *weights, load1=1, spread_band=np.inf, hedge_band=np.inf)] * len(pair))
+    signals[0] = Signal(1, *weights, load1=1)
+    settings = Settings(**{"fill": "close", "cost_bps": 0, "borrow_bps": 0, "max_leverage": None} | settings)
+    return trade_in_backtrader(pair, signals, settings)
+
+
+def steps(first, second):
+    dates = pd.date_range("2021-01-01", periods=len(first), freq="73D", name="date")  # a fifth of a year apart
+    return PricePair(pd.DataFrame({"A": first, "B": second}, dates, dtype=float), None, ("A", "B"))
+
+
+def test_futures_settle_to_cash_and_neither_borrow_nor_lend():
+    terms = {"multiplier": (50, 20), "margin": (9000, 4000), "cost_per_share": (2, 3), "borrow_bps": 500, "rate": 0.05}
+    books = held_throughout(steps([1000, 1010], [500, 495]), (3.2, -1.2), **terms)
+    assert books.trades[["shares", "value", "commission"]].to_numpy().tolist() == [[-11, -110e3, 33], [6, 300e3, 12]]
+    # Interest on all the cash, margin included; then 10 points on 6 contracts and 5 on 11.
+    assert books.account.values[-1] == pytest.approx(99_955 * 1.01 + 6 * 50 * 10 + 11 * 20 * 5)
+
+
+def test_carry_and_the_loan_spread_are_charged_apart():
+    terms = {"carry": (0.10, 0.25), "rate": 0.02, "loan_spread_bps": 300}
+    costs = costs_by_kind(held_throughout(steps([100, 100], [50, 50]), (3, -0.5), **terms).account)
+    assert costs["carry"] == pytest.approx((300e3 * 0.10 - 50e3 * 0.25) / 5)
+    assert costs["loan_interest"] == pytest.approx(150e3 * 0.05 / 5)
+
+
+def test_an_order_that_flips_a_position_pays_the_minimum_once():
+    signals = np.array([Signal(1, 0.2, -0.2, load1=1), Signal(1, -0.2, 0.2, load1=1)])
+    settings = Settings(fill="close", cost_bps=(1, 10), min_commission=(15, 5))
+    trades = trade_in_backtrader(steps([100, 100], [50, 50]), signals, settings).trades
+    assert trades.query("symbol == 'A'")["commission"].tolist() == pytest.approx([15, 15])
+    assert trades.query("symbol == 'B'")["commission"].tolist() == pytest.approx([20, 40], rel=0.01)
+
+
+def test_an_account_below_its_maintenance_margin_is_closed_out_for_a_window():
+    pair = steps([100, 96, 90, 85, 85, 85, 85], [100] * 7)
+    signals = np.array([Signal(1, 2, -2, load1=1)] + [Signal(1, 2, -2, load1=1, spread_band=1, hedge_band=1)] * 6)
+    settings = Settings(fill="close", cost_bps=0, borrow_bps=0, max_leverage=4.9, maintenance_margin=0.22, test=3)
+    books = trade_in_backtrader(pair, signals, settings)
+    # At 96 equity is 92 of 392, and at 90 it is 80 of 380.
+    assert books.account.closeouts == (pair.closes.index[2],)
+    assert books.account.shares[:, 0].any(axis=1).tolist() == [True, True, False, False, False, True, True]
+    assert [event.kind for event in books.events] == ["closed_out"]
+
+
+@pytest.mark.parametrize("fill", FILLS)
+def test_a_chain_in_steep_contango_earns_what_spot_does(fill):
+    spot, random = random_pair(4, 60), np.random.default_rng(5)
+    signals = np.array([Signal(1, *each, load1=1) for each in random.uniform(-1, 1, (60, 2))])
+    free = Settings(fill=fill, cost_bps=0, borrow_bps=0)
+    books = trade_in_backtrader(
+        as_chains(spot, random.random((60, 2)) < 0.2), signals, free.replace(multiplier=50, lot=0)
+    )
+    assert_allclose(books.account.values, trade_in_backtrader(spot, signals, free).account.values, rtol=1e-10)
+
+
+def test_a_roll_is_two_trades_with_their_costs():
+    pair = as_chains(steps([1000, 1100], [500, 500]), np.array([[False, False], [True, False]]))
+    rolls = held_throughout(pair, (1, -1), multiplier=(50, 20), cost_per_share=2).trades.query("roll")
+    assert rolls["contract"].tolist() == ["c0", "c1"]
+    assert_allclose(rolls[["shares", "price", "commission"]], [[-2, 1100, 4], [2, 1177, 4]])
+
+
+@pytest.mark.parametrize("fill", ["close", "next-close"])
+def test_nothing_fills_during_a_halt_and_the_position_takes_the_reopening(fill):
+    pair = steps([100, 100, 100, 100, 80], [100] * 5)
+    pair = dataclasses.replace(pair, halted=pair.closes.assign(A=[False, False, True, True, False], B=False))
+    signals = np.array([Signal(1, 1, -1, load1=1)] * 2 + [Signal()] * 3)
+    books = trade_in_backtrader(pair, signals, Settings(fill=fill, cost_bps=0, borrow_bps=0))
+    assert not books.trades.index.isin(pair.closes.index[2:4]).any()
+    assert books.account.values[-1] == pytest.approx(80_000)
