@@ -49,6 +49,7 @@ class RebalancingStrategy(bt.Strategy):
         # None is a value that several settings take, so an ellipsis stands for "not given".
         *((name, ...) for name in SETTING_NAMES),
     )
+    _AFTER_A_FAILURE = "The position is closed for one window."
 
     def __init__(self, **unknown: Any) -> None:
         self._event_log = EventLog()
@@ -349,7 +350,7 @@ class RebalancingStrategy(bt.Strategy):
             return
         cap = (self.settings.max_leverage or math.inf) * self._share * equity if equity > 0 else 0.0
         values = [price * terms.multiplier for price, terms in zip(prices, self._leg_terms, strict=True)]
-        self._router.trade_to(self._guard.allowed(wanted, values, cap), prices)
+        self._router.trade_to(self._guard.allowed(wanted, values, cap, self._router.stuck), prices)
         if self._simulated:
             self._equity()
 

@@ -26,20 +26,27 @@ class ExposureGuard:
     def __init__(self, book: Book, reconciler: Reconciler, in_lots: Callable[[Shares], Shares]) -> None:
         self._book, self._reconciler, self._in_lots = book, reconciler, in_lots
 
-    def allowed(self, wanted: Shares, values: Shares, cap: float) -> Shares:
-        """As much of `wanted` as keeps gross exposure within `cap`, in money, or no higher than it is."""
+    def allowed(self, wanted: Shares, values: Shares, cap: float, stuck: Sequence[bool]) -> Shares:
+        """As much of `wanted` as keeps gross exposure within `cap`, in money, or no higher than it is.
+
+        A leg that is `stuck`, or has an order that may yet fill, is not counted on to shrink.
+        """
         book, reconciler = self._book, self._reconciler
         if reconciler.disputed and any(feed in reconciler.disputed for feed in book.legs):
             return self._toward_flat(wanted, values)
-        # Shares on these feeds that are nobody's count too, and so do orders that may yet fill.
+        # Shares on these feeds that are nobody's count too.
         beside = [reconciler.unowned.get(feed, 0.0) for feed in book.legs]
-        pending = [0.0] * len(beside)
-        for each in book.orders.values():
-            pending[each.leg] += each.unfilled * each.at_market
+        coming = [0.0] * len(beside)
+        waiting = [each for each in book.orders.values() if each.at_market]
+        for each in waiting:
+            coming[each.leg] += each.unfilled
+        least = [0.0] * len(beside)
+        for leg in {*(each.leg for each in waiting), *(leg for leg, flag in enumerate(stuck) if flag)}:
+            least[leg] = max(abs(book.held[leg] + beside[leg] + more) for more in (0.0, coming[leg]))
 
         def gross(shares: Shares) -> float:
-            legs = zip(shares, beside, pending, values, strict=True)
-            return sum([max(abs(own + other), abs(own + other + more)) * value for own, other, more, value in legs])
+            legs = zip(shares, beside, least, values, strict=True)
+            return sum([max(abs(own + other), floor) * value for own, other, floor, value in legs])
 
         if gross(wanted) <= cap * (1 + _ROUNDING) or gross(wanted) <= (limit := max(cap, gross(book.held))):
             return wanted

@@ -122,7 +122,7 @@ class OrderRouter:
     def _fail(self, leg: int, what: str) -> None:
         self.failures += 1
         self.stuck[leg] = True
-        self._report("order_failed", f"{what}. The position is closed for one window. Check the broker's limits.")
+        self._report("order_failed", f"{what}. {self._strategy._AFTER_A_FAILURE} Check the broker's limits.")
         for working in list(self._book.orders.values()):
             if working.target is not None and working.cancelled_at is None and working.alive and working.unfilled:
                 self._cancel(working)
