@@ -72,3 +72,18 @@ def test_the_strategy_takes_a_hedged_position_in_cerebro(simulate, with_opens):
     (strategy,) = cerebro.run()
     first, second = (strategy.getposition(feed).size for feed in strategy.datas)
     assert first * second < 0
+
+
+@pytest.mark.parametrize(
+    ("command", "table"),
+    [
+        ("study prices.csv --pairs A/B", "windows.csv"),
+        ("sweep A B --prices prices.csv --vary cost_bps=1,9", "trials.csv"),
+    ],
+)
+def test_a_study_and_a_sweep_write_a_row_for_each_run(cli, simulate, tmp_path, monkeypatch, command, table):
+    monkeypatch.chdir(tmp_path)
+    simulate(400).to_csv("prices.csv")
+    ran = cli(*command.split(), "--train", 300, "--test", 50, "--out", "run")
+    assert ran.status == 0, ran.err
+    assert len(pd.read_csv(f"run/{table}")) == 2
