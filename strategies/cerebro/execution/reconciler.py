@@ -112,7 +112,8 @@ class Reconciler:
             for each in sorted(candidates, key=lambda each: (not each.claimed, not each.at_market)):
                 if not same(gap, 0.0):
                     gap -= self._take(each, min(gap, each.unfilled, key=abs))
-        return gap
+        # Something else has moved the position too, and may hide a fill that is reported.
+        return gap if same(gap, 0.0) else gap - self._accept_claims(orders)
 
     @staticmethod
     def _accept_claims(orders: Sequence[WorkingOrder]) -> float:

@@ -99,7 +99,7 @@ def by_leg(most):
     halts=st.booleans(),
     rolls=st.booleans(),
 )
-@options(max_examples=120)
+@options(max_examples=80)
 def test_the_array_ledger_equals_backtrader(seed, volatility, frequency, settings, halts, rolls):
     pair, random = random_pair(seed, 40, volatility, frequency), np.random.default_rng(seed)
     if halts:

@@ -95,7 +95,7 @@ from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy, PairAna
 def outcomes(processes, optreturn):
     model = PairModel(mu1=0, mu2=0, sigma1=0.25, sigma2=0.25, delta1=-30, delta2=30, rho=0.8, beta=-1)
     closes = model.simulate(180, seed=0)
-    cerebro = bt.Cerebro(maxcpus=processes, optreturn=optreturn)
+    cerebro = bt.Cerebro(maxcpus=processes, optreturn=optreturn, stdstats=False)
     cerebro.broker = MarginBroker()
     for name in closes:
         cerebro.adddata(ArrayFeed(dataname=closes[name][150:]), name=name)
@@ -118,5 +118,5 @@ if __name__ == "__main__":
 @pytest.mark.skipif(sys.version_info >= (3, 14), reason="Cerebro holds itertools objects, which 3.14 cannot pickle")
 def test_optstrategy_returns_anything_by_fork_and_by_spawn(tmp_path):
     (tmp_path / "run.py").write_text(ON_TWO_PROCESSES)
-    done = subprocess.run([sys.executable, tmp_path / "run.py"], capture_output=True, text=True, timeout=300)
+    done = subprocess.run([sys.executable, tmp_path / "run.py"], capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
