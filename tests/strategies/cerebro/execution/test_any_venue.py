@@ -121,6 +121,7 @@ class AnyVenue(RuleBasedStateMachine):
         # While one leg works, the hedge is mended however the other behaves. Each move of that other starts anew.
         faults = any(getattr(venue.p, fault) for fault in OF_ORDERS)
         excused = venue._blank or (faults and venue.p.only is None) or sizes[0] != self.last[0] or self.subclass
+        excused = excused or abs(weights[0]) * (1 - BETA) > 1.05 * CAP  # the cap comes before the hedge
         self.naked = 0 if excused or abs(weights[1] - BETA * weights[0]) < 0.15 else self.naked + 1
         assert self.naked <= MOST_NAKED_BARS, "a leg stayed naked"
         self.last, self.subclass = sizes, None
