@@ -63,7 +63,7 @@ def write_sources(closes: pd.DataFrame, folder: Path) -> dict[str, Path]:
 def run(source: Path, package: str | None) -> list[str]:
     """Processor time and peak memory of the whole command, and what it found."""
     environment = os.environ | ({"PYTHONPATH": package} if package else {})
-    command = [sys.executable, "-c", COMMAND, "screen", str(source), "--json"]
+    command = [sys.executable, "-P", "-c", COMMAND, "screen", str(source), "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         summary = json.load(process.stdout)
         usage = os.wait4(process.pid, 0)[2]

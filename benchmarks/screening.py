@@ -1,9 +1,4 @@
-"""The screen against a loop over statsmodels' `coint`: agreement, speed, memory, and false discoveries."""
-
-import resource
-import subprocess
-import sys
-import time
+"""The screen against a loop over statsmodels' `coint`: agreement, speed, and false discoveries."""
 
 import numpy as np
 import pandas as pd
@@ -38,18 +33,7 @@ def against_statsmodels(name: str, closes: pd.DataFrame) -> list[str]:
     return [name, f"{len(pairs):,}", f"{slow:.0f}", f"{fast:.2f}", f"{slow / fast:,.0f}", f"{error:.0e}"]
 
 
-def large_screen() -> None:
-    closes, started = walks(3000), time.process_time()
-    pairs = len(screen(closes).pairs)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    print_table(
-        ["Series", "Pairs", "Seconds", "Peak GB"],
-        [["3,000", f"{pairs:,}", f"{time.process_time() - started:.1f}", f"{peak:.2f}"]],
-    )
-
-
 def main() -> None:
-    subprocess.run([sys.executable, __file__, "large"], check=True)  # a process of its own, for its peak memory
     closes, rng = walks(500), np.random.default_rng(1)
     starts = rng.integers(0, BARS // 2, 500) * (rng.random(500) < 0.2)
     tables = {
@@ -65,4 +49,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    large_screen() if sys.argv[1:] == ["large"] else main()
+    main()
