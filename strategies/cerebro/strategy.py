@@ -23,7 +23,7 @@ from .execution.internals import value_at
 from .execution.order_routing import SimulatedRouter
 from .rebalancing_strategy import RebalancingStrategy, Snapshot
 from .signal_sources import signal_source_for
-from .unused_settings import unused_by_grid
+from .unused_settings import unused_by_policy
 from .warm_start import WarmStart
 
 _BARS_BEFORE_STALE = 10
@@ -134,9 +134,8 @@ class OptimalPairsStrategy(RebalancingStrategy):
         multipliers = tuple(leg.multiplier if leg.futures else None for leg in self._leg_terms)
         as_traded = self.settings.replace(multiplier=multipliers) if any(multipliers) else self.settings
         self._signal_source = signal_source_for(self.p.grid, as_traded, self._event_log.report)
-        if self.p.grid is not None:
-            for message in unused_by_grid(self.settings, self._given):
-                self._event_log.report("setting_unused", message)
+        for message in unused_by_policy(self.settings, self._given, self.p.grid):
+            self._event_log.report("setting_unused", message)
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         self.bar = self._pairing.match(fresh)

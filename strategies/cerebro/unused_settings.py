@@ -4,7 +4,9 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from ...feeds.common.text import listed
+from ..planning.policies import unused_notes
 from ..settings.fields import SETTING_NAMES, Settings
+from ..settings.policies import changed
 from .broker import MarginBroker
 from .execution.schemes import is_simulated
 
@@ -31,7 +33,8 @@ def unused_by_broker(settings: Settings, given: Collection[str], broker: Any) ->
         yield "fill is close, but a live order cannot fill at a close that has passed. Orders go to the market."
 
 
-def unused_by_grid(settings: Settings, given: Collection[str]) -> Iterator[str]:
-    usual = Settings()
-    if names := [name for name in _SOLVING if name in given and getattr(settings, name) != getattr(usual, name)]:
+def unused_by_policy(settings: Settings, given: Collection[str], grid: object) -> Iterator[str]:
+    if grid is None:
+        yield from (f"{note}." for note in unused_notes(settings))
+    elif names := [name for name in changed(settings, _SOLVING) if name in given]:
         yield f"grid= is already fitted and solved, so it does not use {listed(names)}. Drop either those or grid=."
