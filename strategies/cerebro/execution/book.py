@@ -89,7 +89,8 @@ class Book:
         """Book the executions that the notices report."""
         shares, counted = working.claimed, 0.0
         for part in working.parts:
-            counted += part.size
+            # Copies of an order share one list of executions, so a late notice lists more than it reports.
+            counted = min(counted + part.size, working.notified, key=abs)
             if (new := counted - working.filled) * working.size > 0 and not same(counted, working.filled):
                 self._fill(working, new, part.price, part.comm * new / part.size)
                 shares -= new
