@@ -16,7 +16,6 @@ from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
 
 ADAPTIVE = SETTINGS.replace(policy="adaptive")
 MORE_WORLDS = {"twins: alpha 60, half random walk, rho 0.99": Partial(replace(model(60), rho=0.99), 0.5)}
-SHOWN = ("alpha 30", "alpha 10", "alpha 0", "alpha 10, then drifting 30% a year", *MORE_WORLDS)
 # With these readings, the test for a trend and the floor of a round trip never act.
 UNGUARDED = {"trending": 0.0, "half_life": np.inf}
 
@@ -39,13 +38,13 @@ def outcomes(world: Steady, seed: int) -> list[tuple[float, float]]:
 def safeguards() -> None:
     rows = []
     for number, (name, world) in enumerate((WORLDS | MORE_WORLDS).items()):
-        if name in SHOWN:
-            tasks = [(world, seed) for seed in surviving_seeds(world, number)]
-            utilities, turnovers = np.mean(run_tasks(outcomes, tasks, jobs=-1), axis=0).T
-            true, *own = certainty_equivalent(utilities)
-            kept = (f"{each:.2%}" + (f" ({each / true:.0%})" if true > 0.05 else "") for each in own)
-            rows.append([name, *kept, *(f"{each:.1f}" for each in turnovers[1:3])])
-    print_table(["Case", "Without safeguards", "Adaptive", "refit=quarter", "Turnover without", "Turnover"], rows)
+        tasks = [(world, seed) for seed in surviving_seeds(world, number)]
+        utilities, turnovers = np.mean(run_tasks(outcomes, tasks, jobs=-1), axis=0).T
+        true, *own = certainty_equivalent(utilities)
+        kept = (f"{each:.2%}" + (f" ({each / true:.0%})" if true > 0.05 else "") for each in own)
+        rows.append([name, f"{true:z.2%}", *kept, *(f"{each:.1f}" for each in turnovers[1:3])])
+    header = ["Case", "True parameters", "Without safeguards", "Adaptive", "With refit=quarter"]
+    print_table([*header, "Turnover without", "Turnover"], rows)
 
 
 def speed() -> None:

@@ -42,6 +42,7 @@ class WalkForwardResult(BacktestRecord, ShownAsSummary):
         A row for each window: its dates, tests and estimates, whether it was `traded`, and if not, the `reason`.
     trades : pandas.DataFrame
         A row for each fill, by date: `symbol`, `shares` (negative for a sale), `price`, `value` and `commission`.
+        For a chain of futures it also has the `contract`, and whether the fill was part of a `roll`.
     events : tuple
         What did not go as the policy asked, each with a `date`, `kind` and `message`.
     ruined : bool

@@ -44,6 +44,7 @@ def summarise(record: BacktestRecord) -> Summary:
             "off_grid_bars": windows["off_grid_bars"].sum(),
             "rough_grids": (windows["grid_error"] > ROUGH_GRID_ERROR).sum(),
         },
+        "rolls": record.trades["roll"].sum() // 2 if "roll" in record.trades else 0,  # each is two trades
         "events": [event._asdict() for event in record.events],
         "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
         "notes": (*record.prices.notes, *rate_notes(settings), *unused_notes(settings)),

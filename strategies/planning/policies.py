@@ -23,7 +23,7 @@ def unused_notes(settings: Settings) -> list[str]:
     if settings.policy == "adaptive" and restarts(settings):
         notes.append(
             f"With refit {settings.refit}, the adaptive policy forgets all but the last {settings.train:,} bars at "
-            "each refit, which can halve its gain. Drop refit and keep the same start from day to day, or raise train"
+            "each refit, too few to trust a slow spread. For more, raise train, or drop refit and keep one start"
         )
     return notes
 
