@@ -6,7 +6,11 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 from optimal_pairs.estimation.cointegration.rescaling import local_variances
-from optimal_pairs.estimation.cointegration.sizing_posterior import cointegration_probability, log_likelihoods
+from optimal_pairs.estimation.cointegration.sizing_posterior import (
+    cointegration_probability,
+    log_likelihoods,
+    tilt_nodes,
+)
 
 from ...runners.lopsided import closes
 
@@ -27,3 +31,10 @@ def test_the_probability_is_the_integral_of_its_priors(seed, bars):
     expected = expit(np.log(np.exp(factors).mean()))
     assert 0.1 < expected < 0.95
     assert cointegration_probability(logs) == pytest.approx(expected, abs=0.002)
+
+
+def test_the_nodes_cover_a_peak_that_is_far_narrower_than_the_prior():
+    rng = np.random.default_rng(0)
+    turn = 3 + rng.normal(size=500)
+    tilts, _ = tilt_nodes(np.array([1 + 0.37 * turn + rng.normal(0, 1e-4, 500), turn]), 0.1)
+    assert np.sum(np.abs(tilts + 0.37) < 1.2e-4) == 21

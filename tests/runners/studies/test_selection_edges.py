@@ -24,5 +24,6 @@ SETTINGS = Settings(train=120, test=5, policy="z-score")
 def test_a_series_is_chosen_only_if_it_traded_through_the_window(universe, missing, chosen):
     table = universe[list("ABC")][:125].copy()
     table.iloc[missing, 2] = np.nan
-    pairs = study(table, SETTINGS, best=3, resume=False).windows.index
-    assert set(pairs) == ({"A/B", "A/C", "B/C"} if chosen else {"A/B"})
+    windows = study(table, SETTINGS, best=3, resume=False).windows
+    assert set(windows.index) == ({"A/B", "A/C", "B/C"} if chosen else {"A/B"})
+    assert windows["rank"].tolist() == [1, 2, 3][: len(windows)]

@@ -160,9 +160,12 @@ def test_one_pair_stops_and_reopens_while_another_is_held():
     stopped[1, 1] = True
     suspended = stopped[..., None] & [False, True]
     signals = np.array([[buy(10, -50), buy(60, -8)], *[[HOLD, HOLD]] * 3], float)
-    account = run_ledger(Market(dates(4), closes, stopped=stopped, suspended=suspended), signals, FREE)
-    assert account.shares[:, 0].tolist() == [[1, -10]] * 4
-    assert account.shares[:, 1].tolist() == [[3, -2], [0, 0], [0, -2], [0, -2]]
+    account = run_ledger(
+        Market(dates(4), closes, stopped=stopped, suspended=suspended), signals, FREE.replace(multiplier=(1, 2))
+    )
+    assert account.shares[:, 0].tolist() == [[1, -5]] * 4
+    assert account.shares[:, 1].tolist() == [[3, -1], [0, 0], [0, -1], [0, -1]]
+    assert account.values.tolist() == [1000] * 4
 
 
 def test_a_short_counts_toward_the_maintenance_margin():
