@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...feeds.anomalies import Leg, find_anomalies
-from .feed_reader import FeedReader
+from .feed_reader import FeedReader, is_price
 
 _UNMATCHED_KEPT = 16
 _LEAST_JUMP = 1.4
@@ -38,6 +38,7 @@ class BarPairing:
     def __init__(self, first: FeedReader, second: FeedReader) -> None:
         self._readers = first, second
         self._unmatched: tuple[list[_Row], list[_Row]] = [], []
+        self._one_calendar = first.calendar == second.calendar
         self.prices, self.halted = (0.0, 0.0), False
 
     @property
@@ -46,23 +47,38 @@ class BarPairing:
         return len(self._unmatched[0]), len(self._unmatched[1])
 
     def match(self, fresh: Sequence[bool]) -> PairBar | None:
+        first, second = self._readers
+        if first.stamp == second.stamp and all(fresh) and self._one_calendar:  # the usual bar
+            self._unmatched = [], []
+            return self._shared(first, second, first.when(first.stamp, first.intraday or second.intraday))
         for reader, rows, new in zip(self._readers, self._unmatched, fresh, strict=True):
             if new:
                 rows.append(_Row(reader.stamp, reader.joined, reader.close, reader.halted))
                 del rows[:-_UNMATCHED_KEPT]
-        (first, second), (ones, twos) = self._readers, self._unmatched
+        ones, twos = self._unmatched
         intraday = first.intraday or second.intraday
         seen = {second.period(row.stamp, intraday): row for row in twos}
         for one in reversed(ones):
             if two := seen.get(first.period(one.stamp, intraday)):
                 ones[:] = [row for row in ones if row.stamp > one.stamp]
                 twos[:] = [row for row in twos if row.stamp > two.stamp]
-                self.prices = one.close, two.close
-                self.halted = (one.halted or two.halted) and not (first.expiring or second.expiring)
                 # Vendors stamp a week or a month on its first day or its last, and it closes on its last.
-                when = max(first.when(one.stamp, intraday), second.when(two.stamp, intraday))
-                return PairBar(when, one.joined, two.joined)
+                return self._shared(one, two, max(first.when(one.stamp, intraday), second.when(two.stamp, intraday)))
         return None
+
+    def upcoming(self, count: int) -> list[tuple[float, float]]:
+        """A guess at the closes of the next shared bars: the rows already loaded, for as long as they keep in step."""
+        (first, second), closes = self._readers, []
+        for (stamp1, close1), (stamp2, close2) in zip(first.loaded(count), second.loaded(count), strict=False):
+            if not (is_price(close1) and is_price(close2) and abs(stamp1 - stamp2 - first.stamp + second.stamp) < 1e-6):
+                break
+            closes.append((close1, close2))
+        return closes
+
+    def _shared(self, one: _Row | FeedReader, two: _Row | FeedReader, when: datetime.datetime) -> PairBar:
+        self.prices = one.close, two.close
+        self.halted = (one.halted or two.halted) and not any(reader.expiring for reader in self._readers)
+        return PairBar(when, one.joined, two.joined)
 
 
 class JumpWatch:

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -59,6 +60,11 @@ class FeedReader:
         """The money in one share or contract."""
         return self.close * self.multiplier
 
+    @property
+    def calendar(self) -> tuple[Any, int]:
+        """What turns a stamp into a period."""
+        return self._zone, self._timeframe
+
     def poll(self) -> bool:
         """Take in the feed's bar, and say whether it is new and has a price."""
         self.expiring = 0.0
@@ -86,6 +92,14 @@ class FeedReader:
                 if not self.contract:
                     self.contract, self.expiring = self.next_contract, 0.0
         return True
+
+    def loaded(self, count: int) -> Iterator[tuple[float, float]]:
+        """The stamps and closes of up to so many later rows, if Cerebro has loaded them already."""
+        dates, closes = self._dates, self._lines[3]
+        if not isinstance(dates.array, array) or self.contract:
+            return iter(())
+        rows = slice(dates.idx + 1, dates.idx + 1 + count)
+        return zip(dates.array[rows], closes.array[rows], strict=False)
 
     def _ignore(self, stamp: float, close: float) -> None:
         self._stand_ins = dict.fromkeys(_FIELDS, self.close)

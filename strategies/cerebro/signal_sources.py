@@ -4,6 +4,7 @@ import bisect
 import datetime
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -23,10 +24,13 @@ from .bar_pairing import PairBar
 from .events import Report
 
 _DATES_TO_TELL_FREQUENCY = 2048
+_BARS_AT_ONCE = 64
 
 
 class SignalSource(ABC):
-    """Sees each shared bar once, in order."""
+    """Sees each shared bar once, in order. `upcoming` may guess the closes of so many bars after the current one."""
+
+    upcoming: Callable[[int], list[tuple[float, float]]] | None = None
 
     @abstractmethod
     def signal_for(self, bar: PairBar) -> Signal | None:
@@ -37,19 +41,39 @@ class _PlanFollower(SignalSource):
     def __init__(self, settings: Settings, report: Report) -> None:
         self._settings, self._report = settings, report
         self._reader: PlanReader | None = None
+        self._ready: dict[tuple[float, float, float], tuple[list[float], bool]] = {}
 
     def _read(self, plan: Plan, step: int, bar: PairBar) -> Signal:
         if step == 0 and plan.reason:
             self._report("stood_aside", plan.reason)
-        if isinstance(plan, PolicyPlan):
-            if step == 0 and (error := plan.policy.error_estimate) > ROUGH_GRID_ERROR:
-                self._report("rough_grid", f"This window's weights may be off by {error:.0%} at extreme prices.")
-            if plan.policy.outside(step / plan.periods_per_year, bar.close1, bar.close2):
-                self._report("off_grid", "The prices or the time are beyond the grid, so the policy was extended.")
+        if step == 0 and isinstance(plan, PolicyPlan) and (error := plan.policy.error_estimate) > ROUGH_GRID_ERROR:
+            self._report("rough_grid", f"This window's weights may be off by {error:.0%} at extreme prices.")
         if self._reader is None or self._reader.plan is not plan:
-            self._reader = plan.reader(self._settings, self._reader)
-        self._reader.read(*np.array([[step], [bar.close1], [bar.close2]]))
+            self._reader, self._ready = plan.reader(self._settings, self._reader), {}
+        if (key := (step, bar.close1, bar.close2)) not in self._ready:
+            self._work_out(self._reader, key)
+        row, off_grid = self._ready.pop(key)
+        if off_grid:
+            self._report("off_grid", "The prices or the time are beyond the grid, so the policy was extended.")
+        self._reader.last = Signal(*row)
         return self._reader.last
+
+    def _work_out(self, reader: PlanReader, key: tuple[int, float, float]) -> None:
+        """This bar's signal, and with it those of bars that may follow: a window costs little more than a bar.
+
+        That is no look-ahead. Such a signal depends on its own step and closes alone, and is used only for a bar that
+        turns out to have them.
+        """
+        plan, keys = reader.plan, [key]
+        if self.upcoming and plan.is_memoryless(self._settings):
+            later = self.upcoming(_BARS_AT_ONCE - 1 - key[0] % _BARS_AT_ONCE)
+            keys += [(step, *closes) for step, closes in enumerate(later, start=key[0] + 1)]
+        steps, s1, s2 = np.array(keys).T
+        off_grid = np.zeros(len(keys), bool)
+        if isinstance(plan, PolicyPlan):
+            off_grid |= plan.policy.outside(steps / plan.periods_per_year, s1, s2)
+        rows = reader.read(steps, s1, s2)
+        self._ready = dict(zip(keys, zip(rows.tolist(), off_grid.tolist(), strict=True), strict=True))
 
 
 class Refitter(_PlanFollower):
@@ -77,7 +101,8 @@ class Refitter(_PlanFollower):
         return bar.when.date() >= period_end(self._history[-1].when.date(), refit).item()
 
     def _refit(self, today: datetime.date) -> Plan:
-        closes = pd.DataFrame(self._history).set_index("when")[["close1", "close2"]]
+        dates, *legs = zip(*self._history, strict=True)
+        closes = pd.DataFrame(np.transpose(legs), pd.DatetimeIndex(dates), ["first", "second"])
         train = PricePair(closes, None, ("first", "second"))
         return make_plan(needed_estimate(train, self._settings), self._settings, today)
 

@@ -152,6 +152,7 @@ class OptimalPairsStrategy(RebalancingStrategy):
         earlier = self._history.before(self.bar) if self._history and self.bar else []
         with self._event_log.muted():
             signals = [self._signal_source.signal_for(bar) for bar in earlier]
+        self._signal_source.upcoming = self._pairing.upcoming
         self._jump_watch.recent.extend(earlier)
         if not (self._history and self._restarted and earlier and earlier[-1].when == self._history.last_day):
             self._open(self._holding, first.prices)

@@ -34,6 +34,10 @@ class Plan:
         """A reader at the window's first bar. `previous` is that of the window before."""
         return PlanReader(self, settings, previous)
 
+    def is_memoryless(self, settings: Settings) -> bool:
+        """Whether a bar's signal depends on nothing but its place in the window and its own prices."""
+        return type(self) is Plan
+
 
 class PlanReader:
     """Gives a window's signals a stretch of bars at a time, and remembers what the next stretch needs."""
@@ -77,6 +81,9 @@ class PolicyPlan(Plan):
 
     def reader(self, settings: Settings, previous: PlanReader | None = None) -> PlanReader:
         return PolicyReader(self, settings, previous)
+
+    def is_memoryless(self, settings: Settings) -> bool:
+        return self.training_logs is None and settings.exit_z is None
 
     def forecast(self, settings: Settings) -> CovarianceForecast:
         """The forecast of risk, as it stands before the window's first bar."""

@@ -50,7 +50,8 @@ def hold_back(order: Any) -> None:
 
 
 def release(order: Any) -> None:
-    order.data._tick_fill(force=True)  # or a resampled feed's last bar fills at the open of the bar before
+    if order.data.resampling:
+        order.data._tick_fill(force=True)  # or its last bar fills at the open of the bar before
     order.activate()
 
 

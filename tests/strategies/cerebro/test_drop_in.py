@@ -11,6 +11,7 @@ from optimal_pairs.feeds import ArrayFeed, PairsError, load_pair
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.solvers import solve
 from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy, PairAnalyzer, Settings
+from optimal_pairs.strategies.cerebro.bar_pairing import BarPairing
 
 SHORT = Settings(train=150, test=40)
 
@@ -247,3 +248,15 @@ def test_one_feed_or_a_replayed_one_is_refused(legs, run):
     replayed = bt.feeds.PandasData(dataname=legs[1])
     with pytest.raises(PairsError, match="resampledata"):
         run(legs[0], prepare=lambda cerebro: cerebro.replaydata(replayed, timeframe=bt.TimeFrame.Weeks))
+
+
+def test_later_rows_cannot_change_a_signal(legs, run, monkeypatch):
+    honest = run(*legs, broker=MarginBroker(), settings=SHORT).strategy.signals
+    real = BarPairing.upcoming
+
+    def nonsense(pairing, count):
+        """Right for the next bar, so that signals worked out ahead are used, and wild after it."""
+        return real(pairing, 1) + [(1e4, 0.01)] * count
+
+    monkeypatch.setattr(BarPairing, "upcoming", nonsense)
+    assert_allclose(run(*legs, broker=MarginBroker(), settings=SHORT).strategy.signals, honest, atol=1e-9)
