@@ -6,7 +6,6 @@ from pathlib import Path
 
 from .common.errors import PairsError, blaming
 from .common.text import printable, quoted
-from .parsing.column_names import folded
 from .parsing.files import read_file
 from .parsing.undated import PlainTable, readings
 
@@ -76,7 +75,7 @@ def _pairs_in(table: PlainTable) -> list[NamedPair]:
 
 
 def _headed_columns(row: list[str]) -> list[int]:
-    cells = [folded(cell) for cell in row]
+    cells = ["".join(filter(str.isalnum, cell.casefold())) for cell in row]
     found = (names for names in (*_LEG_HEADINGS, *zip(_PAIR_HEADINGS)) if set(names) <= set(cells))
     return [cells.index(name) for name in next(found, ())]
 

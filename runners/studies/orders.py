@@ -84,7 +84,7 @@ def net_orders(record: StudyRecord, account: StatedAccount) -> NetOrders:
     if not isinstance(portfolio := record.portfolio, NettedPortfolio):
         raise PairsError(NEEDS_NEIGHBOURS)
     table, settings, names = record.prices, record.settings, portfolio.names
-    owned, cash, warnings = account.holdings, account.cash, dict(account.warnings)
+    owned, cash, warnings = account.holdings, account.cash, account.warnings | account.holdings.warnings
     held = np.array([owned.shares.get(name, 0.0) for name in names])
     # Orders count shares at the close as traded, which is not the adjusted one.
     prices = (table.closes if table.quotes is None else table.quotes).ffill().iloc[-1].fillna(1.0).to_numpy(copy=True)
@@ -107,10 +107,6 @@ def net_orders(record: StudyRecord, account: StatedAccount) -> NetOrders:
         )
     elif len(stuck := names[~free & ((held != 0) | (net.signals[-1, :, 0] != 0))]):
         warnings["no_price"] = f"{listed(stuck)} did not trade on the last bar, and so can have no order."
-    if owned.others:
-        warnings["other_holdings"] = (
-            f"The holdings also list {listed(owned.others)}: not in the table, so left alone and not counted."
-        )
     for anomaly in record.warnings:
         if anomaly.date == last:
             warnings[f"{anomaly.kind} {anomaly.symbol}"] = anomaly.message

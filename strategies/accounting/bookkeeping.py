@@ -79,25 +79,27 @@ def roll(
     return received
 
 
-def write_off(held: Any, written_off: Any, silent: Any, tradable: Any) -> None:
-    """Remember the shares of each `silent` symbol that this bar closes out at its last price.
+def write_off(held: Any, prices: Any, written_off: Floats, silent: Any, tradable: Any) -> None:
+    """Note the shares and the price of each `silent` symbol that this bar closes out at its last price.
 
     Nobody can yet tell a halt from a delisting, so such a sale stands only until the symbol trades again.
     """
     for symbol in range(len(held)):
-        if silent[symbol] and tradable[symbol]:
-            written_off[symbol] += held[symbol]
+        if silent[symbol] and tradable[symbol] and held[symbol] != 0:
+            written_off[symbol, 0], written_off[symbol, 1] = held[symbol], prices[symbol]
 
 
-def restore(held: Any, wanted: Any, written_off: Any, silent: Any, last_prices: Any, terms: Terms) -> float:
-    """Take back, at its last price, what was written off of a symbol that trades again. Returns the change in cash."""
+def restore(
+    held: Any, wanted: Any, written_off: Floats, silent: Any, terms: Terms, traded: Floats, costs: Floats, bar: int
+) -> float:
+    """Undo the write-off of each symbol that trades again, by a trade at the same price. Returns the change in cash."""
     received = 0.0
     for symbol in range(len(held)):
-        if written_off[symbol] != 0 and not silent[symbol]:
+        if written_off[symbol, 0] != 0 and not silent[symbol]:
+            held[symbol] = wanted[symbol] = written_off[symbol, 0]
             leg = terms.second if symbol % 2 else terms.first
-            received -= market_value(written_off[symbol], last_prices[symbol], leg)
-            held[symbol] = wanted[symbol] = written_off[symbol]
-            written_off[symbol] = 0.0
+            received -= _pay(held[symbol], written_off[symbol, 1], leg, traded, costs, bar)
+            written_off[symbol, 0] = 0.0
     return received
 
 

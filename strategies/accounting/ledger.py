@@ -82,15 +82,15 @@ def _keep_books(
     costs: Floats,
     closed_out: Any,
 ) -> None:
-    ruined, flat_until, written_off = False, 0, held.copy()
+    ruined, flat_until, written_off = False, 0, np.zeros((len(held), 2))
     for bar in range(len(values)):
         prices, open_for_trade = closes[bar], tradable[bar]
         if bar:
             cash += finance(cash, held, closes[bar - 1], years[bar], rates[bar], carry[bar], terms, costs, bar)
             if suspending[bar - 1]:
-                cash += restore(held, wanted, written_off, suspended[bar], closes[bar - 1], terms)
+                cash += restore(held, wanted, written_off, suspended[bar], terms, traded, costs, bar)
         if suspending[bar]:
-            write_off(held, written_off, suspended[bar], open_for_trade)
+            write_off(held, prices, written_off, suspended[bar], open_for_trade)
         for pair in range(len(held) // 2):
             if stopped[bar][pair]:
                 wanted[2 * pair], wanted[2 * pair + 1] = 0.0, 0.0

@@ -17,7 +17,7 @@ from ..accounting.market import Market
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
 from . import net_rule
-from .net_rule import OWN, NetTerms, rebalance_net
+from .net_rule import OWN, NetTerms, at_stake, rebalance_net
 
 # Below this many series-bars, a study's dozen runs finish in plain Python before the compiled loop has loaded.
 _WORTH_COMPILING = 3_000
@@ -89,18 +89,20 @@ def _keep_books(
     closed_out: Any,
 ) -> Floats:
     count = closes.shape[1]
-    held, wanted, written_off, gains = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    held, wanted, gains, written_off = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros((count, 2))
     ruined, flat_until, bar = False, 0, 0
     for row in range(len(closes)):
         prices, free, silent = closes[row], priced[row], stopped[row]
         if row:
             cash += finance(cash, held, closes[row - 1], years[row], rates[row], carry[row], terms, costs, row)
-            cash += restore(held, wanted, written_off, silent, closes[row - 1], terms)
-        write_off(held, written_off, silent, silent)
         for series in range(count):
             gains[series] += held[series] * (prices[series] - closes[row - 1, series])
             if silent[series]:
                 wanted[series] = 0.0
+            else:
+                gains[series] += written_off[series, 0] * (prices[series] - written_off[series, 1])
+        cash += restore(held, wanted, written_off, silent, terms, traded, costs, row)
+        write_off(held, prices, written_off, silent, silent)
         cash += fill(held, wanted, prices, silent, terms, traded, costs, row)
         cash += fill(held, wanted, prices, free, terms, traded, costs, row)
         if not is_bar[row]:
@@ -111,7 +113,7 @@ def _keep_books(
         if bar >= flat_until and not ruined and below_maintenance(equity, gross, terms.maintenance_margin):
             closed_out[bar], flat_until = True, bar + terms.bars_closed_out
         capital = 0.0 if ruined or bar < flat_until else equity
-        orders = rebalance_net(signals[bar], risks[windows[bar]], capital, held, prices, free, rule)
+        orders = rebalance_net(signals[bar], risks[windows[bar]], capital, at_stake(held, wanted), prices, free, rule)
         for series in range(count):
             if free[series]:
                 wanted[series] = orders[series]

@@ -65,6 +65,15 @@ def rebalance_net(
     return _under_cap(wanted, held, prices, free, terms.max_leverage * capital, leg)
 
 
+def at_stake(held: Floats, ordered: Floats) -> Floats:
+    """While an order waits for its series to trade, the larger of the two positions counts."""
+    shares = held.copy()
+    for series in range(len(held)):
+        if abs(ordered[series]) > abs(held[series]):
+            shares[series] = ordered[series]
+    return shares
+
+
 def _into_bands(
     wanted: Floats,
     unsettled: np.ndarray,

@@ -19,6 +19,8 @@ from ..settings.fields import Settings
 # A row of positions has both legs' weights after the pair's own no-trade band, and then without it.
 BANDED, UNBANDED, POSITION_COLUMNS = slice(0, 2), slice(2, 4), 4
 
+_LEAST_CAP = 2.0
+
 FAILED = "failed"
 PLANNING_FAULTS = (ValueError, ArithmeticError, RuntimeError, RuntimeWarning)
 
@@ -104,6 +106,11 @@ class PairFollower:
         return self._reader.read(bars, *np.ascontiguousarray(closes.T))
 
 
+def _most_gross(settings: Settings) -> float:
+    """A low cap is met by scaling the account, which keeps the pairs' sizes in proportion, and not by cutting each."""
+    return max(settings.max_leverage or math.inf, _LEAST_CAP)
+
+
 def _units(rows: Floats) -> Floats:
     """The target, in units of the spread."""
     return rows[:, LOAD1] * rows[:, TARGET1] + rows[:, LOAD2] * rows[:, TARGET2]
@@ -111,7 +118,7 @@ def _units(rows: Floats) -> Floats:
 
 def _band_edges(rows: Floats, settings: Settings) -> tuple[Floats, Floats]:
     """The fewest and the most units of the spread that the pair is content to hold."""
-    most = np.where(rows[:, SHARE] > 0, (settings.max_leverage or math.inf) / (1 + np.abs(rows[:, BETA])), 0.0)
+    most = np.where(rows[:, SHARE] > 0, _most_gross(settings) / (1 + np.abs(rows[:, BETA])), 0.0)
     low, high = (np.nan_to_num(np.clip(_units(rows) + side * rows[:, SPREAD_BAND], -most, most)) for side in (-1, 1))
     return low, high
 
@@ -120,6 +127,6 @@ def _positions(rows: Floats, units: Floats, settings: Settings) -> Floats:
     targets, spread = rows[:, [TARGET1, TARGET2]], np.column_stack([np.ones(len(rows)), rows[:, BETA]])
     both = np.stack([targets + (units - _units(rows))[:, None] * spread, targets], axis=1)
     both[units == 0, 0] = 0.0
-    both /= np.maximum(np.abs(both).sum(axis=2, keepdims=True) / (settings.max_leverage or math.inf), 1.0)
+    both /= np.maximum(np.abs(both).sum(axis=2, keepdims=True) / _most_gross(settings), 1.0)
     positions = both.reshape(-1, POSITION_COLUMNS) * rows[:, [SHARE]]
     return np.where(np.isfinite(positions).all(axis=1, keepdims=True), positions, 0.0)

@@ -49,7 +49,7 @@ class PortfolioPolicy:
     def __init__(self, series: int, settings: Settings, groups: Members, neighbours: int, terms: NetTerms) -> None:
         self.timeline = Timeline(series)
         self.chosen: Neighbourhood | None = None
-        self.plans: list[Plan] = []  # those made on the latest bar, one for each of the chosen pairs
+        self.plans: list[Plan] | None = None  # one for each chosen pair, if the latest bar began a window
         self._settings, self._groups, self._neighbours, self._terms = settings, groups, neighbours, terms
         self._followers: dict[tuple[int, int], PairFollower] = {}
         self._netting: Netting | None = None
@@ -57,7 +57,7 @@ class PortfolioPolicy:
 
     def see(self, when: np.datetime64, closes: Floats) -> bool:
         """Take in a date's closes, NaN where a series did not trade. Returns whether it is a bar to trade on."""
-        self.plans = []
+        self.plans = None
         if not self.timeline.add(when, closes):
             return False
         if self._begins_a_window():
@@ -71,7 +71,6 @@ class PortfolioPolicy:
 
     def wanted(self, equity: float, held: Floats, prices: Floats, free: np.ndarray) -> Floats:
         """The shares to hold of each series after the latest bar. Only those that are `free` can be traded."""
-        prices = np.nan_to_num(prices, nan=1.0)
         return rebalance_net(self.signal, self._risks, equity, held, prices, free, self._terms)
 
     def _begins_a_window(self) -> bool:
@@ -87,7 +86,7 @@ class PortfolioPolicy:
         today, stamps, closes = pd.Timestamp(stamps[-1]).date(), stamps[:-1], closes[:, :-1].T
         train = slice(-settings.train, None)
         self.chosen = choose_neighbours(stamps[train], closes[train], stopped, self._groups, self._neighbours)
-        self._risks, before, self._followers = self.chosen.risks(), self._followers, {}
+        self._risks, before, self._followers, self.plans = self.chosen.risks(), self._followers, {}, []
         for first, second in self.chosen.pairs.tolist():
             follower = self._followers[first, second] = before.get((first, second)) or PairFollower(settings)
             own = closes[:, [first, second]]

@@ -1,0 +1,130 @@
+"""The netted account of docs/portfolio.md: on real prices, on simulated markets, and at ten times the size.
+
+Give any of `real`, `simulated` and `size`; by default, all three.
+"""
+
+import resource
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from measure import SHARED_DATA, print_table
+
+from optimal_pairs.runners import StudyResult, study
+from optimal_pairs.strategies import Settings
+from optimal_pairs.strategies.accounting.performance import sharpe_ratio
+from optimal_pairs.strategies.portfolio.net_ledger import run_net_ledger
+from optimal_pairs.strategies.portfolio.net_rule import LEEWAY
+
+ADAPTIVE = Settings(policy="adaptive")
+DAY = 252**-0.5
+SEEDS = 4
+MARKETS = {
+    "Pure random walks": {},
+    "Planted pairs": {"planted": 0.4},
+    "Planted pairs, with breaks and delistings": {"planted": 0.4, "breaks": 0.4, "delisted": 0.15},
+    "A little reversion in every series": {"reverting": 0.2},
+}
+
+
+def market(
+    series: int, bars: int, seed: int, planted: float = 0, breaks: float = 0, delisted: float = 0, reverting: float = 0
+) -> pd.DataFrame:
+    """Series in sectors of 14 under one market. The arguments are shares: of series, of pairs, or of own variance."""
+    draw = np.random.default_rng(seed)
+    sectors = draw.normal(0, 0.12 * DAY, (bars, series // 14 + 1))[:, np.arange(series) // 14]
+    common = draw.uniform(0.7, 1.3, series // 2 + 1).repeat(2)[:series] * (
+        draw.normal(0, 0.16 * DAY, (bars, 1)) + sectors
+    )
+    volatilities = draw.uniform(0.12, 0.25, series) * DAY
+    own = draw.normal(0, volatilities * np.sqrt(1 - reverting), (bars, series))
+    own += reverting_moves(draw, bars, volatilities * np.sqrt(reverting), 128, np.full(series, bars))
+    for first in range(0, int(series * planted) - 1, 2):
+        end = draw.integers(bars) if draw.random() < breaks else bars
+        spread = reverting_moves(draw, bars, np.array([0.14 * DAY]), 30, np.array([end]))[:, 0]
+        spread += draw.normal(0, 0.07 * DAY, bars)
+        own[:, first], own[:, first + 1] = own[:, first] + spread / 2, own[:, first] - spread / 2
+    returns = common + own
+    closes = 50 * np.exp(np.cumsum(returns - returns.var(axis=0) / 2, axis=0))
+    for column in np.flatnonzero(draw.random(series) < delisted):
+        last = draw.integers(100, bars)
+        closes[last, column] *= 0.7  # bad news, and then no more prices
+        closes[last + 1 :, column] = np.nan
+    return pd.DataFrame(closes, pd.bdate_range("2006-01-02", periods=bars)).add_prefix("S")
+
+
+def reverting_moves(
+    draw: np.random.Generator, bars: int, shocks: np.ndarray, fastest: float, ends: np.ndarray
+) -> np.ndarray:
+    """The moves of AR(1) series with yearly speeds from 4 to `fastest`, which become random walks at `ends`."""
+    speeds = np.exp(draw.uniform(np.log(4), np.log(fastest), len(shocks))) / 252
+    moves, level = draw.normal(0, shocks, (bars, len(shocks))), np.zeros(len(shocks))
+    for bar in range(bars):
+        moves[bar] -= speeds * level * (bar < ends)
+        level += moves[bar]
+    return moves
+
+
+def run(prices: object) -> StudyResult:
+    return study(prices, ADAPTIVE, neighbours=3, resume=False)
+
+
+def real() -> None:
+    if not (universe := SHARED_DATA / "universe.csv").is_file():
+        print(f"{universe} is absent. Set OPTIMAL_PAIRS_DATA to the folder that holds it.\n")
+        return
+    title, verdict, tables, facts, _ = run(universe).summary().presentation()
+    print(f"{title}\n\n{verdict}\n")
+    for table in (*tables, (["", ""], facts)):
+        print_table(*table)
+
+
+def figures(result: StudyResult) -> list[float]:
+    portfolio, net = result.portfolio, result.portfolio.signals["strategy"]
+    exact = net.signals.copy()
+    exact[..., LEEWAY] = 0
+    unbanded = run_net_ledger(portfolio.every_date, portfolio.is_bar, net._replace(signals=exact), ADAPTIVE)
+    strategy, distance = (result.accounts[name] for name in ("strategy", "distance"))
+    return [
+        strategy.returns.mean() * 252,
+        *(sharpe_ratio(account.returns, 252) for account in (strategy, unbanded, distance)),
+        *(account.turnover.mean() * 252 for account in (strategy, unbanded)),
+        result.equity["gross_leverage"].mean(),
+    ]
+
+
+def simulated() -> None:
+    rows = []
+    for name, kind in MARKETS.items():
+        runs = np.array([figures(run(market(70, 2520, seed, **kind))) for seed in range(SEEDS)])
+        gain, *others = runs.mean(axis=0)
+        rows.append([name, f"{gain:+.2%}", f"{runs[:, 0].min():+.2%}", *(f"{value:.2f}" for value in others)])
+    header = ["A year", "Worst seed", "Sharpe", "Without the net band", "Distance rule", "Turnover", "Without", "Gross"]
+    print_table(["Market", *header], rows)
+
+
+def size() -> None:
+    """Each size has a process of its own, so that its peak memory is its own."""
+    rows = []
+    for series in (141, 1410):
+        printed = subprocess.run([sys.executable, __file__, str(series)], capture_output=True, text=True, check=True)
+        rows.append([series, *map(float, printed.stdout.split())])
+    rows.append(["Ratio", *(f"{large / small:.1f}" for small, large in zip(rows[0][1:], rows[1][1:], strict=True))])
+    print_table(["Series", "Pairs", "Processor seconds", "Peak MB"], rows)
+
+
+def one_size(series: int) -> None:
+    run(market(30, 600, 0)).summary()  # loads the compiled loops
+    closes, started = market(series, 3680, 0, planted=0.4), time.process_time()
+    pairs = len(run(closes).summary()["pairs"])
+    print(pairs, round(time.process_time() - started, 1), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["real", "simulated", "size"]:
+        if part.isdigit():
+            one_size(int(part))
+        else:
+            {"real": real, "simulated": simulated, "size": size}[part]()

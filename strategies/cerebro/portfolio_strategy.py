@@ -1,0 +1,254 @@
+"""The backtrader strategy for a netted account of many pairs."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...feeds.common.checks import finite_number
+from ...feeds.common.errors import PairsError
+from ...feeds.common.text import listed
+from ..portfolio.net_rule import TARGET, at_stake
+from ..portfolio.pair_positions import FAILED
+from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_terms
+from ..settings.fields import SETTING_NAMES
+from .execution.buying_power import Ticket
+from .execution.exposure_guard import Shares
+from .execution.order_routing import SimulatedRouter
+from .feed_reader import covering
+from .rebalancing_strategy import RebalancingStrategy, Snapshot
+from .table_bars import BarGatherer, TableBar, TableHistory
+
+_LEAST_JUMP = 1.4
+
+
+class PortfolioStrategy(RebalancingStrategy):
+    """Trade every feed against its most correlated neighbours, and hold only the net position in each.
+
+    It is the account of `study(neighbours=...)`, and with `MarginBroker` it gives the same figures. Feeds may start
+    late, have holidays, or end early. Orders and the broker's positions are handled as `OptimalPairsStrategy` handles
+    them, and a subclass may do all that one of that may.
+
+    Parameters
+    ----------
+    settings : Settings, optional
+        By default, those of the `MarginBroker`, or else `Settings()`. `policy="adaptive"` suits it best.
+    neighbours : int, default 3
+        How many series each is paired with, in each window.
+    max_weight : float or None, default 0.1
+        The most that one series may be of the equity, long or short. None sets no limit.
+    groups : mapping of str to iterable of str, optional
+        Pair feeds only within these, by name, as in {"oil": ["XOM", "CVX", "COP"]}.
+    history : PriceTable, pandas.DataFrame, str or path, optional
+        Earlier closes, as `study` takes them, under the feeds' names, so that trading can start on the first bar.
+    holding : mapping of str to float, optional
+        The shares that the account already holds for this strategy, by the feed's name.
+    share : float, optional
+        The part of the account's value that it may use; by default, strategies split what is unclaimed.
+    patience : int, default 3
+        Bars for which an order may go unfilled before it is cancelled.
+    {settings}
+        Each overrides that one of `Settings`, as in `addstrategy(PortfolioStrategy, policy="adaptive")`.
+
+    Attributes
+    ----------
+    events : list of Event
+        The date, kind and message of everything that did not go as the policy asked.
+    ruined : bool
+        Whether the account has been worth nothing, after which it stays flat.
+
+    Raises
+    ------
+    PairsError
+        If there are fewer than two feeds, two share a name, one is a future, `groups`, `holding` or `history` do not
+        match the feeds' names, or a setting is wrong or tells a first leg from a second.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> import pandas as pd
+    >>> from optimal_pairs.estimation import PairModel
+    >>> from optimal_pairs.feeds import ArrayFeed
+    >>> from optimal_pairs.strategies import MarginBroker, PortfolioStrategy
+    >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
+    >>> closes = pd.concat([model.simulate(320, seed=seed) for seed in (1, 2)], axis=1).set_axis([*"ABCD"], axis=1)
+    >>> cerebro = bt.Cerebro()
+    >>> cerebro.broker = MarginBroker()
+    >>> feeds = [cerebro.adddata(ArrayFeed(dataname=closes[name][300:]), name=name) for name in closes]
+    >>> _ = cerebro.addstrategy(PortfolioStrategy, history=closes[:300], neighbours=1, policy="adaptive", train=300)
+    >>> cerebro.run()[0].pairs
+    [('A', 'B'), ('C', 'D')]
+    """
+
+    params = (
+        ("neighbours", USUAL_NEIGHBOURS),
+        ("max_weight", USUAL_MAX_WEIGHT),
+        ("groups", None),
+        ("history", None),
+        ("holding", None),
+    )
+
+    def __init__(self, **unknown: Any) -> None:
+        super().__init__(**unknown)
+        self._names = [reader.name for reader in self._readers]
+        terms = net_terms(self.settings, self.p.neighbours, self.p.max_weight)
+        self._policy = PortfolioPolicy(len(self.legs), self.settings, self._groups(), self.p.neighbours, terms)
+        self._holding = self._stated_holding()
+        self._gatherer = BarGatherer(self._readers)
+        self._history = None
+        if self.p.history is not None:
+            self._history = TableHistory(self.p.history, self._readers, self._event_log.report)
+        self._arrived: list[TableBar] = []
+        self._written_off: dict[int, tuple[float, float]] = {}  # the shares, and their price
+        self._left_out: dict[int, str] = {}
+        self._refused_until, self._distrusted_until = np.zeros((2, len(self.legs)))
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The pairs of the present window, by the names of their feeds."""
+        chosen = [] if self._policy.chosen is None else self._policy.chosen.pairs.tolist()
+        return [(self._names[first], self._names[second]) for first, second in chosen]
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """Each feed's latest net target, as a fraction of equity, before the no-trade band."""
+        return dict(zip(self._names, self._policy.signal[:, TARGET].tolist(), strict=True))
+
+    def _choose_legs(self) -> tuple[Any, ...]:
+        if len(self.datas) < 2:
+            raise PairsError("A portfolio needs two feeds or more. Call cerebro.adddata for each.")
+        names = [feed._name for feed in self.datas if feed._name]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise PairsError(f"More than one feed is named {listed(sorted(twice))}. Give each a name of its own.")
+        return tuple(self.datas)
+
+    def _groups(self) -> list[list[int]]:
+        if (groups := self.p.groups) is None:
+            return [list(range(len(self.legs)))]
+        if not isinstance(groups, Mapping) or any(isinstance(names, str) for names in groups.values()):
+            raise PairsError("groups must map each group's name to its feeds' names, as in {'oil': ['XOM', 'CVX']}.")
+        named = [set(names) for names in groups.values()]
+        members = [[leg for leg, name in enumerate(self._names) if name in names] for names in named]
+        if not any(len(legs) > 1 for legs in members):
+            raise PairsError(f"No group has two of the feeds, which are named {listed(self._names)}.")
+        if unknown := set().union(*named) - set(self._names):
+            self._event_log.report("unknown_symbol", f"In a group, but no feed's name: {listed(sorted(unknown))}.")
+        return members
+
+    def _stated_holding(self) -> list[float]:
+        holding = {} if self.p.holding is None else self.p.holding
+        if not hasattr(holding, "keys") or set(holding.keys()) - set(self._names):
+            raise PairsError(f"holding must map the feeds' names to their shares. They are {listed(self._names)}.")
+        return [finite_number("holding", holding.get(name, 0.0), "a number of shares") for name in self._names]
+
+    def _prepare(self) -> None:
+        legs = zip(self._readers, self._leg_terms, strict=True)
+        if futures := [reader.name for reader, terms in legs if terms.futures or (reader.notes and reader.notes.chain)]:
+            raise PairsError(
+                f"{listed(futures)}: a netted account holds shares only. Trade futures with OptimalPairsStrategy."
+            )
+
+    def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
+        overdue, bar = self._gatherer.gather(fresh)
+        self._arrived += filter(None, (overdue, bar))
+        if overdue:
+            message = f"A feed never sent its bar of {overdue.when:%Y-%m-%d}, so no order was made on that bar."
+            self._event_log.report("bar_missed", message)
+        if bar is None:
+            return None
+        return Snapshot(bar.when, [reader.close for reader in self._readers], (bar.closes > 0).tolist())
+
+    def _begin(self, first: Snapshot) -> None:
+        for bar in self._history.before(self._arrived[0], self._names) if self._history else ():
+            self._policy.see(np.datetime64(bar.when), bar.closes)
+        if unpriced := [
+            each.name for each, own in zip(self._readers, self._holding, strict=True) if own and not each.close
+        ]:
+            raise PairsError(f"holding has {listed(unpriced)}, with no price on the first bar. Start its feed earlier.")
+        self._open(self._holding, first.prices)
+
+    def _observe(self, snapshot: Snapshot) -> bool:
+        timeline, arrived, self._arrived, is_bar = self._policy.timeline, self._arrived, [], False
+        for bar in arrived:
+            stopped_before = timeline.stopped
+            is_bar = self._policy.see(np.datetime64(bar.when), self._trusted(bar))
+            for leg in np.flatnonzero(timeline.stopped != stopped_before).tolist():
+                (self._write_off if timeline.stopped[leg] else self._restore)(leg)
+            self._report_window()
+        return is_bar
+
+    def _trusted(self, bar: TableBar) -> np.ndarray:
+        """A live feed that jumps may have had a split, which the pairs would take for a bargain."""
+        moves = np.abs(np.log(bar.closes / self._policy.timeline.latest))
+        watched = (self._bars > self._distrusted_until) & ~self._policy.timeline.stopped
+        for leg in np.flatnonzero((moves > np.log(_LEAST_JUMP)) & watched):
+            before, action = self._policy.timeline.latest[leg], ""
+            if not self._simulated:
+                self._distrusted_until[leg] = self._bars + self.settings.train
+                action = f" It is closed for {self.settings.train} bars; restart with adjusted history=."
+            message = f"{self._names[leg]} went from {before:g} to {bar.closes[leg]:g}. Check for a split.{action}"
+            self._event_log.report("price_jump", message)
+        return np.where(self._bars <= self._distrusted_until, np.nan, bar.closes)
+
+    def _write_off(self, leg: int) -> None:
+        self._router.cancel(leg)
+        if not (shares := self._book.held[leg]) or self._bars <= self._distrusted_until[leg]:
+            return
+        reader, outcome = self._readers[leg], "Its shares stay until it trades again or the broker settles them."
+        if isinstance(self._router, SimulatedRouter):
+            self._written_off[leg] = shares, reader.close
+            outcome = "It is closed out at its last price, and takes the gap if it trades again."
+            with covering(self._readers):
+                self._router._fill_now(Ticket(reader.feed, -shares, reader.close, 0.0))
+        self._event_log.report("stopped_trading", f"{reader.name} has stopped trading. {outcome}")
+
+    def _restore(self, leg: int) -> None:
+        if leg in self._written_off and isinstance(self._router, SimulatedRouter):
+            shares, price = self._written_off.pop(leg)
+            with covering(self._readers):
+                self._router._fill_now(Ticket(self.legs[leg], shares, price, shares))
+
+    def _report_window(self) -> None:
+        if (chosen := self._policy.chosen) is None or self._policy.plans is None:
+            return
+        for leg, reason in chosen.left_out.items() - self._left_out.items():
+            self._event_log.report("stood_aside", f"{self._names[leg]} is left out of this window: {reason}.")
+        self._left_out = chosen.left_out
+        for pair, plan in zip(self.pairs, self._policy.plans, strict=True):
+            if plan.reason.startswith(FAILED):
+                self._event_log.report("pair_failed", f"{'/'.join(pair)} stands aside, having {plan.reason}")
+
+    def _decide(self, snapshot: Snapshot) -> None:
+        # One refused order is no reason to close hundreds of positions: its series rests, and the others hedge it.
+        if self._router.failures > self._failures_seen:
+            self._failures_seen = self._router.failures
+            self._refused_until[self._router.stuck] = self._bars + self.settings.test
+            self._router.stuck = [False] * len(self.legs)
+        super()._decide(snapshot)
+
+    def _rebalance(self, snapshot: Snapshot, capital: float) -> Shares:
+        held, prices, can_trade = np.array(self._book.held), np.array(snapshot.prices), np.array(snapshot.tradable)
+        ordered, distrusted = held.copy(), self._bars <= self._distrusted_until
+        for working in self._book.orders.values():
+            if working.at_market:
+                ordered[working.leg] += working.unfilled
+                can_trade[working.leg] = False
+        free = can_trade & ~distrusted & ((self._bars >= self._refused_until) | (capital <= 0))
+        counted = np.where(self._policy.timeline.stopped | distrusted, 0.0, at_stake(held, ordered))
+        wanted = self._policy.wanted(capital, counted, np.where(prices > 0, prices, 1.0), free)
+        return np.where(free, wanted, np.where(can_trade & distrusted, 0.0, held)).tolist()
+
+    def _stop(self) -> None:
+        if self.starting_value is None:
+            self._event_log.report(
+                "never_traded",
+                f"The strategy never began: it saw {len(self._policy.timeline.stamps)} bars, and needs more than "
+                f"{self.settings.train}, live feeds and an account. Give more bars, history=, or a smaller train.",
+            )
+        super()._stop()
+
+
+if PortfolioStrategy.__doc__:  # python -OO strips docstrings
+    _TEXT = inspect.cleandoc(PortfolioStrategy.__doc__)
+    PortfolioStrategy.__doc__ = _TEXT.replace("{settings}", f"{', '.join(SETTING_NAMES)} : optional")
