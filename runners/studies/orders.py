@@ -10,7 +10,7 @@ from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed, printable
 from ...feeds.common.types import Floats
 from ...feeds.freshness import last_bar_warnings
-from ...feeds.holdings import Holdings, HoldingsSource, cash_balance, read_holdings
+from ...feeds.holdings import AccountHoldings, HoldingsSource, cash_balance, read_holdings
 from ...feeds.records import day_text
 from ...feeds.sources.options import DecimalMark
 from ...feeds.table import PriceTable
@@ -63,7 +63,7 @@ class NetOrders(PrintableSummary):
 
 
 class StatedAccount(NamedTuple):
-    holdings: Holdings
+    holdings: AccountHoldings
     cash: float
     warnings: dict[str, str]
 
@@ -76,7 +76,11 @@ def stated_account(
     decimal: DecimalMark | None = None,
 ) -> StatedAccount:
     """It needs no study, so a bad file can be refused before the slow part."""
-    owned = Holdings(None, {}, {}) if holdings is None else read_holdings(holdings, list(table.closes), decimal=decimal)
+    owned = (
+        AccountHoldings(None, {}, {})
+        if holdings is None
+        else read_holdings(holdings, list(table.closes), decimal=decimal)
+    )
     return StatedAccount(owned, *cash_balance(cash, owned, settings.cash, from_file=holdings is not None))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from ...feeds.common.presentation import Presentation, Table
 from ...feeds.common.text import counted, listed
 from ...strategies.accounting.performance import rated_returns
+from ...strategies.planning.policies import unused_notes
 from ...strategies.settings.rates import rate_notes
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.significance import sharpe_intervals
@@ -28,7 +29,7 @@ _LABELS = {
     "z_score_before_costs": "Z-score before costs",
     "buy_and_hold": "Buy and hold",
 }
-_SHOWN_AT_EACH_END = 10
+_SHOWN_AT_EACH_END, _MOST_WARNINGS = 10, 12
 _STOPPED = "closed out at the last price, and charged the gap if trading resumed"
 _SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
 
@@ -54,8 +55,20 @@ class StudySummary(PrintableSummary):
                 *(table for table in own if table.rows),
             ],
             [*trust_facts(self), *(netted_facts(self) if netted else ()), *self._facts()],
-            [*self["failures"], *warning_texts(self)],
+            self._warnings(),
         )
+
+    def _warnings(self) -> list[str]:
+        """A large table's would fill many screens, so they are counted."""
+        failures, warnings = self["failures"], self["warnings"]
+        if (hidden := len(failures) - _MOST_WARNINGS) > 1:
+            failures = [*failures[:_MOST_WARNINGS], f"{hidden:,} more pairs had failures; summary.json lists them."]
+        if len(warnings) <= _MOST_WARNINGS:
+            return [*failures, *warning_texts(self)]
+        kinds = ", ".join(f"{kind} {count:,}" for kind, count in Counter(w["kind"] for w in warnings).most_common())
+        symbols = listed(dict.fromkeys(warning["symbol"] for warning in warnings), 5)
+        faults = f"{len(warnings):,} possible faults in the prices of {symbols}: {kinds}. summary.json lists them."
+        return [*failures, *warning_texts(self | {"warnings": []}), faults]
 
     def _pair_table(self) -> Table:
         rows = [
@@ -114,7 +127,7 @@ def summarise_study(record: StudyRecord) -> StudySummary:
         "survivors_only": portfolio.survivors_only,
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
-        "notes": [*record.prices.notes, *rate_notes(settings)],
+        "notes": [*record.prices.notes, *rate_notes(settings), *unused_notes(settings)],
         **provenance(settings, record.prices.sources),
     }
     return StudySummary(jsonable(summary))

@@ -88,6 +88,7 @@ class PortfolioStrategy(RebalancingStrategy):
         ("history", None),
         ("holding", None),
     )
+    _AFTER_A_FAILURE = "That series gets no order for one window, and its neighbours hedge what is held of it."
 
     def __init__(self, **unknown: Any) -> None:
         super().__init__(**unknown)
