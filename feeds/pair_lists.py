@@ -58,8 +58,9 @@ def _names_a_file(text: str) -> bool:
 
 def _pairs_in(table: PlainTable) -> list[NamedPair]:
     rows = [(number, row) for number, row in enumerate(table.rows, 1) if any(row) and not row[0].startswith("#")]
-    if columns := _headed_columns(rows[0][1]) if rows else []:
-        rows = [(number, [row[column] for column in columns if column < len(row)]) for number, row in rows[1:]]
+    header = next((place for place, (_, row) in enumerate(rows) if _headed_columns(row)), None)
+    if columns := [] if header is None else _headed_columns(rows[header][1]):
+        rows = [(number, [row[column] for column in columns if column < len(row)]) for number, row in rows[header:][1:]]
     pairs: list[NamedPair] = []
     for number, row in rows:
         cells = [cell for cell in row if cell]

@@ -4,8 +4,6 @@ from .cerebro.analysis.observers import SpreadObserver as SpreadObserver
 from .cerebro.analysis.observers import WeightsObserver as WeightsObserver
 from .cerebro.broker import MarginBroker as MarginBroker
 from .cerebro.events import StrategyWarning as StrategyWarning
-from .cerebro.observers import SpreadObserver as SpreadObserver
-from .cerebro.observers import WeightsObserver as WeightsObserver
 from .cerebro.paper_broker import PaperBroker as PaperBroker
 from .cerebro.portfolio_strategy import PortfolioStrategy as PortfolioStrategy
 from .cerebro.strategy import OptimalPairsStrategy as OptimalPairsStrategy

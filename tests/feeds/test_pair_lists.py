@@ -21,7 +21,7 @@ def names(pairs):
         "KO / PEP\nNA / 0005\n",
         "rank,first,second,pvalue\n1,KO,PEP,0.01\n2,NA,0005,0.2\n",
         "pair,windows\nKO/PEP,3\nNA/0005,4\n",
-        "Symbol 1,Symbol 2\nKO,PEP\nNA,0005\n",
+        "My pairs,\n,\nSymbol 1,Symbol 2\nKO,PEP\nNA,0005\n",
     ],
 )
 def test_a_file_of_pairs_is_read_in_its_usual_forms(text, tmp_path):
