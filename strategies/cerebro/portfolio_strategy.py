@@ -50,6 +50,8 @@ class PortfolioStrategy(RebalancingStrategy):
         Bars for which an order may go unfilled before it is cancelled.
     {settings}
         Each overrides that one of `Settings`, as in `addstrategy(PortfolioStrategy, policy="adaptive")`.
+    **unknown
+        Any other name is refused, with the nearest right one.
 
     Attributes
     ----------

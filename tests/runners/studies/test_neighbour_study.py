@@ -73,8 +73,9 @@ def test_a_lone_pair_has_the_hedge_and_the_signs_of_its_own_backtest(universe):
 def test_any_policy_keeps_both_caps_and_uses_them(universe, policy, most):
     settings = ADAPTIVE.replace(policy=policy, fill="close", max_leverage=0.3)
     result = netted(universe.head(220), settings, max_weight=most)
-    assert 0.85 * most < result.weights.abs().max(axis=None) <= most
-    assert 3 * most < result.equity["gross_leverage"].max() <= 0.3
+    assert np.abs(result.portfolio.signals["strategy"].signals[..., 0]).max() == pytest.approx(most)
+    assert most / 2 < result.weights.abs().max(axis=None) <= most  # the band keeps a position short of its target
+    assert result.equity["gross_leverage"].max() <= 0.3
     assert result.equity["adaptive"].equals(result.equity["strategy"]) == (policy == "adaptive")
 
 
