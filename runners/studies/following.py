@@ -78,7 +78,8 @@ def _work(stamps: Stamps, jobs: Sequence[tuple[Floats, Floats, _Spans]], setting
 def _follow(
     stamps: Stamps, closes: Floats, spans: _Spans, settings: Settings, positions: list[Floats]
 ) -> list[tuple[str, float]]:
-    follower, plans, reached, later = PairFollower(settings), [], -1, spans[::-1]
+    follower, reached, later = PairFollower(settings), -1, spans[::-1]
+    plans: list[tuple[str, float]] = []
     while later:
         (start, stop), count = later.pop(), 1
         today = pd.Timestamp(stamps[start]).date()

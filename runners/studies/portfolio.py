@@ -103,6 +103,7 @@ class Portfolio:
         closes, columns, shares = np.ones((*shape, 2)), np.full((*shape, 2), -1), np.zeros(shape)
         tradable, stopped = np.zeros(shape, bool), np.zeros(shape, bool)
         quotes, rolls, suspended = np.ones_like(closes), np.zeros(closes.shape, bool), np.zeros(closes.shape, bool)
+        shown = np.zeros(end - first, bool)
         signals = {rule: np.full((*shape, len(FLAT)), FLAT) for rule in RULES}
         for assignment in assignments:
             pair, start, stop, own = assignment.period
@@ -115,16 +116,15 @@ class Portfolio:
             if listings.quotes is not None and listings.rolls is not None:
                 quotes[cells] = listings.quotes[start : assignment.end, calendar.columns(pair)]
                 rolls[cells][1:] = listings.rolls[start + 1 : assignment.end, calendar.columns(pair)]
+            shown[calendar.shared(pair, start, assignment.end) - first] = True
             shares[start - first : stop - first, assignment.slot] = 1
             for rule in RULES:
                 signals[rule][calendar.shared(pair, start, stop) - first, assignment.slot] = own[rule]
         shares /= places or np.maximum(shares.sum(axis=1, keepdims=True), 1)
         for rule in RULES:
             signals[rule][..., SHARE] *= shares
-        shown = tradable | calendar.priced[np.arange(first, end)[:, None, None], columns].all(axis=2) & (
-            columns[..., 0] >= 0
-        )
-        bars = (shown | rolls.any(axis=2)).any(axis=1) | (columns < 0).all(axis=(1, 2)) | (np.arange(len(closes)) == 0)
+        shown |= tradable.any(axis=1) | rolls.any(axis=(1, 2))
+        bars = shown | (columns < 0).all(axis=(1, 2)) | (np.arange(len(closes)) == 0)
         chains = {} if listings.rolls is None else {"quotes": quotes[bars], "rolls": rolls[bars]}
         dates, tradable = calendar.dates[first:end][bars], (tradable | rolls.any(axis=2))[bars]
         market = Market(dates, closes[bars], None, tradable, stopped[bars], suspended=suspended[bars], **chains)
@@ -132,7 +132,8 @@ class Portfolio:
 
     def periods_per_year(self, settings: Settings) -> float:
         calendar, dates, legs = self.calendar, self.market.dates, self.columns[0][self.columns[0, :, 0] >= 0]
-        earlier = calendar.dates[calendar.priced[:, legs].all(axis=2).any(axis=1) & (calendar.dates < dates[0])]
+        shared = (calendar.priced[:, legs[:, 0]] & calendar.priced[:, legs[:, 1]]).any(axis=1)
+        earlier = calendar.dates[shared & (calendar.dates < dates[0])]
         return settings.periods_per_year or traded_periods_per_year(earlier.append(dates), len(earlier))
 
     def accounts(self, settings: Settings, *, compiled: bool | None = None) -> dict[str, Account]:
@@ -187,12 +188,14 @@ def _assign_slots(
         cells = slice(period.start, None), calendar.columns(period.pair)
         silent, trading = calendar.stopped[cells], calendar.priced[cells] & ~halted[cells]
         # A stopped pair is closed on a bar of its other leg, and not on a date that only some third series has.
-        tradable = (trading | silent).all(axis=1)
+        tradable = np.logical_and(*(trading | silent).T)
         # Only a leg that reopens has shares to get back. That is bookkeeping: nothing before the reopening changes.
         suspended = silent & np.logical_or.accumulate(~silent[::-1])[::-1]
         bars = _bars_to_close(tradable & ~suspended.any(axis=1), period.stop - period.start)
         slot = next((slot for slot, bar in free_from.items() if bar <= period.start), len(free_from))
-        assignments.append(_SlotAssignment(period, slot, tradable[:bars], silent.any(axis=1)[:bars], suspended[:bars]))
+        assignments.append(
+            _SlotAssignment(period, slot, tradable[:bars], np.logical_or(*silent[:bars].T), suspended[:bars])
+        )
         free_from[slot] = assignments[-1].end
     return assignments
 

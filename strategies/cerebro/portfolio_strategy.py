@@ -83,7 +83,7 @@ class PortfolioStrategy(RebalancingStrategy):
     [('A', 'B'), ('C', 'D')]
     """
 
-    params = (
+    params: Any = (
         ("neighbours", USUAL_NEIGHBOURS),
         ("max_weight", USUAL_MAX_WEIGHT),
         ("groups", None),

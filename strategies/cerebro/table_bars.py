@@ -45,7 +45,7 @@ class BarGatherer:
             if period == self._period and self._open:
                 self._seen[leg], self._closes[leg] = True, math.nan if reader.halted else reader.close
                 self._when = max(self._when, reader.when(reader.stamp, intraday))
-        if not self._open or any(self._is_to_come(leg, intraday) for leg in np.flatnonzero(~self._seen)):
+        if not self._open or any(self._is_to_come(leg, intraday) for leg in np.flatnonzero(~self._seen).tolist()):
             return overdue, None
         self._open = False
         return overdue, TableBar(self._when, self._closes)

@@ -45,7 +45,7 @@ def distance_signals(
         pairs = closest(scaled, groups, usable, _PAIRS)
         for pair in pairs:
             deviation, prices = np.diff(scaled[:, pair]).std(ddof=1), latest[start - 1 : stop, pair]
-            traded = ~np.isnan(closes[start:stop, pair]).any(axis=1)
+            traded = ~np.isnan(closes[start:stop, pair].sum(axis=1))
             alive = np.logical_and.accumulate(~stopped[start:stop, pair].any(axis=1))
             sides = _sides(np.diff(prices[1:] / prices[0])[:, 0], _ENTRY * deviation, traded, alive)
             _add_pair(signals[start - first :], pair, sides * gross / (2 * _COHORTS * len(pairs)), prices[1:])

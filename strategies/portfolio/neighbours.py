@@ -55,7 +55,7 @@ class Neighbourhood:
         return self._by_series(self.correlations) / np.maximum(self._by_series(np.ones(len(self.pairs))), 1)
 
     def _by_series(self, values: Floats) -> Floats:
-        return np.bincount(self.pairs.ravel(), values.repeat(2), len(self.volatilities))
+        return np.bincount(self.pairs.ravel(), values.repeat(2), len(self.volatilities)).astype(float)
 
 
 def choose_neighbours(

@@ -59,7 +59,8 @@ def run_net_ledger(
     arrays = [np.require(array, None, ["C", "W"]) for array in (*inputs, market.carry(settings))]
     values, shares, closed_out = np.empty(is_bar.sum()), np.empty(net.signals.shape[:2]), np.zeros(is_bar.sum(), bool)
     traded, costs = np.zeros(len(closes)), np.zeros((len(closes), len(COST_KINDS)))
-    loop = _compiled_loop() if (closes.size >= _WORTH_COMPILING if compiled is None else compiled) else _keep_books
+    compiled = closes.size >= _WORTH_COMPILING if compiled is None else compiled
+    loop: Any = _compiled_loop() if compiled else _keep_books
     gains = loop(*arrays, settings.cash, same_close, terms, net.terms, values, shares, traded, costs, closed_out)
     rows, dates = np.flatnonzero(is_bar), market.dates[is_bar]
     traded, costs = (np.add.reduceat(each[: rows[-1] + 1], np.append(0, rows[:-1] + 1)) for each in (traded, costs))

@@ -75,7 +75,7 @@ class PairFollower:
     def follow_together(followers: Sequence["PairFollower"], closes: Floats, settings: Settings) -> Floats:
         """`follow` for one bar of many pairs, which is many times quicker than a pair at a time."""
         shared = np.flatnonzero(~np.isnan(closes).any(axis=1))
-        if moving := [followers[pair] for pair in shared]:
+        if moving := [followers[pair] for pair in shared.tolist()]:
             rows = PairFollower._signals_together(moving, closes[shared], settings)
             units = np.clip([each._units for each in moving], *_band_edges(rows, settings))
             for each, own, position in zip(moving, units.tolist(), _positions(rows, units, settings), strict=True):
