@@ -52,9 +52,6 @@ class AccountHoldings(NamedTuple):
         return {"other_holdings": text} if self.others else {}
 
 
-Holdings = AccountHoldings
-
-
 class _Entry(NamedTuple):
     place: str
     symbol: str
