@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how a user's mistake is reported."""
 
+import gc
 import io
 import sys
 from typing import Annotated, Any
@@ -19,6 +20,8 @@ from .screen import screen
 from .signal import signal
 from .study import study
 from .sweep import sweep
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     help="Optimal pairs trading with time-varying volatility: fit, solve, and walk forward out of sample.",
@@ -49,6 +52,8 @@ def _options(
 
 
 def main() -> None:
+    # Nearly all that a command makes lives until it ends, so the collector's usual pace only wastes time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's code page may lack the letters of a symbol
     program: Any = tidy_help(typer.main.get_command(app))

@@ -38,9 +38,12 @@ def evaluate_accounts(
     interval, lead_interval = sharpe_intervals(excess, benchmark, periods)
     alpha, beta = alpha_and_beta(excess, benchmark, periods)
     in_cash = settings.cash * np.prod(1 + cash_returns)
+    as_run = settings.replace(fill=market.resolve(settings.fill))
 
     def replay(**changes: Any) -> Account:
         changed = settings.replace(**changes)
+        if changed.replace(fill=market.resolve(changed.fill)) == as_run:
+            return account
         return signals(changed) if callable(signals) else run_ledger(market, signals, changed)
 
     def growth_at(bps: float) -> float:

@@ -21,23 +21,35 @@ def sharpe_intervals(
     excess: Floats, benchmark: Floats, periods_per_year: float
 ) -> tuple[Interval | None, Interval | None]:
     """95% stationary-bootstrap intervals for the Sharpe ratio, and for its lead over the benchmark's."""
-    from arch.bootstrap import StationaryBootstrap
-
     if len(excess) < _FEWEST_RETURNS or math.isnan(sharpe_ratio(excess, periods_per_year)):
         return None, None
     returns = np.column_stack([excess, benchmark[: len(excess)]])
     starts = np.arange(0, len(returns), math.ceil(len(returns) / _MOST_RUNS))
     sums = np.add.reduceat(np.column_stack([np.ones(len(returns)), returns, returns**2]), starts)
 
-    def sharpes(sample: Floats) -> Floats:
-        total = sample.sum(axis=0)
-        mean = total[1:3] / total[0]
-        variance = (total[3:] - total[0] * mean**2) / (total[0] - 1)
-        # A draw of bars that were all in cash has no risk and no reward.
-        return mean * np.sqrt(periods_per_year / np.where(variance > 1e-24, variance, np.inf))
-
-    draws = StationaryBootstrap(round(len(sums) ** (1 / 3)), sums, seed=_SEED).apply(sharpes, _DRAWS)
+    total = _resampled_totals(sums, mean_block=round(len(sums) ** (1 / 3)))
+    count, mean = total[:, :1], total[:, 1:3] / total[:, :1]
+    variance = (total[:, 3:] - count * mean**2) / (count - 1)
+    # A draw of bars that were all in cash has no risk and no reward.
+    draws = mean * np.sqrt(periods_per_year / np.where(variance > 1e-24, variance, np.inf))
     return _middle(draws[:, 0]), _middle(draws[:, 0] - draws[:, 1])
+
+
+def _resampled_totals(rows: Floats, mean_block: int) -> Floats:
+    """The column totals of each draw of Politis and Romano's stationary bootstrap.
+
+    These are the draws of arch's `StationaryBootstrap`, whose import alone takes as long as the rest of a backtest.
+    """
+    random, count = np.random.default_rng(_SEED), len(rows)
+    running = np.cumsum(np.concatenate([np.zeros_like(rows[:1]), rows, rows]), axis=0)  # twice over, as blocks wrap
+    totals = np.empty((_DRAWS, rows.shape[1]))
+    for draw in range(_DRAWS):
+        origins, begins_block = random.integers(count, size=count), random.random(count) <= 1 / mean_block
+        begins_block[0] = True
+        edges = np.append(np.flatnonzero(begins_block), count)
+        firsts = origins[edges[:-1]]
+        totals[draw] = (running.take(firsts + (edges[1:] - edges[:-1]), axis=0) - running.take(firsts, axis=0)).sum(0)
+    return totals
 
 
 def alpha_and_beta(excess: Floats, benchmark: Floats, periods_per_year: float) -> tuple[float | None, float | None]:

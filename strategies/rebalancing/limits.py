@@ -38,6 +38,12 @@ def can_carry(shares1: float, shares2: float, held: Holding, terms: Terms) -> bo
     return capital_needed(shares1, shares2, held, terms) <= capital_left(shares1, shares2, held, terms)
 
 
+def needs_no_cut(held: Holding, terms: Terms) -> bool:
+    """Whether the holding is within the limits, with no lots to round to."""
+    in_fractions = terms.first.lot == terms.second.lot == 0
+    return in_fractions and capital_needed(held.shares1, held.shares2, held, terms) <= held.capital
+
+
 def part_carried(wanted1: float, wanted2: float, held: Holding, terms: Terms) -> float:
     """The largest part of the wanted position that the capital carries once this trade's costs have left it."""
     needed = capital_needed(wanted1, wanted2, held, terms)

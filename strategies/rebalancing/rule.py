@@ -7,11 +7,19 @@ import math
 from typing import Any, NamedTuple
 
 from .instrument import cost_a_share as cost_a_share
-from .limits import Holding, can_carry, hedged_lots, part_carried, part_worth_cutting_to, without_small_orders
+from .limits import (
+    Holding,
+    can_carry,
+    hedged_lots,
+    needs_no_cut,
+    part_carried,
+    part_worth_cutting_to,
+    without_small_orders,
+)
 from .terms import Terms
 
 # Where a band has no edge, legs whose ratio is off by this factor are no position of the rule's.
-_LOPSIDED = 2.0
+_LOPSIDED = 3.0
 
 
 class Signal(NamedTuple):
@@ -52,6 +60,8 @@ def rebalance(
         return 0.0, 0.0
 
     held, slack = Holding(held1, held2, price1, price2, capital), signal[HEDGE_BAND] * unit
+    if wanted1 == held1 and wanted2 == held2 and needs_no_cut(held, terms):
+        return held1, held2  # the usual bar
     scale = part_carried(wanted1, wanted2, held, terms)
     wanted1, wanted2 = scale * wanted1, scale * wanted2
     top_up = max(abs(wanted1 - held1) * value1, abs(wanted2 - held2) * value2)
