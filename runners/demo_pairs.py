@@ -1,4 +1,4 @@
-"""Two pairs that need no network and no files."""
+"""Three pairs that need no network and no files."""
 
 import pandas as pd
 
@@ -10,6 +10,13 @@ def real_pair() -> pd.DataFrame:
     from arch.data import nasdaq, sp500
 
     return pd.DataFrame({"S&P 500": sp500.load()["Adj Close"], "NASDAQ": nasdaq.load()["Adj Close"]})
+
+
+def crude_pair() -> pd.DataFrame:
+    """Monthly averages of the spot prices of Brent and WTI crude oil, 1987 to 2020, as `arch` ships them."""
+    from arch.data import crude
+
+    return crude.load()
 
 
 def simulated_pair() -> pd.DataFrame:

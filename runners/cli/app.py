@@ -16,6 +16,7 @@ from .options.help_layout import tidy_help
 from .options.paired_values import respell_pairs
 from .prices import prices
 from .reproduce import reproduce
+from .samples import samples
 from .screen import screen
 from .signal import signal
 from .study import study
@@ -30,7 +31,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, backtest, fit, signal, prices, sweep, screen, study, reproduce):
+for command in (demo, samples, backtest, signal, fit, prices, sweep, screen, study, reproduce):
     app.command()(expand_groups(command))
 
 

@@ -1,18 +1,33 @@
 """`optimal-pairs demo`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ...feeds.common.errors import PairsError
+from ...strategies.settings.fields import Settings
 from ..output.jsonable import to_json
 from .options.settings import JobsFlag, SettingOptions
 from .terminal import JsonFlag, note_written, say, show_summary
 
 _HEADINGS = {
-    "real": "REAL PRICES, as the arch package ships them",
+    "real": "REAL PRICES, as the arch package ships them: two indices that move together, but drift apart.",
+    "crude": "REAL PRICES of two oils that keep together. They are monthly averages, at which nobody could trade.",
     "simulated": "SIMULATED PRICES, where the model holds. Real pairs do not behave this well.",
 }
+# Ten years to learn from and one to trade, since the default of 504 bars is more months than there are.
+_MONTHLY = {"train": 120, "test": 12, "periods_per_year": None, "refit": None}
+_WHY_FLAT = (
+    "The adaptive policy held nothing here. It always found this spread more likely to wander than to come back, "
+    "and the gain that it expected was too small to pay for trading."
+)
+_NEXT = """\
+  Open {report} in a browser.
+  optimal-pairs samples                                   price files to practise on, as in the tutorial
+  optimal-pairs backtest A.csv B.csv --policy adaptive    your own pair: two files, or two Yahoo tickers
+  optimal-pairs signal A.csv B.csv --policy adaptive      today's orders for it"""
 
 
 def demo(
@@ -21,7 +36,7 @@ def demo(
     jobs: JobsFlag = 1,
     as_json: JsonFlag = False,
 ) -> None:
-    """Backtest a real pair and a simulated one. Needs no network and no price files.
+    """Backtest two real pairs and a simulated one. Needs no network and no price files.
 
     Examples:
 
@@ -33,21 +48,34 @@ def demo(
 
     from ..backtest.result import FILES
     from ..backtest.run import walk_forward
-    from ..demo_pairs import real_pair, simulated_pair
+    from ..demo_pairs import crude_pair, real_pair, simulated_pair
     from ..output.folder import check_folder
 
-    runs = {"real": (real_pair(), out), "simulated": (simulated_pair(), out / "simulated")}
-    for _, folder in runs.values():
+    pairs = {"real": real_pair(), "crude": crude_pair(), "simulated": simulated_pair()}
+    folders = {name: out if name == "real" else out / name for name in pairs}
+    for folder in folders.values():
         check_folder(folder, FILES)
     summaries = {}
-    for name, (prices, folder) in runs.items():
-        result = walk_forward(prices, settings, jobs=jobs, progress=True)
-        result.save(folder)
+    for name, prices in pairs.items():
+        try:
+            used = settings.replace(**_MONTHLY) if name == "crude" else settings
+            result = walk_forward(prices, used, jobs=jobs, progress=True)
+        except PairsError as mistake:
+            if name != "crude":
+                raise
+            print(f"The monthly oil prices are left out: {mistake}", file=sys.stderr)  # flags meant for daily bars
+            continue
+        result.save(folders[name])
         summaries[name] = result.summary()
         if not as_json:
             say(_HEADINGS[name], style="reverse")
             show_summary(result.summary())
+            if name == "real" and settings in (Settings(), Settings(policy="adaptive")):
+                say(f"\n{_WHY_FLAT}")
             say()
+    note_written(", ".join(str(folders[name]) for name in summaries))
     if as_json:
         print(to_json(summaries))
-    note_written(f"{out} and {out / 'simulated'}")
+    else:
+        say("WHAT TO TRY NEXT", style="reverse")
+        say(_NEXT.format(report=out / "simulated" / "report.html"))
