@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..feeds.common.checks import finite_number
+from ..feeds.common.figure import NotebookFigure
 from ..feeds.common.types import Floats
 from .problem import Problem
 from .region import Region
@@ -35,7 +36,7 @@ def plot_policy(policy: Holdings, problem: Problem, t: float) -> Figure:
     surfaces = [*policy.weights(t, s1, s2), *policy.hedging(t, s1, s2)]
     start = float(problem.spread(0.0, *problem.start)), problem.prices[1]
 
-    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    figure = NotebookFigure(figsize=(10, 7.5), layout="constrained")
     figure.suptitle(
         f"Holdings at t = {t:.3g}, horizon {problem.horizon:.3g} [years] ({policy.method}; {problem.utility})"
     )

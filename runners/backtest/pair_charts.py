@@ -29,7 +29,10 @@ def equity_chart(record: BacktestRecord) -> Chart:
     for span, traded in zip(record.schedule.spans, record.windows["traded"], strict=True):
         aside[span] = not traded
     shades = [Shade("Stood aside", pd.Series(aside, dates))] if aside.any() else []
-    return value_chart([*account_lines(record.equity), *shades, *ruin_marks(record.books.account)])
+    lines = account_lines(record.equity)
+    if record.settings.policy != "adaptive":
+        lines.append(Line("Adaptive policy", pd.Series(record.baseline("adaptive").values, dates), GREEN))
+    return value_chart([*lines, *shades, *ruin_marks(record.books.account)])
 
 
 def spread_chart(record: BacktestRecord) -> Chart:

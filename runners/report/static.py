@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
+from ...feeds.common.figure import NotebookFigure
 from ...feeds.common.presentation import Presentation
 from ...feeds.common.text import printable
 from .charts import DIVERGING, FAINT, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade, is_labels
@@ -38,7 +39,7 @@ def stacked(title: str, subtitle: str, charts: Sequence[Chart]) -> Figure:
     """Charts one above another. Those over time share that axis."""
     heights = [_INCHES[chart.size] for chart in charts]
     labels = sum(0.45 for chart in charts if not isinstance(chart.across, pd.DatetimeIndex))
-    figure = Figure(figsize=(10, sum(heights) + labels + 1), layout="constrained", facecolor="white")
+    figure = NotebookFigure(figsize=(10, sum(heights) + labels + 1), layout="constrained", facecolor="white")
     lines = textwrap.wrap(subtitle, 125)
     head = 0.5 + 0.19 * len(lines)
     rows = figure.add_gridspec(2, height_ratios=[head, figure.get_figheight() - head])

@@ -24,7 +24,9 @@ def test_a_figure_draws_with_no_warning_and_no_global_change(result_of, name):
 def test_the_lines_are_the_results_own_figures(result_of):
     result = result_of("plain")
     equity, drawdown, _, weights = result.plot().axes
-    for line, column in zip(equity.lines, ["strategy", "buy_and_hold", "z_score"], strict=True):
+    *lines, adaptive = equity.lines
+    assert list(adaptive.get_ydata()) == list(result.baseline("adaptive").values)
+    for line, column in zip(lines, ["strategy", "buy_and_hold", "z_score"], strict=True):
         np.testing.assert_array_equal(line.get_ydata(), result.equity[column])
     for line, column in zip(weights.lines, ["weight1", "weight2"], strict=True):
         np.testing.assert_array_equal(line.get_ydata(), result.equity[column])
