@@ -82,4 +82,5 @@ class Advice(PrintableSummary):
         if not any(map(any, trade["prices"])):
             return f"{after}none on the next bar, whatever one leg does"
         levels = " or ".join(f"{z:+.2f}" for z in trade["z"] if z is not None)
-        return f"{after}if one leg alone closes as in the table" + f", at a spread of {levels}" * bool(levels)
+        spread = f"; for {self['pair'][0]}, that is at a spread of {levels}" * bool(levels)
+        return f"{after}if one leg alone closes as in the table{spread}"

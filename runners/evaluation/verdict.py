@@ -18,7 +18,7 @@ _NO_MULTIPLIER = (
 )
 _EVENTS = {"too_small": "Too small", "halted": "Halted"}
 _ROUNDING = 1e-9
-_SELDOM = 0.1
+_SELDOM, _NEARLY_ALWAYS = 0.1, 0.95
 # Cautious investors are put at 10.
 _MOST_RELATIVE_AVERSION = 500
 _REBOUND = "What is left came from a rebound before the closing orders filled. A real broker would not have waited."
@@ -36,26 +36,34 @@ def backtest_presentation(summary: Figures) -> Presentation:
         "hold_first": f"Hold {first}",
         "hold_second": f"Hold {second}",
     }
-    windows = summary["windows"]
-    aside = "; ".join(f"{reason} in {count}" for reason, count in windows["stood_aside"].items())
-    facts = [("Windows", f"traded {windows['traded']} of {windows['count']}" + (f"; {aside}" if aside else ""))]
-    if windows["off_grid_bars"]:
-        facts.append(("Off the grid", f"{counted(windows['off_grid_bars'], 'bar')}, where the policy was extended"))
-    if windows["rough_grids"]:
-        facts.append(("Rough grids", f"{counted(windows['rough_grids'], 'window')} with an error estimate over 5%"))
+    facts = [*trust_facts(summary), *_window_facts(summary), *_event_facts(summary)]
     return Presentation(
         f"{first} / {second}, {period(summary)}",
         verdict(summary),
         [performance_table({label: summary[key] for key, label in labels.items() if key in summary})],
-        [*trust_facts(summary), *facts, *_event_facts(summary), *(("Data", note) for note in summary["notes"])],
+        [*facts, *(("Data", note) for note in summary["notes"])],
         warning_texts(summary),
     )
+
+
+def _window_facts(summary: Figures) -> list[tuple[str, str]]:
+    if summary["settings"]["policy"] == "adaptive":
+        return []  # it decides bar by bar
+    windows = summary["windows"]
+    aside = "; ".join(f"{reason} in {count}" for reason, count in windows["stood_aside"].items())
+    facts = [("Windows", f"traded {windows['traded']} of {windows['count']}" + (f"; {aside}" if aside else ""))]
+    if rough := windows["rough_grids"]:
+        cure = "a lower --theta-prior or --test makes them more exact"
+        facts.append(("Rough grids", f"the weights of {counted(rough, 'window')} may be over 5% off; {cure}"))
+    return facts
 
 
 def _event_facts(summary: Figures) -> list[tuple[str, str]]:
     rolls = summary.get("rolls")
     facts = [("Rolls", f"{rolls:,}, each of two trades that paid their costs")] if rolls else []
     for kind, label in _EVENTS.items():
+        if kind == "too_small" and summary["exposure"]["time_invested"] >= _NEARLY_ALWAYS:
+            continue  # in any account, a target that passes through zero is too small for a moment
         if events := [event for event in summary["events"] if event["kind"] == kind]:
             first = events[0]
             facts.append((label, f"{counted(len(events), 'time')}, first on {first['date'][:10]}: {first['message']}"))
@@ -130,10 +138,11 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         for fill, figures in summary["by_fill"].items()
     )
     paid, earned = (_amounts({kind: sign * amount for kind, amount in costs.items()}) for sign in (1, -1))
+    alpha, beta = figure(summary["alpha"], "+z.1%"), figure(summary["beta"], "z.2f")
     skill = [
         ("Sharpe, 95% interval", interval(summary["sharpe_interval"])),
-        ("Less buy and hold's", interval(summary["sharpe_lead_interval"])),
-        ("Alpha and beta", f"{figure(summary['alpha'], '+.1%')} a year, {figure(summary['beta'], '.2f')}"),
+        ("Sharpe lead, 95%", f"{interval(summary['sharpe_lead_interval'])}, over buy and hold"),
+        ("Alpha and beta", f"{alpha} a year and {beta}, against buy and hold"),
     ]
     return [
         *([] if summary["ruined"] else skill),

@@ -23,13 +23,12 @@ _SHOWN = 10
 class SweepSummary(PrintableSummary):
     def presentation(self) -> Presentation:
         first, second = self["pair"]
-        shown, work = [row for row in self["ranking"] if row.get("same_as") is None][:_SHOWN], self["work"]
+        shown = [row for row in self["ranking"] if row.get("same_as") is None][:_SHOWN]
         facts = [
-            ("Deflated Sharpe ratio", f"{figure(self['deflated_sharpe'], '.2f')}; a find needs {CONFIDENCE}"),
+            ("Deflated Sharpe ratio", f"{figure(self['deflated_sharpe'], '.2f')}; under {CONFIDENCE}, it may be luck"),
             ("Best Sharpe by luck alone", figure(self["luck_sharpe"], ".2f")),
             ("Probability of overfitting", figure(self["overfitting_probability"], ".0%")),
             ("Buy and hold", f"{self['buy_and_hold_return']:+,.1%} over the best trial's bars"),
-            ("Work", f"{work['fits']:,} fits and {work['plans']:,} plans served {work['windows']:,} windows"),
         ]
         if repeats := self.get("repeats"):
             facts.append(("Not counted", f"{counted(repeats, 'combination')} that traded just as another did"))
@@ -65,7 +64,7 @@ class SweepSummary(PrintableSummary):
 
     def _settings_table(self, rows: list[dict[str, Any]]) -> Table:
         return Table(
-            ["Trial", *self["grid"], "Common Sharpe"],
+            ["Trial", *self["grid"], "Sharpe on shared bars"],
             [
                 [
                     str(row["trial"]),

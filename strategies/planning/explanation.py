@@ -49,10 +49,11 @@ def why_this_size(reader: PlanReader) -> str | None:
     gross = (abs(today.target1) + abs(today.target2)) / (settings.cash if today.in_money else 1)
     size = "small" if gross < _SMALL_BELOW else "moderate" if gross < _LARGE_FROM else "large"
     place = f"{abs(today.z):.1f} deviations {'above' if today.z > 0 else 'below'} its mean"
+    only = "only " * (size == "small" and abs(today.z) < _NEAR_THE_MEAN)
     unusual = known["spread_volatility"] / known["usual_volatility"]
     level = "high" if unusual > _UNUSUAL else "low" if unusual < 1 / _UNUSUAL else "usual"
     return (
-        f"The target is {size}, because the spread is {'only ' * (abs(today.z) < _NEAR_THE_MEAN)}{place} and {odds} "
+        f"The target is {size}, because the spread is {only}{place} and {odds} "
         f"(half-life {known['half_life_bars']:,.1f} bars), so it is expected to "
         f"{'rise' if known['spread_drift'] > 0 else 'fall'} at {abs(known['spread_drift']):.1%} a year against a "
         f"volatility of {known['spread_volatility']:.1%}, which is {level} for it"

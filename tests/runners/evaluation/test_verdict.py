@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -30,6 +32,19 @@ def test_an_account_too_small_for_its_contracts_is_told_what_it_takes(chains, qu
     text = repr(walk_forward(chains[0], quick.replace(multiplier=(50, 20), cash=1000, evidence="ignore")))
     assert "the account was too small" in text
     assert "it takes an account of" in text
+
+
+def test_notes_that_call_for_nothing_stay_in_the_json(simulate, quick):
+    summary = copy.deepcopy(walk_forward(simulate(200, alpha=60), quick.replace(evidence="ignore")).summary())
+    summary["windows"]["off_grid_bars"] = 8
+    summary["events"] = [{"kind": "too_small", "date": "2000-09-01", "message": "It takes more."}]
+    for invested, is_shown in [(0.99, False), (0.5, True)]:
+        summary["exposure"]["time_invested"] = invested
+        assert ("It takes more." in repr(summary)) == is_shown
+    assert "grid" not in repr(summary)
+    assert "Windows" in repr(summary)
+    summary["settings"]["policy"] = "adaptive"
+    assert "Windows" not in repr(summary)
 
 
 def test_a_close_out_is_in_the_verdict(simulate, quick):
