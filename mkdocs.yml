@@ -14,21 +14,39 @@ validation:
 # index.md and examples.md are made by docs/site/pages.py. docs/site/reference.py adds the reference at the end.
 nav:
   - Home: index.md
-  - Guide:
-      - Getting started: getting-started.md
-      - backtrader: backtrader.md
-      - Prices: data.md
-      - Settings: settings.md
-      - Many pairs: many-pairs.md
-      - The report: report.md
+  - Start:
+      - Installing: install.md
+      - Tutorial: tutorial.md
+      - Glossary: glossary.md
       - Examples: examples.md
+  - Guide:
+      - Settings: settings.md
+      - Prices: data.md
+      - Yahoo and currencies: yahoo.md
+      - The report: report.md
+      - The daily routine: daily.md
+      - backtrader: backtrader.md
+      - Futures and accounts: futures.md
+      - Finding pairs: screening.md
+      - Many pairs: many-pairs.md
+      - Sweeps: sweeps.md
+      - Long runs and clusters: clusters.md
   - Method:
+      - The trading policy: trading.md
+      - The adaptive policy: adaptive.md
       - The model: model.md
       - Estimation: estimation.md
-      - The trading policy: trading.md
-  - Evidence:
+      - Evidence: evidence.md
+      - The netted account: portfolio.md
+  - In detail:
+      - Trading: trading-reference.md
+      - The model: model-reference.md
+      - Estimation: estimation-reference.md
+      - Brokers, orders and events: backtrader-reference.md
+      - Many pairs: many-pairs-reference.md
+  - Results:
       - The paper: paper.md
-      - Results: results.md
+      - Results and benchmarks: results.md
   - Development:
       - Architecture: architecture.md
 

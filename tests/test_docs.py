@@ -34,8 +34,9 @@ def prices(tmp_path, monkeypatch, simulate, with_opens):
         bars.assign(**{"Adj Close": bars["Close"], "Volume": 1_000_000}).to_csv(f"{name}.csv")
 
 
+# test_tutorial.py runs the tutorial.
 @pytest.mark.usefixtures("prices")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name != "tutorial.md"], ids=lambda page: page.name)
 def test_every_snippet_runs(page, cli):
     namespace = {"__name__": "__main__"}
     for language, text in blocks(page):
@@ -59,11 +60,27 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
 
 
+def test_the_readme_and_the_site_list_every_page():
+    readme, site = (path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "mkdocs.yml"))
+    table = readme.partition("\n## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table or f": {page.name}" not in site] == []
+
+
+def test_each_of_the_readmes_results_is_on_a_page_that_it_links_to():
+    section = PAGES[0].read_text(encoding="utf-8").partition("## What to expect")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| \[.*", section, re.MULTILINE)
+    assert rows
+    for row in rows:
+        linked = "".join((ROOT / path).read_text(encoding="utf-8") for path in re.findall(r"\((docs/[^)#]*)", row))
+        figures = re.findall(r"-?\d[\d,]*(?:\.\d+%?|%)", row)
+        assert [figure for figure in figures if figure not in linked] == [], row
+
+
 def test_the_readme_shows_what_the_demo_prints(cli, tmp_path):
     shown = next(text for language, text in blocks(PAGES[0]) if language == "text")
     printed = cli("demo", "--out", tmp_path).out
     assert [line for line in shown.splitlines() if line not in [*printed.splitlines(), "..."]] == []
-    assert {path.parent for path in tmp_path.rglob("report.html")} == {tmp_path, tmp_path / "simulated"}
+    assert {path.parent for path in tmp_path.rglob("report.html")} == {tmp_path / f for f in ("", "crude", "simulated")}
 
 
 def test_the_settings_page_gives_every_default():
@@ -130,7 +147,7 @@ def test_the_site_shows_equations_and_searches_from_disk_with_no_network(tmp_pat
         page.set_default_timeout(120_000)
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(str(error)))
-        page.goto((tmp_path / "site" / "model.html").as_uri())
+        page.goto((tmp_path / "site" / "model-reference.html").as_uri())
         assert page.locator("math mfrac").first.is_visible()
         page.get_by_role("textbox", name="Search").press_sequentially("blow_up_horizon")
         page.locator(".md-search-result a[href*='solvers.html'][href$='#blow_up_horizon']").click()
