@@ -7,6 +7,7 @@ from typing import Literal
 from ...feeds.common.presentation import Presentation, Summarised, Table
 from ...feeds.common.text import counted
 from ..model import PairModel
+from .chi_squared import chi_squared_tail
 
 Method = Literal["model", "twelve", "two-step", "iterated"]
 
@@ -89,9 +90,7 @@ class GMMFit(Summarised):
 
         Prices have a unit root, so it is too small; `bootstrap_gmm` has a better one.
         """
-        from scipy.special import chdtrc
-
-        return float(chdtrc(self.j_degrees, self.j_statistic))
+        return chi_squared_tail(self.j_statistic, self.j_degrees)
 
     @property
     def half_life_bars(self) -> float:

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how a user's mistake is reported."""
 
+import atexit
 import gc
 import io
 import sys
@@ -55,6 +56,7 @@ def _options(
 def main() -> None:
     # Nearly all that a command makes lives until it ends, so the collector's usual pace only wastes time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's code page may lack the letters of a symbol
     program: Any = tidy_help(typer.main.get_command(app))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...feeds.common.types import Floats, Interval
 from ...strategies.accounting.performance import sharpe_ratio
+from .root_finding import brent_root
 
 _DRAWS = 1000
 _SEED = 0
@@ -63,7 +64,6 @@ def alpha_and_beta(excess: Floats, benchmark: Floats, periods_per_year: float) -
 
 def break_even_cost(growth_at: Callable[[float], float]) -> float | None:
     """The commission in basis points at which `growth_at` is 1: 0 if there is never a profit, None if always."""
-    from scipy.optimize import brentq
 
     @functools.cache
     def profit_at(bps: float) -> float:
@@ -74,7 +74,7 @@ def break_even_cost(growth_at: Callable[[float], float]) -> float | None:
         return 0.0
     if profit_at(_HIGHEST_COST_BPS) > 0:
         return None
-    return float(brentq(profit_at, 0.0, _HIGHEST_COST_BPS, xtol=1e-3))
+    return brent_root(profit_at, 0.0, _HIGHEST_COST_BPS, tolerance=1e-3)
 
 
 def _middle(draws: Floats) -> Interval:

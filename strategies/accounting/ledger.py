@@ -10,7 +10,7 @@ import numpy as np
 from ...feeds.common.compiling import compile_loop
 from ...feeds.common.types import Floats
 from ..rebalancing import instrument, limits, rule
-from ..rebalancing.rule import rebalance
+from ..rebalancing.rule import SHARE, rebalance
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
 from . import bookkeeping
@@ -34,6 +34,7 @@ def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled:
     stopped = np.zeros((bars, pairs), bool) if market.stopped is None else market.stopped
     suspended = np.zeros((bars, pairs, 2), bool) if market.suspended is None else market.suspended
     prices = (market.marks, market.before_rolls(fill_prices), rolls * market.before_rolls(market.closes))
+    years, rates = market.interest(settings)
     inputs = (
         *(each.reshape(bars, -1) for each in prices),
         rolls.any(axis=(1, 2)),
@@ -41,8 +42,10 @@ def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled:
         stopped,
         suspended.reshape(bars, -1),
         suspended.any(axis=(1, 2)),
+        ~signals[..., SHARE].any(axis=1) & (rates == 0) & (market.suspended is None),
         signals,
-        *market.interest(settings),
+        years,
+        rates,
         market.carry(settings),
     )
     values, traded, closed_out = np.empty(bars), np.zeros(bars), np.zeros(bars, bool)
@@ -67,6 +70,7 @@ def _keep_books(
     stopped: Any,
     suspended: Any,
     suspending: Any,
+    idle: Any,
     signals: Any,
     years: Any,
     rates: Any,
@@ -83,7 +87,11 @@ def _keep_books(
     closed_out: Any,
 ) -> None:
     ruined, flat_until, written_off = False, 0, np.zeros((len(held), 2))
+    empty = True
     for bar in range(len(values)):
+        if empty and idle[bar]:  # nothing is held, ordered or asked for, and cash earns nothing
+            values[bar] = cash
+            continue
         prices, open_for_trade = closes[bar], tradable[bar]
         if bar:
             cash += finance(cash, held, closes[bar - 1], years[bar], rates[bar], carry[bar], terms, costs, bar)
@@ -114,9 +122,10 @@ def _keep_books(
             cash += fill(held, wanted, prices, open_for_trade, terms, traded, costs, bar)
             equity = cash + net_and_gross(held, prices, terms)[0]
             ruined = ruined or equity <= 0
-        values[bar] = equity
+        values[bar], empty = equity, True
         for symbol in range(len(held)):
             shares[bar, symbol] = held[symbol]
+            empty = empty and held[symbol] == wanted[symbol] == 0
 
 
 @functools.cache

@@ -172,17 +172,17 @@ def _weigh_trends(bank: Bank, move: float, variance: float, tails: float, eviden
     odds, hazard = bank.trend_odds, 1 / (_YEARS_BETWEEN_CHANGES * bank.periods_per_year)
     unit, total = math.sqrt(variance / bank.periods_per_year), 0.0
     for place, trend in enumerate(_TRENDS):
-        odds[place] /= evidence * _misfit(-trend * unit, move, variance * tails)
-        total += odds[place]
+        odds[place] = after = float(odds[place]) / (evidence * _misfit(-trend * unit, move, variance * tails))
+        total += after
     for place in range(len(_TRENDS)):
-        odds[place] = ((1 - hazard) * odds[place] + hazard / len(_TRENDS)) / (1 - hazard + hazard * total)
+        odds[place] = ((1 - hazard) * float(odds[place]) + hazard / len(_TRENDS)) / (1 - hazard + hazard * total)
 
 
 def _forget(bank: Bank, evidence: float, each: Iterable[Any]) -> None:
     models, (s11, s12, s22), (h11, h12, h22) = bank.models, _entries(bank.garch.usual), _entries(bank.garch.forecast)
     hazard = 1 / (_YEARS_BETWEEN_CHANGES * bank.periods_per_year)
     survival = (1 - hazard) / evidence
-    bank.totals[NO_REVERSION] = survival * bank.totals[NO_REVERSION] + hazard / 2
+    bank.totals[NO_REVERSION] = survival * float(bank.totals[NO_REVERSION]) + hazard / 2
     for j in each:
         variance = spread_variance(h11, h12, h22, models[RATIO, j])
         resting = models[STATIONARY, j] * spread_variance(s11, s12, s22, models[RATIO, j])
@@ -217,7 +217,7 @@ def _average(bank: Bank, each: Iterable[Any], add: Adder) -> FilterReading:
     totals[HEDGE_MOVES] += newest * (moved * moved - totals[HEDGE_MOVES])
     totals[HEDGE], odds = hedge, 0.0
     for place in range(len(_TRENDS)):
-        odds += bank.trend_odds[place]
+        odds += float(bank.trend_odds[place])
     return FilterReading(
         probability=probability,
         hedge_ratio=hedge,
