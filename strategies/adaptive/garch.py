@@ -41,15 +41,17 @@ class Garch(NamedTuple):
 def renew(garch: Garch, r1: float, r2: float) -> None:
     """Take in one bar's log returns."""
     forecast, usual, ring, seen = garch.forecast, garch.usual, garch.products, int(garch.seen[0])
+    kept = len(ring)
     for entry, product in enumerate((r1 * r1, r1 * r2, r2 * r2)):
-        if 0 < len(ring) <= seen:
-            usual[entry] += (product - ring[seen % len(ring), entry]) / len(ring)
+        mean = float(usual[entry])
+        if 0 < kept <= seen:
+            mean += (product - float(ring[seen % kept, entry])) / kept
         elif seen >= garch.training:
-            usual[entry] += (product - usual[entry]) / (seen + 1)
-        if len(ring):
-            ring[seen % len(ring), entry] = product
-        remembered = (garch.persistence - garch.news) * forecast[entry]
-        forecast[entry] = (1 - garch.persistence) * usual[entry] + garch.news * product + remembered
+            mean += (product - mean) / (seen + 1)
+        if kept:
+            ring[seen % kept, entry] = product
+        remembered = (garch.persistence - garch.news) * float(forecast[entry])
+        usual[entry], forecast[entry] = mean, (1 - garch.persistence) * mean + garch.news * product + remembered
     garch.seen[0] = seen + 1
 
 

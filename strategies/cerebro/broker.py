@@ -162,7 +162,7 @@ class MarginBroker(bt.brokers.BackBroker):
     def _continue_from(self, stamp: float, closes: Mapping[Any, float]) -> None:
         """Charge from an earlier run's last bar."""
         self._accrued_to = self._accrued_to or stamp
-        self._last_closes |= closes
+        self._last_closes |= {feed: close for feed, close in closes.items() if self._is_held(feed)}
 
     def _lend(self, settings: Settings) -> None:
         lender = self._lender or settings
@@ -176,7 +176,7 @@ class MarginBroker(bt.brokers.BackBroker):
         terms, payers = LegTerms.of(settings, int(leg == 1)), self._payers.setdefault(feed, {})
         first = payers.keys() <= {None}
         if first:
-            self._schemes[feed] = _LegScheme(terms=terms)
+            self._schemes[feed] = _LegScheme(terms=terms)  # type: ignore[call-arg]
         terms = with_scheme(terms, self, feed, feed._name or f"leg{leg + 1}")
         payers[strategy] = _Payer(strategy, leg, terms, of_leg(settings.carry, int(leg == 1)))
         if first:
@@ -200,7 +200,7 @@ class MarginBroker(bt.brokers.BackBroker):
                 invested = True
                 if not (scheme := self.getcommissioninfo(feed)).stocklike:
                     balance += scheme.getoperationcost(position.size, position.price)  # the margin posted
-            if feed in self._last_closes and (position.size or len(self._payers[feed]) > 2):
+            if feed in self._last_closes:
                 fees += self._charge_for_holding(feed, position.size, since, now)
         if balance < 0 and not invested:
             return  # a ruined account that has been closed
@@ -238,11 +238,15 @@ class MarginBroker(bt.brokers.BackBroker):
             message = f"{bt.num2date(self._accrued_to):%Y-%m-%d}: Equity is below the maintenance margin: closing out."
             warnings.warn(message, StrategyWarning, stacklevel=2)
 
+    def _is_held(self, feed: Any) -> bool:
+        """Two pairs may hold a feed that nets to nothing."""
+        return feed in self.positions and (self.positions[feed].size != 0 or len(self._payers[feed]) > 2)
+
     def _get_value(self, datas: Any = None, lever: bool = False) -> float:
         value = super()._get_value(datas, lever)
         if datas is not None:
             return value
-        self._last_closes = {feed: feed.close[0] for feed in self._payers if len(feed)}
+        self._last_closes = {feed: feed.close[0] for feed in self._payers if self._is_held(feed)}
         if self._misvalued:
             self._value -= misstated_value(self)
             self._fundval = self._value / self._fundshares

@@ -42,7 +42,7 @@ class RebalancingStrategy(bt.Strategy):
     user's `next` does not call ours.
     """
 
-    params = (
+    params: Any = (
         ("settings", None),
         ("share", None),
         ("patience", 3),

@@ -82,7 +82,7 @@ class WarmStart:
     def _rescale_chains(self, first: PairBar, row: int) -> None:
         """A joined series starts from its file's first contract, so two files of one chain differ by a factor."""
         factors = [
-            (first[1 + leg] / reader.close) / (self._closes[row, leg] / self._quotes[row, leg])
+            (first[1:][leg] / reader.close) / (self._closes[row, leg] / self._quotes[row, leg])
             if self._contracts[row, leg] and reader.contract in (self._contracts[row, leg], "")
             else 1.0
             for leg, reader in enumerate(self._readers)

@@ -68,6 +68,8 @@ class Reconciler:
     def reconcile(self) -> None:
         for feed in self._users:
             gap = self.unaccounted(feed)
+            if not (gap or self._opening or self.unowned.get(feed) or self.disputed) and self._simulated:
+                continue  # the usual bar
             if feed in self._opening and len(feed):
                 self._opening.remove(feed)
                 self._judge_opening(feed, gap)
