@@ -38,7 +38,7 @@ def why_it_cannot_pay(estimate: Estimate, settings: Settings) -> str:
 
     wide = spread[np.abs(spread) > cost]
     turns = np.count_nonzero(np.diff(np.sign(wide)))
-    needed = cost + borrow * len(spread) / estimate.periods_per_year / (2 * max(turns, 1))
+    needed = cost + borrow * len(spread) / estimate.periods_per_year / (2 * max(int(turns), 1))
     if not turns or (gain := np.abs(wide).mean()) <= needed:
         return (
             f"spread narrower than its costs: it strays by {spread.std() / _BASIS_POINT:.1f} bp of the value traded, "
