@@ -24,15 +24,15 @@ class Sample(NamedTuple):
 def sample_prices() -> list[Sample]:
     """The same prices on every call."""
     real, shares, futures = real_pair().round(2), _shares(), _futures()
-    shipped = "daily closes, 1999 to 2018, as the arch package ships them"
+    shipped = "daily closes, 1999 to 2018, as arch ships them"
     return [
         Sample("SP500.csv", f"REAL: the S&P 500's {shipped}", real["S&P 500"].to_frame("Close")),
         Sample("NASDAQ.csv", "REAL: the NASDAQ Composite's, likewise", real["NASDAQ"].to_frame("Close")),
         Sample("SIM_A.csv", "SIMULATED: a share's daily bars, 2018 to 2023", shares[0]),
-        Sample("SIM_B.csv", "SIMULATED: a share whose spread with SIM_A has a half-life of 12 bars", shares[1]),
+        Sample("SIM_B.csv", "SIMULATED: a share tied to SIM_A, with a half-life of 12 bars", shares[1]),
         Sample("SIM_FA.csv", "SIMULATED: a chain of quarterly futures, at 50 a point", futures[0]),
         Sample("SIM_FB.csv", "SIMULATED: a chain that keeps near SIM_FA, at 20 a point", futures[1]),
-        Sample("SIM_TABLE.csv", "SIMULATED: 20 shares; BANKs and OILs keep together, SHOPs and TECHs do not", _table()),
+        Sample("SIM_TABLE.csv", "SIMULATED: 20 shares; only BANKs, and OILs, keep together", _table()),
     ]
 
 

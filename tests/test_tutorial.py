@@ -46,7 +46,7 @@ def test_the_notebook_runs_and_shows_what_the_page_does(tmp_path, monkeypatch):
             cell.source += "\nassert _exit_code == 0"
     NotebookClient(notebook, timeout=600, startup_timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
 
-    for cell, lines in zip(cells, shown_outputs(), strict=True):
+    for cell, lines in zip(cells[1:], shown_outputs(), strict=True):
         printed = words("".join(output.get("text") or output.data["text/plain"] for output in cell.outputs))
         assert [line for line in lines if words(line) not in printed] == [], printed
     values = [output.data for cell in cells for output in cell.outputs if output.output_type == "execute_result"]

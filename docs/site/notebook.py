@@ -13,6 +13,8 @@ REWORDED = {
     "`!optimal-pairs` finds the command. The cells write their files into the notebook's folder.",
     r"Save this as `(\S+)`:": r"This cell writes `\1`:",
 }
+# A cell passes for a terminal, and a saved notebook would keep every frame of each progress bar.
+SETUP = 'import os\n\nos.environ["TTY_COMPATIBLE"] = "0"  # plain text from the commands'
 
 
 def cell(kind: str, source: str, number: int) -> dict[str, Any]:
@@ -36,7 +38,8 @@ def notebook(page: str) -> str:
         page = re.sub(old, new, page, flags=re.DOTALL)
     page = re.sub(r"(?ms)^```text\n.*?^```\n", "", page)  # the output, which the cells make for themselves
     opening, *rest = re.split(r"(?ms)^```(\w+)\n(.*?)^```\n", page)
-    parts = [("markdown", opening)]
+    title, heading, section = opening.partition("\n## ")
+    parts = [("markdown", title), ("code", SETUP), ("markdown", heading + section)]
     for language, text, prose in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
         parts += [("code", as_code(language, text)), ("markdown", prose)]
     cells = [cell(kind, source, number) for number, (kind, source) in enumerate(parts) if source.strip()]

@@ -105,7 +105,7 @@ def netted_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         gains = np.array([row["gain"] for row in summary["series"]])
         yield (
             "Exposure to the market",
-            f"net weight {summary['exposure']['mean_net_leverage']:+.1%} on average, from {market['least_net']:+.0%} "
+            f"net weight {summary['exposure']['mean_net_leverage']:+z.1%} on average, from {market['least_net']:+.0%} "
             f"to {market['most_net']:+.0%}; correlation with buy and hold {figure(market['correlation'], '+.2f')}",
         )
         yield (
