@@ -207,7 +207,7 @@ def _fields(frame: pd.DataFrame) -> dict[str, Floats]:
 
 def _notes(frame: pd.DataFrame, fields: dict[str, Floats]) -> FeedNotes:
     """For a chain, this also turns `fields` from the joined series into the prices of the contracts."""
-    stamps, checked = fields["datetime"], "halted" in frame
+    stamps, checked = fields["datetime"], frame.attrs.get("checked", False)
     given = {name: _column(frame, name) for name in ("close", "high", "low", "volume") if name in frame}
     halted = frame["halted"].to_numpy(bool) if checked else halted_bars(given) if len(frame) else None
     halts = frozenset(() if halted is None else stamps[halted].tolist())

@@ -46,4 +46,6 @@ def _bars(pair: PricePair, leg: int) -> pd.DataFrame:
     if pair.contracts is not None and pair.contracts.iloc[0, leg]:
         columns |= {"contract": pair.contracts, "quote": pair.quotes}
     known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}
-    return pd.DataFrame({"halted": False} | known)
+    bars = pd.DataFrame({"halted": False} | known)
+    bars.attrs = {"checked": True}
+    return bars

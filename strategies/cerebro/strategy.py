@@ -10,8 +10,9 @@ import backtrader as bt
 
 from ...feeds.common.checks import finite_number, two_of
 from ...feeds.common.errors import PairsError
+from ..rebalancing.instrument import in_lots
 from ..rebalancing.least_account import is_too_small, why_too_small
-from ..rebalancing.limits import Holding, hedged_lots
+from ..rebalancing.limits import HEDGE_TOLERANCE, Holding, hedged_lots
 from ..rebalancing.rule import FLAT, rebalance
 from ..rebalancing.terms import Terms
 from ..settings.fields import SETTING_NAMES
@@ -216,6 +217,29 @@ class OptimalPairsStrategy(RebalancingStrategy):
         ordered = in_step(router, wanted, held, self._ratio, values, lots, equity)
         self._unfinished = None if list(wanted) == held else wanted
         return ordered
+
+    def _after_broker(self) -> None:
+        super()._after_broker()
+        if not self._simulated and self._step.has_account and (alone := self._trading_alone()) is not None:
+            self._hedge_alone(alone)
+
+    def _trading_alone(self) -> int | None:
+        """The leg that has a new bar while the other is halted, or has been silent for more than this one."""
+        for leg, (own, other) in enumerate((self._readers, self._readers[::-1])):
+            other_is_shut = self._pairing.unmatched[leg] > 1 or (self.bar and other.halted)
+            if other_is_shut and self._fresh and self._fresh[leg] and not own.halted:
+                return leg
+        return None
+
+    def _hedge_alone(self, leg: int) -> None:
+        """Live orders cannot be held back, so one may have filled while the other waits for its market to reopen."""
+        router, wanted = self._router, list(self._book.held)
+        router.review((True, True))
+        if router.stuck[1 - leg] and self._ratio and not router.busy:
+            hedge = wanted[1 - leg] * (self._ratio if leg else 1 / self._ratio)
+            if abs(wanted[leg] - hedge) > HEDGE_TOLERANCE * abs(hedge):
+                wanted[leg] = in_lots(hedge, self._leg_terms[leg].lot)
+                self._trade(wanted, [reader.close for reader in self._readers], self._equity())
 
     def _in_lots(self, shares: Shares) -> Shares:
         # With no capital to spare, neither leg is rounded up.

@@ -25,11 +25,13 @@ class Reconciler:
         self.disputed: dict[Any, float] = {}
 
     def open(self, book: Book, holding: Sequence[float]) -> None:
-        """Begin to keep `book`, which claims `holding`. The next reconciliation judges the claim."""
+        """Begin to keep `book`, which claims `holding`. The next reconciliation judges a claim in doubt."""
         for feed, leg in book.legs.items():
             book.held[leg] += holding[leg]
             self._users.setdefault(feed, []).append((book, leg))
-            self._opening.add(feed)
+            # Where the claim is plainly right, what fills on the first bar is an order from before the restart.
+            if not holding[leg] or self.unaccounted(feed):
+                self._opening.add(feed)
 
     def notice(self, book: Book, order: Any) -> None:
         if (working := book.track(order)) is not None:

@@ -138,6 +138,56 @@ def test_a_position_found_at_the_start_is_named_left_alone_and_counts_toward_the
     assert "exposure_limit" in strategy.kinds
 
 
+class WithOrdersLeft(PaperBroker):
+    def start(self):
+        super().start()
+        for feed, shares in zip(self.cerebro.datas, (30, -30), strict=True):
+            self._book(feed, shares, 100)
+
+    def next(self):
+        super().next()
+        if self._bars == 1:
+            self.trade(self.cerebro.datas[0], 20)
+
+
+def test_an_order_from_before_a_restart_counts_when_it_fills(play):
+    strategy = play(WithOrdersLeft(cash=1e4), holding=(30, -30))
+    assert strategy.seen[-1] == [50, -50]
+    assert strategy.kinds == ["position_changed"]
+
+
+@pytest.mark.parametrize("silent", [True, False], ids=["no bars", "suspended"])
+def test_a_live_leg_that_fills_while_the_other_market_is_shut_is_traded_back(flat_bars, steady, run, silent):
+    first = flat_bars([100] * 12).assign(volume=1e6)
+    second = first[:1] if silent else first.assign(volume=[1e6] + [0] * 11)
+    outcome = run(first, second, broker=paper(delay=1, only="B"), grid=steady(0.5, -0.5))
+    assert [fill.shares for fill in outcome.strategy.executions] == [50, -50]
+    assert outcome.strategy.done[-1].executed.dt <= bt.date2num(first.index[6])
+    assert not outcome.cerebro.broker._working
+
+
+def test_fills_whose_notices_are_empty_are_counted_once(play):
+    class Terse(PaperBroker):
+        def _notify(self, order):
+            notice = order.clone()
+            notice.executed = bt.order.OrderData()
+            self._notices.append(notice)
+
+    strategy = play(Terse(cash=1e4))
+    assert strategy.seen[1:] == [[50, -50]] * 11
+    assert strategy.kinds == ["fill_inferred"] * 2
+
+
+def test_a_fill_that_is_reported_before_the_position_shows_it_is_not_ordered_twice(play):
+    class Lagging(PaperBroker):
+        def getposition(self, data):
+            return super().getposition(data) if self._bars > 3 else bt.Position()
+
+    strategy = play(Lagging(cash=1e4))
+    assert strategy.seen[-1] == [50, -50]
+    assert strategy.kinds == []
+
+
 def test_a_holding_that_a_live_broker_does_not_have_gives_way(play):
     strategy = play(paper(), holding=(50, -50))
     assert strategy.seen[-1] == [50, -50]
