@@ -1,6 +1,6 @@
 """The four GMM estimators on real one-year windows: how often they settle, their volatility, and their cost.
 
-python benchmarks/estimators.py
+benchmarks/run estimators.py
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 from measure import SHARED_DATA, best_seconds, print_table
-from real_pairs import WELL_KNOWN
+from trading.real_pairs import WELL_KNOWN
 
 from optimal_pairs.estimation import FitError, GMMFit, fit_gmm
 from optimal_pairs.estimation.gmm.estimator import Method

@@ -1,6 +1,6 @@
 """How often each cointegration test says "cointegrated": its size on unrelated pairs, and its power on tied ones.
 
-python benchmarks/inference.py
+benchmarks/run inference.py
 """
 
 import itertools

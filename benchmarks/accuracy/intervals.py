@@ -1,6 +1,6 @@
 """How often the nominal 95% intervals of a GMM fit hold the truth, and how often J rejects a true model.
 
-python benchmarks/intervals.py
+benchmarks/run intervals.py
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How often the default sweep reports a find, on random walks and on pairs that do revert."""
+"""How often the default sweep calls its best trial more than luck, on random walks and on pairs that do revert."""
 
 import numpy as np
 from measure import print_table

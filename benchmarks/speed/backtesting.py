@@ -1,4 +1,4 @@
-"""The speed of a walk forward and of the array ledger, and how both grow with the bars."""
+"""The speed of a walk forward and of the ledger, and how both grow with the bars."""
 
 import tracemalloc
 from collections.abc import Callable
@@ -59,7 +59,7 @@ def ledger(pair: PricePair) -> list[str]:
     return [
         "Cerebro, a bar",
         f"{cerebro * 1e6:.0f} µs",
-        f"the array ledger, {arrays * 1e6:.2f} µs",
+        f"the ledger, {arrays * 1e6:.2f} µs",
         f"{cerebro / arrays:.0f}",
     ]
 

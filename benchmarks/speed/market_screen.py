@@ -1,6 +1,6 @@
 """`optimal-pairs screen` on a whole simulated market, as a folder of files and as one Parquet file.
 
-    python benchmarks/market_screen.py [SERIES] [EARLIER]
+    benchmarks/run market_screen.py [SERIES] [EARLIER]
 
 EARLIER is a folder with the `optimal_pairs` package of another version, which is then timed on the same files.
 """

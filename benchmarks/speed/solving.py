@@ -24,7 +24,7 @@ from optimal_pairs.solvers.region import Region
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.planning.plans import PolicyPlan
 
-REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "solvers" / "policy.json"
+REFERENCE = Path(__file__).resolve().parents[2] / "tests" / "solvers" / "policy.json"
 REAL_PAIRS = ("GDX/GLD", "EWA/EWC", "KO/PEP", "XOM/CVX", "HD/LOW", "GS/MS", "TLT/IEF", "JPM/BAC")
 
 
