@@ -31,7 +31,7 @@ def evaluate_accounts(
 ) -> dict[str, Any]:
     """Each account's performance, and the checks on that of `strategy`. Every runner that reports a profit calls it.
 
-    The strategy followed `signals`. One that the array ledger did not keep gives a function that runs it again.
+    The strategy followed `signals`. One that the ledger did not keep gives a function that runs it again.
     """
     account, cash_returns = accounts["strategy"], market.cash_returns(settings)
     excess, benchmark = (rated_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))

@@ -1,4 +1,4 @@
-"""An account's history, bar by bar, whether backtrader or the array ledger kept it."""
+"""An account's history, bar by bar, whether backtrader or the ledger kept it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The one rebalancing rule: from a bar's signal and the shares held to the shares wanted.
 
-The strategy calls it as plain Python and the array ledger compiles it, so it uses floats and tuples only.
+The strategy calls it as plain Python and the ledger compiles it, so it uses floats and tuples only.
 """
 
 import math

@@ -20,7 +20,7 @@ def bootstrap(sample):
 
 
 def test_intervals_hold_the_truth_on_four_years(model, sample):
-    """A quick check of all the parameters together. benchmarks/intervals.py measures each."""
+    """A quick check of all the parameters together. benchmarks/accuracy/intervals.py measures each."""
     held = []
     for seed in range(20):
         prices = sample(1008, seed)

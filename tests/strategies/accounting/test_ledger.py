@@ -1,4 +1,4 @@
-"""backtrader's account, the array ledger and books kept by hand must all agree."""
+"""backtrader's account, the ledger and books kept by hand must all agree."""
 
 import dataclasses
 

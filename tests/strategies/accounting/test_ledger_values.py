@@ -1,4 +1,4 @@
-"""The array ledger on a few bars, against accounts worked out on paper."""
+"""The ledger on a few bars, against accounts worked out on paper."""
 
 import numpy as np
 import pandas as pd
