@@ -148,7 +148,7 @@ def test_the_sharpe_intervals():
     assert summary["sharpe_interval"] == close_to(own)
     assert summary["sharpe_lead_interval"] == close_to(lead)
     assert shows(repr(summary), "Sharpe", f"{own[0]:.2f} to {own[1]:.2f}")
-    assert shows(repr(summary), "hold", f"{lead[0]:.2f} to {lead[1]:.2f}")
+    assert shows(repr(summary), "Sharpe lead", f"{lead[0]:.2f} to {lead[1]:.2f}", "buy and hold")
     assert ("above zero by more than chance" in repr(summary)) == (own[0] > 0)
 
 
