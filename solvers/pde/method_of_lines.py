@@ -20,6 +20,10 @@ from .coefficients import Coefficients
 from .grid import StrategyGrid, clock_speed, times_left
 from .rosenbrock import integrate
 
+# The equation's five terms are psi_p, psi_q, psi_pp, psi_pq and psi_qq.
+_ORDER_IN_P, _ORDER_IN_Q = [1, 0, 2, 1, 0], [0, 1, 0, 1, 2]
+# Those five, then the first and the second factors of psi_p^2, psi_p psi_q and psi_q^2.
+_TERMS_AND_FACTORS = [0, 1, 2, 3, 4, 0, 0, 1, 0, 1, 1]
 _FIVE_ONES = np.ones(5)  # a product with this is the quickest sum of a small array
 
 
@@ -46,34 +50,39 @@ def solve_on_mesh(
 
 class _Equation:
     def __init__(self, problem: Problem, box: Box, across: Axis, along: Axis) -> None:
-        shape = len(across.points), len(along.points)
-        self._shape, self._is_curved, self._is_steady = shape, bool(problem.terms.curvature), problem.is_steady
-        self._coefficients = Coefficients(problem, box, across.points, along.points)
-        self._latest: Floats | None = None
-        # left @ psi @ right stacks psi_p, psi_q, psi_pp, psi_pq and psi_qq.
-        self._left = across.derivatives[[1, 0, 2, 1, 0]]
-        self._right = along.derivatives[[0, 1, 0, 1, 2]].swapaxes(1, 2).copy()
-        self.size = math.prod(shape)
+        self._shape = rows, columns = len(across.points), len(along.points)
+        self.size, self.is_steady, self._is_curved = rows * columns, problem.is_steady, bool(problem.terms.curvature)
         # A change in psi this large across the box moves a weight by about 1.
         self.scale = 1 / float(np.abs(box.slopes(problem.model.beta)).max())
+        self._coefficients = Coefficients(problem, box, across.points, along.points)
+        self._latest: Floats | None = None
+        # left @ psi @ right holds each derivative of up to second order in p and in q, at these places.
+        self._left, self._right = np.vstack(list(across.derivatives)), np.vstack(list(along.derivatives)).T
+        places = np.arange(9 * self.size).reshape(3, rows, 3, columns)[_ORDER_IN_P, :, _ORDER_IN_Q].reshape(5, -1)
+        self._places = places[_TERMS_AND_FACTORS]
+        self._by_row = across.derivatives[_ORDER_IN_P].transpose(1, 2, 0)[:, None].copy()
+        self._by_column = along.derivatives[_ORDER_IN_Q].transpose(1, 0, 2).copy()
 
     def coefficients(self, times: Floats) -> Floats:
-        if self._latest is None or not self._is_steady:
+        if self._latest is None or not self.is_steady:
             self._latest = self._coefficients.at(times)
         return self._latest
 
     def slope(self, state: Floats, coefficients: Floats) -> Floats:
-        terms = (self._left @ state.reshape(self._shape) @ self._right).reshape(5, -1)
+        derivatives = self._derivatives(state)
+        terms = derivatives[:5]
         if self._is_curved:
-            terms[2:4] += terms[0] * terms[:2]
-            terms[4] += terms[1] * terms[1]
+            terms[2:] += derivatives[5:8] * derivatives[8:]
         terms *= coefficients[1:]
-        return coefficients[0] + _FIVE_ONES @ terms
+        return coefficients[0] + _FIVE_ONES.dot(terms)
 
     def jacobian(self, state: Floats, coefficients: Floats) -> Floats:
         factors = coefficients[1:].copy()
         if self._is_curved:
-            gradient = (self._left[:2] @ state.reshape(self._shape) @ self._right[:2]).reshape(2, -1)
+            gradient = self._derivatives(state)[:2]
             factors[:2] += 2 * factors[2::2] * gradient + factors[3] * gradient[::-1]
-        rows = factors.T.reshape(*self._shape, 1, 5) * self._left.transpose(1, 2, 0)[:, None]
-        return (rows @ self._right.transpose(2, 0, 1).copy()).reshape(self.size, self.size)
+        rows = factors.T.reshape(*self._shape, 1, 5) * self._by_row
+        return (rows @ self._by_column).reshape(self.size, self.size)
+
+    def _derivatives(self, state: Floats) -> Floats:
+        return self._left.dot(state.reshape(self._shape)).dot(self._right).take(self._places)

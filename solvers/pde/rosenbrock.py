@@ -4,8 +4,9 @@ Every step is a whole fraction of the way to the next output, so the result is a
 SciPy's LSODA, rounding errors steer the steps, and a change in the unit of price can move a weight by 1e-7.
 """
 
+import functools
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class Equation(Protocol):
 
     size: int
     scale: float  # errors are measured against this plus the largest value
+    is_steady: bool  # the coefficients are the same at all times
 
     def coefficients(self, times: Floats) -> Floats: ...
 
@@ -72,19 +74,26 @@ def integrate(equation: Equation, times: Floats, tolerance: float, most_steps: i
 
 def _step(equation: Equation, state: Floats, now: float, length: float) -> tuple[Floats, float]:
     """The next state, and its distance from the embedded third-order one."""
-    from scipy.linalg.lapack import dgetrf, dgetrs
-
+    dgetrf, dgetrs = _lapack()
     coefficients = equation.coefficients(now + length * _TIMES)
     matrix = equation.jacobian(state, coefficients[0])
     matrix.flat[:: len(state) + 1] -= 1 / (_GAMMA * length)
     factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)  # the transpose is in Fortran's order already
 
     slope = equation.slope(state, coefficients[0])
-    in_time = _TIME_WEIGHTS * (equation.slope(state, coefficients[-1]) - slope)
+    in_time = None if equation.is_steady else _TIME_WEIGHTS * (equation.slope(state, coefficients[-1]) - slope)
     increments, carry, argument = np.zeros((6, len(state))), _CARRY / length, state
     for stage in range(6):
         if stage:
-            argument = state + _ARGUMENT[stage] @ increments
-            slope = equation.slope(argument, coefficients[stage])
-        increments[stage] -= dgetrs(factors, pivots, slope + carry[stage] @ increments + in_time[stage], trans=1)[0]
+            argument = state + _ARGUMENT[stage].dot(increments)
+            slope = equation.slope(argument, coefficients[stage]) + carry[stage].dot(increments)
+        forcing = slope if in_time is None else slope + in_time[stage]
+        np.negative(dgetrs(factors, pivots, forcing, trans=1)[0], out=increments[stage])
     return argument + increments[5], float(np.abs(increments[5]).max())
+
+
+@functools.cache
+def _lapack() -> tuple[Any, Any]:
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    return dgetrf, dgetrs
