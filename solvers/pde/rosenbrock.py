@@ -4,13 +4,13 @@ Every step is a whole fraction of the way to the next output, so the result is a
 SciPy's LSODA, rounding errors steer the steps, and a change in the unit of price can move a weight by 1e-7.
 """
 
-import functools
 import math
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ...feeds.common.types import Floats
+from .lapack import lapack
 
 _GAMMA = 0.25
 # Fractions of the step at which the equation is needed: one for each stage, then one for a difference in time.
@@ -74,7 +74,7 @@ def integrate(equation: Equation, times: Floats, tolerance: float, most_steps: i
 
 def _step(equation: Equation, state: Floats, now: float, length: float) -> tuple[Floats, float]:
     """The next state, and its distance from the embedded third-order one."""
-    dgetrf, dgetrs = _lapack()
+    dgetrf, dgetrs = lapack().dgetrf, lapack().dgetrs
     coefficients = equation.coefficients(now + length * _TIMES)
     matrix = equation.jacobian(state, coefficients[0])
     matrix.flat[:: len(state) + 1] -= 1 / (_GAMMA * length)
@@ -90,10 +90,3 @@ def _step(equation: Equation, state: Floats, now: float, length: float) -> tuple
         forcing = slope if in_time is None else slope + in_time[stage]
         np.negative(dgetrs(factors, pivots, forcing, trans=1)[0], out=increments[stage])
     return argument + increments[5], float(np.abs(increments[5]).max())
-
-
-@functools.cache
-def _lapack() -> tuple[Any, Any]:
-    from scipy.linalg.lapack import dgetrf, dgetrs
-
-    return dgetrf, dgetrs
