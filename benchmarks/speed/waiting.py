@@ -19,28 +19,30 @@ from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy
 
 COMMAND = shutil.which("optimal-pairs", path=Path(sys.executable).parent) or "optimal-pairs"
 BARE_IMPORT = [sys.executable, "-c", "import pandas, backtrader"]
+USUAL_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
 MODEL = PairModel(mu1=0.03, mu2=0.03, sigma1=0.25, sigma2=0.25, delta1=-15, delta2=15, rho=0.8, beta=-1)
 
 
 def elapsed(command: list, **environment: str) -> float:
     started = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    subprocess.run(command, check=True, capture_output=True, env=USUAL_ENVIRONMENT | environment)
     return time.perf_counter() - started
 
 
-def commands(rounds: int = 5) -> list[list[str]]:
+def commands(rounds: int = 10) -> list[list[str]]:
     """By the clock, the best of interleaved rounds. A first run has empty caches, Numba's too."""
     runs = {name: [COMMAND, name, *FILES] for name in ("backtest", "signal", "fit")}
     timings = [{name: elapsed(run) for name, run in ({"": BARE_IMPORT} | runs).items()} for _ in range(rounds)]
     best = {name: min(each[name] for each in timings) for name in timings[0]}
     with tempfile.TemporaryDirectory() as empty:
-        best["backtest, first run"] = elapsed(runs["backtest"], NUMBA_CACHE_DIR=empty, OPTIMAL_PAIRS_CACHE=empty)
+        first = elapsed(runs["backtest"], NUMBA_CACHE_DIR=empty, OPTIMAL_PAIRS_CACHE=empty)
     bare = best.pop("")
     baseline = f"importing pandas and backtrader, {bare:.2f} s"
-    return [[f"`{name}` on GDX/GLD", f"{took:.2f} s", baseline, f"{took / bare:.2f}"] for name, took in best.items()]
+    named = {f"`{name}` on GDX/GLD": took for name, took in best.items()} | {"The first `backtest`": first}
+    return [[name, f"{took:.2f} s", baseline, f"{took / bare:.2f}"] for name, took in named.items()]
 
 
-def strategy(bars: int = 3000, rounds: int = 5) -> list[str]:
+def strategy(bars: int = 3000, rounds: int = 10) -> list[str]:
     closes = MODEL.simulate(bars, seed=0)
     frames = [pd.DataFrame(dict.fromkeys(["open", "high", "low", "close"], closes[name])) for name in closes]
 

@@ -52,13 +52,18 @@ def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled:
     shares, costs = np.zeros((bars, 2 * pairs)), np.zeros((bars, len(COST_KINDS)))
     compiled = bars * pairs >= _WORTH_COMPILING if compiled is None else compiled
     loop: Any = _compiled_loop() if compiled else _keep_books
-    by_bar = [np.require(array, None, ["C", "W"]) if compiled else array.tolist() for array in inputs]
+    by_bar = [np.require(array, None, ["C", "W"]) if compiled else _as_lists(array) for array in inputs]
     held, wanted = (np.zeros(2 * pairs) if compiled else [0.0] * 2 * pairs for _ in range(2))
     loop(*by_bar, held, wanted, settings.cash, fill_rule == "close", terms, values, shares, traded, costs, closed_out)
     by_pair = shares.reshape(bars, pairs, 2)
     positions = by_pair * market.marks * [terms.first.multiplier, terms.second.multiplier]
     closeouts = tuple(market.dates[closed_out])
     return Account(market.dates, settings.cash, values, by_pair, positions, traded, costs, closeouts)
+
+
+def _as_lists(array: np.ndarray) -> list[Any]:
+    """Most inputs are the same on every bar, and one row then stands for all."""
+    return array[:1].tolist() * len(array) if (array == array[:1]).all() else array.tolist()
 
 
 def _keep_books(

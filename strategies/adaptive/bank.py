@@ -1,7 +1,7 @@
 """A bank of Kalman filters for a partly cointegrated spread, weighed by Bayes' rule; see docs/adaptive.md.
 
 `step` is the whole filter. Its loops over the models run in two ways that agree to the last bit: compiled, with each
-index a number, or in NumPy, with one index that is a slice of all the models.
+index a number, or in NumPy, with one index that stands for all the models.
 """
 
 import itertools

@@ -14,7 +14,7 @@ from .bank import MODELS, Bank, FilterReading, step
 
 # NumPy filters about this many bars in the time that the compiled loop takes to load.
 _WORTH_COMPILING = 6_000
-_ALL_AT_ONCE = (slice(None),)
+_ALL_AT_ONCE = (...,)
 
 
 class SpreadFilter:
