@@ -23,7 +23,9 @@ _CLOCKS = {"date": "local dates", "utc": "times in UTC", "unzoned": "times as wr
 def prices(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A price file, a folder of them, or a Yahoo ticker.")],
     reading: ReadingOptions,
-    symbol: Annotated[str | None, typer.Option(help="The series to read, where there are several.")] = None,
+    symbol: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The series to read, if there are several.")
+    ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print date,close with ISO dates.")] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -74,8 +76,10 @@ def _facts(history: "History") -> dict[str, Any]:
 
 
 def _print_facts(history: "History") -> None:
+    from ...feeds.sources.history import OUTSIDE
+
     facts = _facts(history)
-    dropped = [f"{counted(count, 'row')}: {reason}" for reason, count in history.dropped.items()]
+    dropped = [f"{counted(count, 'row')}: {reason}" for reason, count in history.dropped.items() if reason != OUTSIDE]
     lines = {
         "Columns": [", ".join(f"{field} = {heading}" for field, heading in history.columns.items())],
         "Range": [f"{facts['first_date']} to {facts['last_date']}, {counted(facts['rows'], 'row')}"],

@@ -35,7 +35,7 @@ def trade_table(
     executions: Sequence[Execution],
     names: Sequence[str],
     multipliers: Sequence[float],
-    contracts: Sequence[tuple[str, bool]] = (),
+    contracts: Sequence[tuple[str, bool]] | None = None,
 ) -> pd.DataFrame:
     """A row for each fill. `shares` and `value` are negative for a sale, and `price` includes slippage.
 
@@ -45,7 +45,7 @@ def trade_table(
     table = pd.DataFrame([fill[2:] for fill in executions], dates, ["shares", "price", "commission"], dtype=float)
     table.insert(0, "symbol", pd.array([names[fill.leg] for fill in executions], dtype=str))
     table.insert(3, "value", table["shares"] * table["price"] * [multipliers[fill.leg] for fill in executions])
-    if any(contract for contract, _ in contracts):
+    if contracts is not None:
         table.insert(1, "contract", pd.array([contract for contract, _ in contracts], dtype=str))
-        table["roll"] = [roll for _, roll in contracts]
+        table["roll"] = pd.Series([roll for _, roll in contracts], dtype=bool).to_numpy()
     return table

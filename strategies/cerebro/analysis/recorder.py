@@ -135,9 +135,9 @@ class Recorder(bt.Analyzer):
             np.reshape(self._rows, (len(dates), -1)), columns, 1
         )
         multipliers = [terms.multiplier for terms in source._leg_terms]
-        self.trades = trade_table(
-            source.executions, self.names, multipliers, source._book.contracts if self._ours else ()
-        )
+        chained = self._ours and any(reader.contract for reader in source._readers)
+        contracts = source._book.contracts if chained else None
+        self.trades = trade_table(source.executions, self.names, multipliers, contracts)
         traded, costs = _traded_and_costs(dates, source.executions, self.trades["value"].abs(), totals)
         self.money = units[:, 0] / units[0, 0]
         self.account = Account(

@@ -37,6 +37,12 @@ def test_it_shows_what_was_understood(prices):
         assert fact in shown
 
 
+def test_rows_before_ones_own_start_are_no_news(prices):
+    shown = prices(NEWEST_FIRST, "--start", "2020-01-15").out
+    assert "2020-01-15 to 2020-01-16, 2 rows" in shown
+    assert "before the start" not in shown
+
+
 def test_csv_holds_only_prices_and_reads_back(prices):
     result = prices(NEWEST_FIRST, "--csv", "--raw", "--end", "2020-01-15")
     assert result.out == "date,close\n2020-01-13,101.0\n2020-01-15,1.03\n"

@@ -82,6 +82,8 @@ def test_chains_from_read_prices_are_rolled_as_in_the_runner(legs, run):
     outcome = run(*(ArrayFeed(dataname=read_prices(each)) for each in chains), broker=MarginBroker(), settings=settings)
     result = walk_forward(load_pair(*chains), settings)
     assert result.trades["roll"].sum() >= 4
+    untraded = walk_forward(load_pair(*chains), settings.replace(cash=1.0)).trades
+    assert (len(untraded), list(untraded)) == (0, list(result.trades))
     assert_allclose(outcome.record.account.values, result.equity["strategy"], rtol=1e-9)
     with pytest.raises(PairsError, match="one contract a feed"):
         run(*(ArrayFeed(dataname=read_prices(each)) for each in chains), broker=PaperBroker(), settings=settings)
