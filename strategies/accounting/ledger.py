@@ -61,7 +61,7 @@ def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled:
     return Account(market.dates, settings.cash, values, by_pair, positions, traded, costs, closeouts)
 
 
-def _as_lists(array: np.ndarray) -> list[Any]:
+def _as_lists(array: Any) -> list[Any]:
     """Most inputs are the same on every bar, and one row then stands for all."""
     return array[:1].tolist() * len(array) if (array == array[:1]).all() else array.tolist()
 
