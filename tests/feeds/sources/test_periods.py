@@ -34,7 +34,7 @@ def test_slow_bars_pair_by_period_at_the_later_stamp(twins, first, second):
 def test_a_week_that_ends_early_for_a_holiday_is_kept(twins):
     weekly = stamped(twins, "2019-01-04", "W-FRI")
     early = weekly["Y"].rename({pd.Timestamp("2019-04-19"): pd.Timestamp("2019-04-18")})
-    assert load_pair(weekly["X"], early).closes.index.equals(weekly.index)
+    assert list(load_pair(weekly["X"], early).closes.index) == list(weekly.index)
 
 
 def test_todays_price_closes_the_running_month(twins):

@@ -34,7 +34,7 @@ def test_windows_fall_on_exact_dates(simulate, expanding):
         ["01-01" if expanding else "01-21", "03-21", "03-22", "04-10"],
         ["01-01" if expanding else "02-10", "04-10", "04-11", "04-20"],
     ]
-    assert result.equity.index.equals(closes.index[60:])
+    assert list(result.equity.index) == list(closes.index[60:])
 
 
 @pytest.mark.parametrize("fill", ["close", "next-open", "next-close"])

@@ -130,7 +130,7 @@ def test_a_csv_feed_beside_a_pandas_feed(legs, run, tmp_path):
 def test_daily_feeds_from_two_time_zones_pair_by_local_date(legs, run, zones):
     zoned = [leg.tz_localize(zone) for leg, zone in zip(legs, zones, strict=True)]
     outcome = run(*zoned, broker=MarginBroker(), settings=SHORT, borrow_bps=0)
-    assert outcome.record.account.dates.equals(legs[0].index[150:])
+    assert list(outcome.record.account.dates) == list(legs[0].index[150:])
     assert_allclose(outcome.weights, runner_weights(*legs, SHORT.replace(borrow_bps=0)), atol=1e-9)
 
 
