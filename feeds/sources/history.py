@@ -56,9 +56,14 @@ class History:
         return self.source.name
 
     @property
+    def dropped_unasked(self) -> dict[str, int]:
+        """`dropped`, less the rows that the user's own start and end left out."""
+        return {reason: count for reason, count in self.dropped.items() if reason != OUTSIDE}
+
+    @property
     def remarks(self) -> tuple[str, ...]:
         """The notes and the rows dropped, each as a line that names the series."""
-        dropped = (f"{counted(n, 'row')} dropped: {reason}" for reason, n in self.dropped.items() if reason != OUTSIDE)
+        dropped = (f"{counted(n, 'row')} dropped: {reason}" for reason, n in self.dropped_unasked.items())
         return tuple(f"{self.name}: {remark}" for remark in (*self.notes, *self.halt_notes, *dropped))
 
     @property

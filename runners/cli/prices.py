@@ -76,10 +76,8 @@ def _facts(history: "History") -> dict[str, Any]:
 
 
 def _print_facts(history: "History") -> None:
-    from ...feeds.sources.history import OUTSIDE
-
     facts = _facts(history)
-    dropped = [f"{counted(count, 'row')}: {reason}" for reason, count in history.dropped.items() if reason != OUTSIDE]
+    dropped = [f"{counted(count, 'row')}: {reason}" for reason, count in history.dropped_unasked.items()]
     lines = {
         "Columns": [", ".join(f"{field} = {heading}" for field, heading in history.columns.items())],
         "Range": [f"{facts['first_date']} to {facts['last_date']}, {counted(facts['rows'], 'row')}"],
