@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 
@@ -47,5 +48,5 @@ def trade_table(
     table.insert(3, "value", table["shares"] * table["price"] * [multipliers[fill.leg] for fill in executions])
     if contracts is not None:
         table.insert(1, "contract", pd.array([contract for contract, _ in contracts], dtype=str))
-        table["roll"] = pd.Series([roll for _, roll in contracts], dtype=bool).to_numpy()
+        table["roll"] = np.array([roll for _, roll in contracts], dtype=bool)
     return table
