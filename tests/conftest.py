@@ -25,6 +25,13 @@ def shared_data():
     return SHARED_DATA
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _one_folder_for_compiled_loops(tmp_path_factory):
+    """Each test has an empty cache, but the loops are compiled once for all the processes of a run."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["NUMBA_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "loops")
+
+
 @pytest.fixture(autouse=True)
 def _no_network_and_an_empty_cache(monkeypatch, tmp_path_factory):
     monkeypatch.setattr("curl_cffi.Curl.perform", lambda *_, **__: pytest.fail("A test tried to reach the network."))

@@ -225,9 +225,9 @@ class Mutation:
         return True
 
     def warm_up(self):
-        from optimal_pairs.feeds.common.compiling import compile_loop
+        from optimal_pairs.feeds.common.compiling import CompiledLoop
 
-        compile_loop.__code__ = (lambda loop, *_, **__: loop).__code__
+        CompiledLoop._build = lambda self, _: self._loop
         for name in (
             "arch.bootstrap",
             "statsmodels.api",

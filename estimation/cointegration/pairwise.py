@@ -8,13 +8,13 @@ whole market most series have bars of their own, so `ManyPairs` takes them a pai
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from ...feeds.common.compiling import compile_loop
+from ...feeds.common.compiling import CompiledLoop
 from ...feeds.common.types import Floats
 from . import pairwise_loop
 from .engle_granger import dickey_fuller_terms, regression
@@ -78,7 +78,6 @@ class ManyPairs:
         owners, edges = np.diff(~np.isnan(self.series), prepend=False, append=False).nonzero()
         self._runs = np.ascontiguousarray(edges).reshape(-1, 2)
         self._first_run = np.searchsorted(owners[::2], np.arange(len(self.series) + 1))
-        self._sum_pairs = _compiled_loop()
 
     def test(self, first: np.ndarray, second: np.ndarray) -> PairTests:
         terms, dates = self.lags + 2, self.series.shape[1]
@@ -87,7 +86,7 @@ class ManyPairs:
         for start in range(0, len(first), size):
             one, other = (np.ascontiguousarray(leg[start : start + size], np.intp) for leg in (first, second))
             lines, sums = np.full((3, len(one)), np.nan), np.full((terms, terms, len(one)), np.nan)
-            self._sum_pairs(self.series, self._runs, self._first_run, one, other, self.fewest_bars, lines, sums, *room)
+            _sum_pairs(self.series, self._runs, self._first_run, one, other, self.fewest_bars, lines, sums, *room)
             gram = {(i, j): sums[i, j] for i, j in itertools.combinations_with_replacement(range(terms), 2)}
             bars, slope, unexplained = lines
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -96,11 +95,8 @@ class ManyPairs:
         return PairTests(figures[0].astype(np.int32), *figures[1:])
 
 
-@cache
-def _compiled_loop() -> Callable[..., None]:
-    # Sums may be taken in any order, which lets them be vectorised. NaN keeps its meaning.
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    return compile_loop(pairwise_loop.sum_pairs, pairwise_loop, **options)
+# Sums may be taken in any order, which lets them be vectorised. NaN keeps its meaning.
+_sum_pairs = CompiledLoop(pairwise_loop.sum_pairs, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 def engle_granger_pvalues(statistics: Floats) -> Floats:

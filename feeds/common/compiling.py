@@ -1,77 +1,132 @@
-"""Compile a plain Python loop with Numba."""
+"""Compile a plain Python loop with Numba, and keep the build in the user's cache folder.
+
+Numba's own cache would write into the installed package, miss a change in any file but the loop's, and crash on a
+damaged file. So it is pointed at a scratch folder, whose content is kept as a zip file, which has checksums.
+"""
 
 import hashlib
 import inspect
-import pickle
+import io
+import os
 import sys
-from collections.abc import Callable
+import threading
+import zipfile
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from tempfile import TemporaryDirectory
+from types import CodeType
+from typing import TYPE_CHECKING, Generic, ParamSpec, TypeVar
 
 from .atomic import write_atomically
+from .cache import cache_folder, prune, source_digest
 
-_DIGEST_BYTES = 32
-_REGISTERED: set[Callable[..., Any]] = set()
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
 
-def compile_loop(loop: Callable[..., Any], *modules: ModuleType, **options: Any) -> Callable[..., Any]:
-    """`loop`, compiled and cached on disk. It may call any function of `modules`, which must include its own.
-
-    `options` are Numba's, such as `nogil`. Loops that share a module must have the same.
-    """
-    import numba
-    from numba.extending import register_jitable
-
-    for module in modules:
-        for _, function in inspect.getmembers(module, inspect.isfunction):
-            if function.__module__ == module.__name__ and function not in _REGISTERED:
-                _REGISTERED.add(function)
-                (register_jitable(**options) if options else register_jitable)(function)
-    # A set, such as fastmath takes, prints in another order in each process.
-    chosen = {name: sorted(value) if isinstance(value, set) else value for name, value in options.items()}
-    source = f"{numba.__version__} {loop.__name__} {chosen}" + "".join(map(inspect.getsource, modules))
-    version = hashlib.sha256(source.encode()).hexdigest()
-
-    def versioned(*arguments: Any) -> Any:
-        # Numba keys its disk cache on this closure, so changed code is never served from an old build.
-        if version:
-            return loop(*arguments)
-        return None
-
-    try:
-        compiled = numba.njit(cache=True, **options)(versioned)
-    except RuntimeError:  # no folder to cache in: compile for this process alone
-        return numba.njit(**options)(versioned)
-    compiled._cache._cache_file = _Builds(Path(compiled.stats.cache_path), loop.__name__)
-    return compiled
+# A few installs may share one cache folder.
+_BUILDS_KEPT = 3
+_REGISTERED: set[Callable[..., object]] = set()
+_BUILDING = threading.Lock()
 
 
-class _Builds:
-    """In place of Numba's own files, which have no checksum: damage to them is a traceback or a crash in LLVM.
+class CompiledLoop(Generic[Arguments, Outcome]):
+    """`loop` and the functions that it calls, compiled at the first call. Later calls should have the same types.
 
-    Each build has a file and there is no index, so processes that compile at once cannot mix their builds up.
+    `options` are Numba's, such as `nogil`. Loops that share a function must have the same.
     """
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, f"{name}.{sys.implementation.cache_tag}"
+    def __init__(self, loop: Callable[Arguments, Outcome], **options: object) -> None:
+        self._loop = loop
+        self._options = options
+        self._compiled: Callable[Arguments, Outcome] | None = None
+        self.from_cache = False
 
-    def load(self, key: object) -> Any:
-        with suppress(OSError, ImportError, AttributeError):  # a class among its arguments may have moved
-            content = self._path(key).read_bytes()
-            digest, build = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-            if digest == hashlib.sha256(build).digest():
-                stored_key, data = pickle.loads(build)
-                return data if stored_key == key else None
-        return None
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
+        if self._compiled is None:
+            with _BUILDING:
+                self._compiled = self._compiled or self._build(arguments)
+        return self._compiled(*arguments, **keywords)
 
-    def save(self, key: object, data: object) -> None:
-        from numba.core.serialize import dumps
+    def _build(self, arguments: tuple[object, ...]) -> Callable[Arguments, Outcome]:
+        import numba
+        from numba.extending import register_jitable
 
-        build = dumps((key, data))
-        with suppress(OSError):
-            write_atomically(self._path(key), hashlib.sha256(build).digest() + build)
+        if numba.config.DISABLE_JIT:
+            return self._loop
+        for function in _callees(self._loop) - _REGISTERED:
+            _REGISTERED.add(function)
+            (register_jitable(**self._options) if self._options else register_jitable)(function)
+        # Whatever ails the cache costs a compile. A fault in the loop itself is raised again by that.
+        with suppress(Exception):
+            return self._through_cache(tuple(map(numba.typeof, arguments)))
+        return numba.njit(**self._options)(self._loop)
 
-    def _path(self, key: object) -> Path:
-        return self._folder / f"{self._name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.nbc"
+    def _through_cache(self, signature: tuple[object, ...]) -> "Dispatcher":
+        import numba
+
+        # A set, such as fastmath takes, prints in another order in each process.
+        options = {name: sorted(value) if isinstance(value, set) else value for name, value in self._options.items()}
+        kind = f"{numba.__version__} {sys.implementation.cache_tag} {options}"
+        archive = _builds_folder() / f"{self._loop.__name__}-{hashlib.sha256(kind.encode()).hexdigest()[:16]}.zip"
+        with TemporaryDirectory(dir=archive.parent) as scratch:
+            _unpack(archive, scratch)
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, scratch
+            try:
+                dispatcher = numba.njit(cache=True, **self._options)(self._loop)
+            finally:
+                numba.config.CACHE_DIR = usual
+            if not Path(dispatcher.stats.cache_path).is_relative_to(scratch):
+                raise OSError("Numba would write its build elsewhere.")
+            dispatcher.compile(signature)
+            self.from_cache = bool(dispatcher.stats.cache_hits)
+            if not self.from_cache:
+                _pack(Path(scratch), archive)
+        return dispatcher
+
+
+def _callees(function: Callable[..., object]) -> set[Callable[..., object]]:
+    """The functions of its own package that `function` names, and those that they name."""
+    package = function.__module__.partition(".")[0]
+    found: set[Callable[..., object]] = set()
+    waiting = [function]
+    while waiting:
+        caller = waiting.pop()
+        named = map(caller.__globals__.get, _names(caller.__code__))
+        ours = {each for each in named if inspect.isfunction(each) and each.__module__.startswith(package)}
+        waiting += ours - found
+        found |= ours
+    return found
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):  # a comprehension
+            yield from _names(constant)
+
+
+def _builds_folder() -> Path:
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()).absolute() / "compiled"
+    folder = root / f"optimal-pairs-{source_digest()[:24]}"
+    folder.mkdir(parents=True, exist_ok=True)
+    prune(root.glob("optimal-pairs-*"), folder, most=_BUILDS_KEPT)
+    return folder
+
+
+def _unpack(archive: Path, folder: str) -> None:
+    with suppress(Exception), zipfile.ZipFile(archive) as build:  # damage can raise nearly anything
+        if build.testzip() is None:
+            build.extractall(folder)
+
+
+def _pack(folder: Path, archive: Path) -> None:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as build:
+        for path in folder.rglob("*.nb?"):
+            build.write(path, path.relative_to(folder))
+    with suppress(OSError):
+        write_atomically(archive, content.getvalue())

@@ -17,7 +17,6 @@ import pandas as pd
 
 from ..common.errors import PairsError, PairsWarning
 from ..frequency import DAY
-from .yahoo_cache import CACHE_VARIABLE as CACHE_VARIABLE
 from .yahoo_cache import Quotes, read_entry, write_entry
 from .yahoo_reply import Reply
 

@@ -1,7 +1,6 @@
 """One download from Yahoo Finance, and its entry in the cache on disk."""
 
 import json
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import quote
@@ -9,8 +8,8 @@ from urllib.parse import quote
 import pandas as pd
 
 from ..common.atomic import write_atomically
+from ..common.cache import CACHE_VARIABLE, cache_folder
 
-CACHE_VARIABLE = "OPTIMAL_PAIRS_CACHE"
 COLUMNS = ["Open", "High", "Low", "Close", "Adj Close", "Volume"]
 
 _FORMAT = 1
@@ -31,12 +30,6 @@ class Quotes:
     open_bar: str | None = None
     open_until: float = float("inf")
     vetted: bool = True
-
-
-def cache_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("optimal-pairs"))
 
 
 def read_entry(ticker: str) -> Quotes | None:

@@ -2,12 +2,11 @@
 
 import functools
 import hashlib
-import importlib
 import sys
 from importlib.metadata import version
-from pathlib import Path
 
-_FOLDERS = ("feeds", "estimation", "solvers", "strategies", "runners")
+from ...feeds.common.cache import source_digest
+
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "arch", "numba")
 
 
@@ -19,10 +18,5 @@ def library_versions() -> dict[str, str]:
 
 @functools.cache
 def code_version() -> str:
-    """A digest of this package's source and of the numerical libraries' versions. A release number misses edits."""
-    digest = hashlib.sha256(" ".join(library_versions().values()).encode())
-    for folder in _FOLDERS:
-        package = importlib.import_module(f"optimal_pairs.{folder}")
-        for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts):
-            digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+    """A digest of this package's source and of the numerical libraries' versions."""
+    return hashlib.sha256(" ".join([*library_versions().values(), source_digest()]).encode()).hexdigest()

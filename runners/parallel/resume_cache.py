@@ -1,11 +1,8 @@
 """Keep each finished task on disk, so that a run which was stopped can go on where it was."""
 
 import hashlib
-import os
 import re
-import shutil
 import sys
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
@@ -13,16 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...feeds.common.atomic import write_atomically
+from ...feeds.common.cache import CACHE_VARIABLE, cache_folder, prune
 from ...feeds.common.errors import PairsWarning
-from ...feeds.sources.yahoo_cache import CACHE_VARIABLE, cache_folder
 from .code_version import code_version
 from .tasks import Task
 from .workers import check_jobs, finish_tasks, with_progress
 
 _FORMAT = 1
 _RUN_FOLDER = re.compile(r"run-v\d+-[0-9a-f]{40}")
-_KEPT_SECONDS = 14 * 86_400
-_KEPT_BYTES = 2**30
 _DIGEST_BYTES = 32
 
 
@@ -79,10 +74,7 @@ class _Store:
     def __init__(self, name: str) -> None:
         self._folder = work_folder() / name
         self.writable = True
-        with suppress(OSError):
-            os.utime(self._folder)
-        with suppress(OSError):  # another run may be clearing up too
-            self._clear_old_runs()
+        prune((run for run in work_folder().glob("run-*") if _RUN_FOLDER.fullmatch(run.name)), self._folder)
 
     def read(self, count: int) -> dict[int, bytes]:
         outcomes = {}
@@ -106,11 +98,3 @@ class _Store:
 
     def _digest(self, number: int, outcome: bytes) -> bytes:
         return hashlib.sha256(f"{self._folder.name}/{number}:".encode() + outcome).digest()
-
-    def _clear_old_runs(self) -> None:
-        runs = [path for path in self._folder.parent.iterdir() if _RUN_FOLDER.fullmatch(path.name)]
-        size = 0
-        for used, run in sorted(((run.stat().st_mtime, run) for run in runs), reverse=True):
-            size += sum(part.stat().st_size for part in os.scandir(run))
-            if run != self._folder and (size > _KEPT_BYTES or time.time() - used > _KEPT_SECONDS):
-                shutil.rmtree(run)

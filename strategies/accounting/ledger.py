@@ -1,25 +1,18 @@
 """An account kept in arrays. It gives the same figures as backtrader with `MarginBroker`, far faster."""
 
-import functools
-import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...feeds.common.compiling import compile_loop
+from ...feeds.common.compiling import CompiledLoop
 from ...feeds.common.types import Floats
-from ..rebalancing import instrument, limits, rule
 from ..rebalancing.rule import SHARE, rebalance
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
-from . import bookkeeping
 from .account import COST_KINDS, Account
 from .bookkeeping import below_maintenance, fill, finance, net_and_gross, restore, roll, write_off
 from .market import Market
 
-# What a compiled loop needs in order to call the rule and the bookkeeping.
-COMPILED_MODULES = (instrument, limits, rule, bookkeeping)
 # Below this many pair-bars, plain Python finishes before the compiled loop has loaded.
 _WORTH_COMPILING = 50_000
 
@@ -51,7 +44,7 @@ def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled:
     values, traded, closed_out = np.empty(bars), np.zeros(bars), np.zeros(bars, bool)
     shares, costs = np.zeros((bars, 2 * pairs)), np.zeros((bars, len(COST_KINDS)))
     compiled = bars * pairs >= _WORTH_COMPILING if compiled is None else compiled
-    loop: Any = _compiled_loop() if compiled else _keep_books
+    loop: Any = _compiled_loop if compiled else _keep_books
     by_bar = [np.require(array, None, ["C", "W"]) if compiled else _as_lists(array) for array in inputs]
     held, wanted = (np.zeros(2 * pairs) if compiled else [0.0] * 2 * pairs for _ in range(2))
     loop(*by_bar, held, wanted, settings.cash, fill_rule == "close", terms, values, shares, traded, costs, closed_out)
@@ -133,6 +126,4 @@ def _keep_books(
             empty = empty and held[symbol] == wanted[symbol] == 0
 
 
-@functools.cache
-def _compiled_loop() -> Callable[..., None]:
-    return compile_loop(_keep_books, *COMPILED_MODULES, sys.modules[__name__])
+_compiled_loop = CompiledLoop(_keep_books)

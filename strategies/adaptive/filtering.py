@@ -1,15 +1,11 @@
 """Run the bank of filters over arrays of prices: in NumPy for a few bars, and compiled for many."""
 
-import functools
 import operator
-import sys
-from collections.abc import Callable
 
 import numpy as np
 
-from ...feeds.common.compiling import compile_loop
+from ...feeds.common.compiling import CompiledLoop
 from ...feeds.common.types import Floats
-from . import bank, garch
 from .bank import MODELS, Bank, FilterReading, step
 
 # NumPy filters about this many bars in the time that the compiled loop takes to load.
@@ -46,7 +42,7 @@ class SpreadFilter:
         readings = np.empty((len(logs), len(FilterReading._fields)))
         SpreadFilter._bars_asked_for += len(logs)
         if self._bars_asked_for >= _WORTH_COMPILING if self._compiled is None else self._compiled:
-            _compiled_loop()(self._bank, returns, readings)
+            _compiled_loop(self._bank, returns, readings)
         else:
             for bar, (r1, r2) in enumerate(returns.tolist()):
                 readings[bar] = step(self._bank, r1, r2, _ALL_AT_ONCE, _add_in_order)
@@ -64,7 +60,5 @@ def _read_each(state: Bank, returns: Floats, readings: Floats) -> None:
             readings[bar, column] = value
 
 
-@functools.cache
-def _compiled_loop() -> Callable[..., None]:
-    # Without checks for division by zero, the compiler takes several models at a time.
-    return compile_loop(_read_each, garch, bank, sys.modules[__name__], error_model="numpy", forceinline=True)
+# Without checks for division by zero, the compiler takes several models at a time.
+_compiled_loop = CompiledLoop(_read_each, error_model="numpy", forceinline=True)

@@ -1,22 +1,17 @@
 """An account of net positions, kept in arrays. It gives the figures of `PortfolioStrategy` with `MarginBroker`."""
 
-import functools
-import sys
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...feeds.common.compiling import compile_loop
+from ...feeds.common.compiling import CompiledLoop
 from ...feeds.common.types import Floats
 from ..accounting.account import COST_KINDS, Account
 from ..accounting.bookkeeping import below_maintenance, fill, finance, net_and_gross, restore, write_off
-from ..accounting.ledger import COMPILED_MODULES
 from ..accounting.market import Market
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings
-from . import net_rule
 from .net_rule import OWN, NetTerms, at_stake, rebalance_net
 
 # Below this many series-bars, a study's dozen runs finish in plain Python before the compiled loop has loaded.
@@ -60,7 +55,7 @@ def run_net_ledger(
     values, shares, closed_out = np.empty(is_bar.sum()), np.empty(net.signals.shape[:2]), np.zeros(is_bar.sum(), bool)
     traded, costs = np.zeros(len(closes)), np.zeros((len(closes), len(COST_KINDS)))
     compiled = closes.size >= _WORTH_COMPILING if compiled is None else compiled
-    loop: Any = _compiled_loop() if compiled else _keep_books
+    loop: Any = _compiled_loop if compiled else _keep_books
     gains = loop(*arrays, settings.cash, same_close, terms, net.terms, values, shares, traded, costs, closed_out)
     rows, dates = np.flatnonzero(is_bar), market.dates[is_bar]
     traded, costs = (np.add.reduceat(each[: rows[-1] + 1], np.append(0, rows[:-1] + 1)) for each in (traded, costs))
@@ -128,6 +123,4 @@ def _keep_books(
     return gains
 
 
-@functools.cache
-def _compiled_loop() -> Callable[..., Floats]:
-    return compile_loop(_keep_books, *COMPILED_MODULES, net_rule, sys.modules[__name__])
+_compiled_loop = CompiledLoop(_keep_books)

@@ -75,7 +75,7 @@ def fake(monkeypatch, tmp_path, twins, zone_cache):
     for session in requests.Session, curl_cffi.requests.Session:
         monkeypatch.setattr(session, "request", request)
     monkeypatch.setattr(yahoo, "time", SimpleNamespace(time=lambda: served.now, sleep=served.pauses.append))
-    monkeypatch.setenv(yahoo.CACHE_VARIABLE, str(tmp_path / "cache"))
+    monkeypatch.setenv("OPTIMAL_PAIRS_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
     YfData.cache_get.cache_clear()
     return served
