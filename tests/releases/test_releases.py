@@ -99,6 +99,23 @@ def test_saved_models_policies_and_settings_open(release):
             np.testing.assert_allclose(policy.weights(*record.POINTS), weights, rtol=1e-10)
 
 
+@pytest.mark.parametrize("release", [each for each in record.releases() if (each / "holdings.csv").exists()])
+def test_the_same_holdings_give_the_same_orders_in_the_same_file(release, tmp_path):
+    for name, orders in record.daily_orders(record.read_prices(release), release / "holdings.csv").items():
+        old = release / f"orders-{name}.csv"
+        orders.save_orders(new := shutil.copy(old, tmp_path))
+        assert old.read_text().count("\n") > 2
+        assert Path(new).read_text() == old.read_text()
+
+
+@pytest.mark.parametrize("path", [path for path in PICKLES if path.name.startswith("study-netted")])
+def test_a_pickled_study_gives_the_orders_that_it_did(path):
+    now = pickle.loads(path.read_bytes()).orders({"A": 40, "cash": 98_000})
+    then = unpickled(path.parents[1], "orders")
+    assert then["orders"]
+    assert_holds(now, {key: then[key] for key in then.keys() - {"warnings"}})
+
+
 def test_an_output_folder_can_be_written_again_with_all_that_it_had(release, tmp_path):
     old, new = release / "output", shutil.copytree(release / "output", tmp_path / "output")
     summary = json.loads((old / "summary.json").read_text())
