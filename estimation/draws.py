@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..feeds.common.checks import whole_number
-from ..feeds.common.types import Floats
+from ..checks import whole_number
+from ..types import Floats
 
 FEWEST_DRAWS = 39
 

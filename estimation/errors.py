@@ -1,6 +1,6 @@
 """The error of a window that cannot be fitted."""
 
-from ..feeds.common.errors import PairsError
+from ..errors import PairsError
 
 
 class FitError(PairsError):

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..feeds.common.types import Floats
+from ..types import Floats
 
 _CAUCHY_SCALE = 1 / 12
 _PRECISIONS = np.exp(np.arange(-30, 4, 0.5))

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..feeds.common.checks import finite_number, positive_number
-from ..feeds.common.errors import PairsError
-from ..feeds.common.stored import read_document, write_document
-from ..feeds.common.types import Floats
+from ..checks import finite_number, positive_number
+from ..errors import PairsError
+from ..stored import read_document, write_document
+from ..types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..feeds.common.types import Floats
+from ..types import Floats
 from .gmm.result import GMMFit
 from .hedge_prior import HedgePrior
 from .model import PairModel

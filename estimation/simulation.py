@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..feeds.common.checks import positive_number, whole_number
-from ..feeds.common.errors import PairsError
-from ..feeds.common.types import Floats
+from ..checks import positive_number, whole_number
+from ..errors import PairsError
+from ..types import Floats
 from .draws import generator
 
 # Beyond this a price is absorbed at zero or has exploded, and its square would overflow.

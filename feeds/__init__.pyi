@@ -1,6 +1,6 @@
 from .array_feed import ArrayFeed as ArrayFeed
-from .common.errors import PairsError as PairsError
-from .common.errors import PairsWarning as PairsWarning
+from .errors import PairsError as PairsError
+from .errors import PairsWarning as PairsWarning
 from .loading import load_pair as load_pair
 from .loading import read_prices as read_prices
 from .pair import PricePair as PricePair

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .common.types import Floats, Stamps
+from ..types import Floats, Stamps
 from .frequency import is_intraday, periods_per_year
 from .records import Anomaly, AnomalyKind, day_text
 

@@ -8,10 +8,10 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from .common.errors import PairsError, PairsWarning
-from .common.types import Floats
+from ..errors import PairsError, PairsWarning
+from ..types import Floats
 from .frequency import DAY, is_intraday, nominal_periods_per_year, typical_step
-from .rolls import before_rolls
+from .sources.chain import before_rolls
 from .sources.halts import halted_bars
 
 ORDINAL_OF_1970 = 719_163

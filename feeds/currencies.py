@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import replace
 
-from .common.errors import PairsError
+from ..errors import PairsError
 from .sources.history import History
 
 # Yahoo's code: the whole currency, how many make one of it, and their name.

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from .common.text import counted
+from ..text import counted
 from .frequency import CALENDAR_DAYS, DAY, frequency_name, is_intraday, nominal_periods_per_year, typical_step
 from .records import day_text
 

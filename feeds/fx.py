@@ -8,8 +8,8 @@ from numbers import Real
 
 import numpy as np
 
+from ..errors import PairsError
 from .anomalies import Leg
-from .common.errors import PairsError
 from .currencies import check_direction, in_major_unit, named_currencies, rate_is_per_quoted_unit
 from .pair import PricePair, shared_rows
 from .records import Anomaly

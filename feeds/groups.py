@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from .common.errors import PairsError, PairsWarning, blaming
-from .common.text import printable
+from ..errors import PairsError, PairsWarning, blaming
+from ..text import printable
 from .parsing.column_names import folded, looks_like_ticker, role
 from .parsing.files import read_file
 from .parsing.preamble import Rows

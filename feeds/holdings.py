@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
-from .common.checks import finite_number
-from .common.errors import PairsError, blaming
-from .common.text import listed, printable, quoted
+from ..checks import finite_number
+from ..errors import PairsError, blaming
+from ..text import listed, printable, quoted
 from .parsing.column_names import folded, role
 from .parsing.files import read_file
 from .parsing.numbers import DecimalSign, decide_mark, looks_numeric, read_numbers

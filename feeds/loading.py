@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
+from ..errors import PairsError
 from .anomalies import Leg, find_anomalies
-from .common.errors import PairsError
 from .fx import read_exchange
 from .pair import PricePair, align
 from .records import Anomaly

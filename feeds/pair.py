@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import PairsError
+from ..text import counted, listed
+from ..types import Stamps
 from .anomalies import Leg, find_anomalies, find_asynchrony
-from .common.errors import PairsError
-from .common.text import counted, listed
-from .common.types import Stamps
 from .frequency import frequency_name, periods_per_year, typical_step
 from .records import Anomaly, Roll, Source, day_text
 from .sources.catalog import distinct_names, open_catalog

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .common.errors import PairsError, blaming
-from .common.text import printable, quoted
+from ..errors import PairsError, blaming
+from ..text import printable, quoted
 from .parsing.files import read_file
 from .parsing.undated import PlainTable, readings
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from .common.types import Floats
+from ..types import Floats
 from .sources.extraction import PERCENT_SIGNS
 from .sources.history import History
 

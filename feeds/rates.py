@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .common.errors import PairsError
-from .common.text import listed, printable, quoted
+from ..errors import PairsError
+from ..text import listed, printable, quoted
 from .rate_units import WHOLES, RateUnit, funding_unit, interest_unit, named_unit, usual_size
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import History, date_index

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .common.errors import PairsError
-from .common.text import listed
+from ..errors import PairsError
+from ..text import listed
 from .records import Source
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import REPEATS, History, date_index

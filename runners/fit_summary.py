@@ -12,8 +12,8 @@ from ..estimation.errors import FitError
 from ..estimation.gmm.bootstrap import GMMBootstrap, bootstrap_gmm, check_draws
 from ..estimation.gmm.estimator import log_prices
 from ..estimation.gmm.result import GMMFit
-from ..feeds.common.presentation import Presentation
 from ..feeds.pair import PricePair
+from ..presentation import Presentation
 from ..strategies.settings.fields import Settings
 from .output.jsonable import jsonable
 from .parallel.waiting import waiting

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..atomic import write_atomically
+from ..errors import PairsError
 from ..estimation.model import PairModel
-from ..feeds.common.atomic import write_atomically
-from ..feeds.common.errors import PairsError
 from .demo_pairs import real_pair
 
 _DATES = pd.bdate_range("2018-01-01", "2023-12-29", name="Date")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..feeds.common.presentation import Presentation, Table
 from ..feeds.pair import PricePair
+from ..presentation import Presentation, Table
 from ..strategies.planning.estimate import estimate_window
 from ..strategies.planning.planner import make_plan
 from ..strategies.planning.plans import PolicyPlan

@@ -1,6 +1,6 @@
 """How a solve can fail, and the warning for one that is less accurate than was asked."""
 
-from ..feeds.common.errors import PairsError, PairsWarning
+from ..errors import PairsError, PairsWarning
 
 
 class BlowUpError(PairsError):

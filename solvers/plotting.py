@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..feeds.common.checks import finite_number
-from ..feeds.common.figure import NotebookFigure
-from ..feeds.common.types import Floats
+from ..checks import finite_number
+from ..figure import NotebookFigure
+from ..types import Floats
 from .problem import Problem
 from .region import Region
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import PairsError
 from ..estimation.model import PairModel
-from ..feeds.common.errors import PairsError
-from ..feeds.common.presentation import Presentation, Summarised, Table
-from ..feeds.common.types import Flags, Floats
+from ..presentation import Presentation, Summarised, Table
+from ..types import Flags, Floats
 from .problem import BothLegs, Problem
 from .storage import load_policy, save_policy
 

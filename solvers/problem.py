@@ -19,11 +19,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import finite_number, positive_number, two_of
+from ..errors import PairsError
 from ..estimation.model import PairModel
-from ..feeds.common.checks import finite_number, positive_number, two_of
-from ..feeds.common.errors import PairsError
-from ..feeds.common.moved import forward_moved_names
-from ..feeds.common.types import Floats
+from ..moved import forward_moved_names
+from ..types import Floats
 
 forward_moved_names(__name__)
 

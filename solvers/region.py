@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..estimation.model import PairModel
-from ..feeds.common.types import Floats
+from ..types import Floats
 from .problem import BothLegs, Problem
 from .riccati import Riccati
 

@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from ..feeds.common.types import Floats
+from ..types import Floats
 from .problem import BothLegs, Problem
 
 # Tanh-sinh quadrature on [0, 1]. Its nodes crowd both ends: f2 moves fastest at tau = 0 and just before a blow-up.

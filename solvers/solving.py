@@ -3,9 +3,9 @@
 import warnings
 from typing import Literal
 
+from ..checks import positive_number
+from ..errors import PairsError
 from ..estimation.model import PairModel
-from ..feeds.common.checks import positive_number
-from ..feeds.common.errors import PairsError
 from .errors import AccuracyWarning
 from .exact.closed_form import ClosedFormPolicy
 from .pde.paper_scheme import LogPriceBox, solve_paper

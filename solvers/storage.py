@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import PairsError
 from ..estimation.model import PairModel
-from ..feeds.common.errors import PairsError
-from ..feeds.common.stored import read_document, write_document
+from ..stored import read_document, write_document
 from .problem import Problem
 
 _KIND, _FORMAT = "policy", 1

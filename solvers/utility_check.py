@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..feeds.common.checks import whole_number
-from ..feeds.common.errors import PairsError
-from ..feeds.common.moved import forward_moved_names
-from ..feeds.common.types import Floats
+from ..checks import whole_number
+from ..errors import PairsError
+from ..moved import forward_moved_names
+from ..types import Floats
 from .policy import Policy
 from .problem import BothLegs
 

@@ -1,10 +1,5 @@
 """The backtrader strategy, with its settings, broker, analyzers and observers."""
 
-import lazy_loader
+from ..install import public_names
 
-from ..feeds.common.moved import forward_moved_names
-
-forward_moved_names(__name__)
-
-# The public names are listed in __init__.pyi and imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = public_names(__name__, __file__)

@@ -6,6 +6,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+import optimal_pairs.runners  # noqa: F401  (a broken install stops the run here, with its cure)
+
 # The matrices are small and the tests run in several processes, so BLAS threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -225,7 +225,7 @@ class Mutation:
         return True
 
     def warm_up(self):
-        from optimal_pairs.feeds.common.compiling import CompiledLoop
+        from optimal_pairs.compiling import CompiledLoop
 
         CompiledLoop._build = lambda self, _: self._loop
         for name in (

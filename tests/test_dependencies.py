@@ -25,7 +25,7 @@ def test_we_state_the_libraries_that_we_import_and_no_others():
     setup.read(ROOT / "setup.cfg")
     stated = set(re.findall(r"^([\w-]+)>=", setup["options"]["install_requires"], re.MULTILINE))
     modules = set()
-    for folder in ("feeds", "estimation", "solvers", "strategies", "runners"):
+    for folder in ("common", "feeds", "estimation", "solvers", "strategies", "runners"):
         for path in (ROOT / folder).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_bytes())):
                 if isinstance(node, ast.Import):

@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = ["feeds", "estimation", "solvers", "strategies", "runners"]
-SOURCES = [path.relative_to(ROOT) for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
+SOURCES = [path.relative_to(ROOT) for folder in ["common", *FOLDERS] for path in (ROOT / folder).rglob("*.py")]
 ROOMS = {path.parent for path in SOURCES}
 
 
@@ -25,7 +25,8 @@ def test_every_public_name_loads_and_is_documented(folder):
 def test_the_wheel_lists_every_folder_with_code_in_it():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
-    assert set(setup["options"]["packages"].split()) == {".".join(["optimal_pairs", *room.parts]) for room in ROOMS}
+    names = {".".join(["optimal_pairs", *room.parts]).removesuffix(".common") for room in ROOMS}
+    assert set(setup["options"]["packages"].split()) == names
     assert [room for room in ROOMS if room / "__init__.py" not in SOURCES] == []
 
 

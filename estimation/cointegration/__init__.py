@@ -1,5 +1,5 @@
 """Tests and posterior probabilities of cointegration."""
 
-from ...feeds.common.moved import forward_moved_names
+from ...moved import forward_moved_names
 
 forward_moved_names(__name__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..errors import FitError
 
 # MacKinnon (1994), for two series and a constant: the p-value's normal score as a polynomial in the statistic.

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .engle_granger import dickey_fuller_terms
 from .pairwise import figures_from, row_dots
 

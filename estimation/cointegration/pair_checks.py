@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .masked import centred, closed_up, masked_regression, unit_root_statistics
 from .pairwise import engle_granger_pvalues, row_dots
 

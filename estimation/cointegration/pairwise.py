@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ...feeds.common.compiling import CompiledLoop
-from ...feeds.common.types import Floats
+from ...compiling import CompiledLoop
+from ...types import Floats
 from . import pairwise_loop
 from .engle_granger import dickey_fuller_terms, regression
 

@@ -6,7 +6,7 @@ slices, as only such loops are vectorised.
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 
 
 def sum_pairs(

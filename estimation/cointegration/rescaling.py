@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .engle_granger import dickey_fuller_terms, gram_root
 
 _DECAY = 0.94

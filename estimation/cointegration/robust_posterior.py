@@ -13,7 +13,7 @@ m, s and those slopes are integrated exactly; the half-life and the direction ar
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..gmm.moments import orthonormal
 from .engle_granger import dickey_fuller_terms, gram_root
 from .rescaling import deviations_with_jumps

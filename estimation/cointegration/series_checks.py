@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...feeds.common.types import Floats, Stamps
+from ...types import Floats, Stamps
 from .masked import centred, closed_up, masked_regression, unit_root_statistics
 
 # On fewer bars the tables of the test are not to be trusted.

@@ -12,7 +12,7 @@ m and s are integrated exactly under flat priors (s in logs); k, c and the hedge
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..hedge_prior import HedgePrior
 from .rescaling import local_variances
 

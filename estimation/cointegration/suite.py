@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.checks import whole_number
-from ...feeds.common.presentation import Presentation, Summarised, Table
-from ...feeds.common.text import counted
-from ...feeds.common.types import Floats
+from ...checks import whole_number
 from ...feeds.pair import PricePair, as_pair
+from ...presentation import Presentation, Summarised, Table
+from ...text import counted
+from ...types import Floats
 from ..draws import FEWEST_DRAWS, generator, quantile, share_as_large
 from ..errors import FitError
 from ..gmm.estimator import log_prices, require_fitted_to

@@ -6,7 +6,7 @@ bar's pair of residuals at random and builds prices again, so it keeps each bar'
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .engle_granger import dickey_fuller, regression
 
 _VALUES_AT_ONCE = 15_000

@@ -1,5 +1,5 @@
 """The generalised method of moments, with its standard errors and its bootstrap."""
 
-from ...feeds.common.moved import forward_moved_names
+from ...moved import forward_moved_names
 
 forward_moved_names(__name__)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...feeds.common.checks import finite_number, whole_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.frozen import FrozenMapping
-from ...feeds.common.presentation import Presentation, Summarised, Table
-from ...feeds.common.types import Floats, Interval
+from ...checks import finite_number, whole_number
+from ...errors import PairsError
 from ...feeds.pair import PricePair, as_pair
+from ...frozen import FrozenMapping
+from ...presentation import Presentation, Summarised, Table
+from ...types import Floats, Interval
 from ..draws import FEWEST_DRAWS, generator, quantile, share_as_large
 from ..errors import FitError
 from ..model import PairModel

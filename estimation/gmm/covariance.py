@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 
 
 def sandwich(means: Floats, jacobian: Floats, weights: Floats, noise: Floats) -> tuple[Floats, float]:

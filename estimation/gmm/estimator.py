@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from ...feeds.common.checks import closed_range, one_of, positive_number, whole_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.frozen import FrozenMapping
-from ...feeds.common.types import Floats
+from ...checks import closed_range, one_of, positive_number, whole_number
+from ...errors import PairsError
 from ...feeds.pair import PricePair, as_pair
+from ...frozen import FrozenMapping
+from ...types import Floats
 from ..errors import FitError
 from ..model import PairModel
 from .covariance import sandwich

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..errors import FitError
 
 # The optimiser's coordinates, each of order one whatever the unit of price and the length of a bar:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .moments import Moments, Point
 
 _MOST_STEPS = 200

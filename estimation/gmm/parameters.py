@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..model import PairModel
 from .moments import DRIFT, LEVEL, PULL, RHO, THETA, TURN, Moments, on_sphere
 

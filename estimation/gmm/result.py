@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from ...feeds.common.presentation import Presentation, Summarised, Table
-from ...feeds.common.text import counted
+from ...presentation import Presentation, Summarised, Table
+from ...text import counted
 from ..model import PairModel
 from .chi_squared import chi_squared_tail
 

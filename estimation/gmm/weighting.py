@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .moments import Moments, Point
 
 # The paper keeps the first eight moments and the 10th, 12th, 14th and 16th. Counted in Kronecker order these would

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ..common.errors import PairsError
+from ...errors import PairsError
 from .column_names import UNKNOWN, role
 
 # The UTF-32 mark starts with the UTF-16 one, so it is tried first.

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..common.errors import PairsError
+from ...errors import PairsError
 from .column_names import role
 from .numbers import looks_numeric
 from .preamble import ROWS_SEARCHED, Rows, dated_rows, split_preamble

@@ -15,8 +15,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..common.errors import PairsError
-from ..common.text import listed
+from ...errors import PairsError
+from ...text import listed
 
 MAX_BYTES = 2 * 2**30
 

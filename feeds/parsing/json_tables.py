@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import PairsError
-from ..common.text import quoted
+from ...errors import PairsError
+from ...text import quoted
 from .files import check_size
 from .sheet import Cells, Sheet, cell_text, text_column
 from .times.date_formats import is_spelled_date

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
-from ..common.text import quoted
+from ...errors import PairsError
+from ...text import quoted
 from .column_names import BAR_FIELDS, Role, looks_like_ticker, names_dates, role
 from .numbers import looks_numeric
 from .price_columns import Series, is_word, plain_columns, series_with_fields

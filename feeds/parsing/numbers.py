@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
-from ..common.text import quoted
+from ...errors import PairsError
+from ...text import quoted
 from .sheet import Cells, cast_all, sample, trimmed
 
 DecimalSign = Literal[".", ","]

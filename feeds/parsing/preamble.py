@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from ..common.errors import PairsError
-from ..common.text import quoted
+from ...errors import PairsError
+from ...text import quoted
 from .column_names import names_dates, role
 from .times.date_formats import is_spelled_date
 from .times.dates import is_numeric_date

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..common.errors import PairsError
-from ..common.text import listed
+from ...errors import PairsError
+from ...text import listed
 from .column_names import BAR_FIELDS, CLOSES, PRICE_FIELDS, UNKNOWN, Role, looks_like_ticker, role, roles, split_heading
 from .numbers import looks_numeric
 from .sheet import Cells, Sheet, mostly, sample

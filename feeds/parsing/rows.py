@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..common.errors import PairsError
-from ..common.text import counted, quoted
+from ...errors import PairsError
+from ...text import counted, quoted
 from .preamble import Rows, dated_rows
 from .sheet import PADDING, Cells, text_column
 from .times.date_formats import is_spelled_date

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..common.errors import PairsError
+from ...errors import PairsError
 from .column_names import role
 from .files import MAX_BYTES, check_size, unpacking
 from .preamble import ROWS_SEARCHED, split_preamble

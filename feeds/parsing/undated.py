@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..common.errors import PairsError
+from ...errors import PairsError
 from .charsets import as_utf8
 from .files import is_workbook
 from .preamble import Rows

@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ..common.errors import PairsError, blaming
-from ..common.text import listed, printable, quoted
+from ...errors import PairsError, blaming
+from ...text import listed, printable, quoted
 from ..parsing.charsets import as_utf8
 from ..parsing.delimited import sheet_from_text
 from ..parsing.files import is_workbook, read_file

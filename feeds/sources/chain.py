@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
-from ..common.text import quoted
-from ..common.types import Floats, Stamps
+from ...errors import PairsError
+from ...text import quoted
+from ...types import Floats, Stamps
 from ..records import day_text
 
 Fields = dict[str, Floats]
@@ -162,3 +162,11 @@ def _compounded(
     fields = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
     names = np.repeat(np.array([contract.name for contract, _ in holdings], object), list(map(len, quotes)))
     return np.concatenate(dates), fields | {"quote": np.concatenate(quotes)}, names
+
+
+def before_rolls(prices: Floats, joined: Floats, quotes: Floats, rolls: np.ndarray) -> Floats:
+    """`prices`, given in the units of the `joined` closes, as those of the contract held when each bar begins.
+
+    `quotes` are the closes of the contract held after each bar, and `rolls` is True where that is a new one.
+    """
+    return np.where(rolls, prices * np.roll(quotes / joined, 1, axis=0), quotes * (prices / joined))

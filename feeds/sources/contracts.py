@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError, blaming
-from ..common.text import counted, printable
-from ..common.types import Stamps
+from ...errors import PairsError, blaming
+from ...text import counted, printable
+from ...types import Stamps
 from ..parsing.times.contract_names import read_contract_name
 from ..records import Source, day_text
 from .chain import NEVER, Chain, Contract, Fields

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
-from ..common.text import counted, quoted
-from ..common.types import Floats, Stamps
+from ...errors import PairsError
+from ...text import counted, quoted
+from ...types import Floats, Stamps
 from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates, signs_midpoints
 from ..parsing.headerless import infer_fields
 from ..parsing.layout import SeriesLayout, find_listings, heading, with_clock_heading

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.types import Floats
+from ...types import Floats
 
 # Adjusting and joining round a price that did not move.
 _SAME_PRICE = 1e-6

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError, blaming
-from ..common.text import counted
-from ..common.types import Floats, Stamps
+from ...errors import PairsError, blaming
+from ...text import counted
+from ...types import Floats, Stamps
 from ..frequency import is_intraday
 from ..parsing.times.dates import DateColumn
 from ..records import Roll, Source, day_text

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..common.errors import PairsError
-from ..common.text import quoted
+from ...errors import PairsError
+from ...text import quoted
 
 Bound: TypeAlias = str | datetime.date | np.datetime64 | None
 DecimalMark: TypeAlias = Literal["point", "comma"]

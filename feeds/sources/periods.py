@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..common.types import Stamps
+from ...types import Stamps
 from ..frequency import frequency_name
 from .history import History
 

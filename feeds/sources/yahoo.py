@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..common.errors import PairsError, PairsWarning
+from ...errors import PairsError, PairsWarning
 from ..frequency import DAY
 from .yahoo_cache import Quotes, read_entry, write_entry
 from .yahoo_reply import Reply

@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from ..common.atomic import write_atomically
-from ..common.cache import CACHE_VARIABLE, cache_folder
+from ...atomic import write_atomically
+from ...cache import CACHE_VARIABLE, cache_folder
 
 COLUMNS = ["Open", "High", "Low", "Close", "Adj Close", "Volume"]
 

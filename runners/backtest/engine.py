@@ -7,7 +7,6 @@ import backtrader as bt
 import pandas as pd
 
 from ...feeds.array_feed import ArrayFeed
-from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market
@@ -17,6 +16,7 @@ from ...strategies.cerebro.events import Event, StrategyWarning
 from ...strategies.cerebro.signal_sources import Replay
 from ...strategies.cerebro.strategy import OptimalPairsStrategy
 from ...strategies.settings.fields import Settings
+from ...types import Floats
 
 
 class Books(NamedTuple):

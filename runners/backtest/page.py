@@ -5,8 +5,8 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
+from ...presentation import Table
 from ...strategies.cerebro.events import Event
 from ..output.tables import PrintableSummary
 from ..report.account_charts import drawdown_chart, leverage_chart, weights_chart

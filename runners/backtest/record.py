@@ -5,7 +5,6 @@ from functools import cached_property
 
 import pandas as pd
 
-from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.ledger import Market, run_ledger
@@ -14,6 +13,7 @@ from ...strategies.planning.planner import make_plan
 from ...strategies.planning.policies import with_policy
 from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import PolicyName, Settings
+from ...types import Floats
 from ..windows.planning import Window, schedule_of
 from .engine import Books
 from .window_table import window_table

@@ -3,8 +3,8 @@
 import dataclasses
 from collections import Counter
 
-from ...feeds.common.presentation import Presentation
 from ...feeds.frequency import traded_periods_per_year
+from ...presentation import Presentation
 from ...solvers.policy import ROUGH_GRID_ERROR
 from ...strategies.planning.policies import unused_notes
 from ...strategies.settings.rates import rate_notes

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.gmm.parameters import MODEL_NAMES
-from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.planning.plans import Plan, PolicyPlan
 from ...strategies.rebalancing.rule import SHARE, STATE
+from ...types import Floats
 from ..windows.planning import Window
 
 _ESTIMATES = (*MODEL_NAMES, "alpha")

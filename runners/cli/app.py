@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from .backtest import backtest
 from .demo import demo
 from .fit import fit

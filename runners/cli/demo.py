@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...strategies.settings.fields import Settings
 from ..output.jsonable import to_json
 from .options.settings import JobsFlag, SettingOptions

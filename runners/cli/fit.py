@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ...feeds.common.presentation import Presentation
-from ...feeds.common.text import printable
+from ...presentation import Presentation
 from ...strategies.settings.fields import EstimatorName, Settings
 from ...strategies.settings.toml_file import read_toml
+from ...text import printable
 from ..output.jsonable import to_json
 from .options.data import PairOptions
 from .terminal import JsonFlag, show_presentation

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import counted, printable
+from ...errors import PairsError
+from ...text import counted, printable
 from ..output.jsonable import to_json
 from .options.data import ReadingOptions
 from .terminal import JsonFlag, say, show_table

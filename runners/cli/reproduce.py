@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...feeds.common.text import printable
+from ...text import printable
 from ..output.jsonable import to_json
 from ..parallel.waiting import waiting
 from .terminal import JsonFlag, say, show_summary

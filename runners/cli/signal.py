@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...strategies.settings.validators import Number
 from ..output.basket import check_orders_file
 from .options.account import HoldingsFlag, OrdersFlag, note_orders

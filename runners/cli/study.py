@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...strategies.settings.validators import Number, OrNone
 from .options.account import HoldingsFlag, OrdersFlag, note_orders
 from .options.data import TableOptions

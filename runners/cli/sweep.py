@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import quoted
+from ...errors import PairsError
+from ...text import quoted
 from .options.data import PairOptions
 from .options.run import RunOptions, given_settings
 from .options.settings import OutFlag, SettingOptions

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ...feeds.common.presentation import Presentation
-from ...feeds.common.text import printable
+from ...presentation import Presentation
+from ...text import printable
 from ..output.jsonable import to_json
 from ..output.tables import PrintableSummary
 

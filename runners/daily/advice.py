@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import Any, get_args
 
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import counted, printable
 from ...feeds.records import AnomalyKind
+from ...presentation import Presentation, Table
+from ...text import counted, printable
 from ..output.basket import orders_text, quantity_text, write_orders
 from ..output.tables import PrintableSummary, figure
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...feeds.pair import PricePair
 from ...feeds.parsing.times.contract_names import read_contract_name
 from ...strategies.accounting.market import Market

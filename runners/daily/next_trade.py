@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...feeds.common.types import Floats
 from ...strategies.planning.plans import PlanReader
 from ...strategies.rebalancing.rule import rebalance
 from ...strategies.rebalancing.terms import Terms
+from ...types import Floats
 
 # Moves of the log price, from 0.01% to a halving. Whole lots make trading no monotone function of them, so the first
 # that trades is looked for before it is narrowed down.

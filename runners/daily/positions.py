@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...feeds.common.checks import finite_number, two_of
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import quoted
+from ...checks import finite_number, two_of
+from ...errors import PairsError
 from ...feeds.holdings import AccountHoldings, HoldingsSource, read_holdings
 from ...feeds.parsing.times.contract_names import read_contract_name
 from ...feeds.sources.options import DecimalMark
 from ...strategies.rebalancing.instrument import market_value, rolled, trading_cost
 from ...strategies.rebalancing.terms import LegTerms, Terms
+from ...text import quoted
 from .instruments import Instrument
 
 

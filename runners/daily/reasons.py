@@ -2,11 +2,11 @@
 
 import math
 
-from ...feeds.common.types import Floats
 from ...strategies.planning.plans import STOPPED, PlanReader, ZScorePlan
 from ...strategies.rebalancing.least_account import is_too_small, why_too_small
 from ...strategies.rebalancing.rule import rebalance
 from ...strategies.rebalancing.terms import Terms
+from ...types import Floats
 
 
 def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, terms: Terms) -> str:

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import listed
-from ...feeds.common.types import Floats
+from ...errors import PairsError
 from ...feeds.frequency import frequency_name
 from ...feeds.freshness import last_bar_warnings, trading_days_between
 from ...feeds.holdings import HoldingsSource, cash_balance
@@ -27,6 +25,8 @@ from ...strategies.rebalancing.rule import Signal, rebalance
 from ...strategies.rebalancing.terms import Terms
 from ...strategies.settings.fields import Settings, as_settings
 from ...strategies.settings.rates import rate_notes
+from ...text import listed
+from ...types import Floats
 from ..evaluation.verdict import tiny_positions
 from ..output.basket import orders_between
 from ..output.jsonable import jsonable

@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...feeds.common.types import Floats
 from ...feeds.records import Source
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.ledger import Market, run_ledger
 from ...strategies.accounting.performance import costs_by_kind, exposure, performance, rated_returns
 from ...strategies.rebalancing.rule import IN_MONEY, SHARE, TARGET1, TARGET2
 from ...strategies.settings.fields import Settings, of_leg
+from ...types import Floats
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
 
 Rerun: TypeAlias = Callable[[Settings], Account]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit, ndtr, ndtri
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 
 CONFIDENCE = 0.95
 _BLOCKS = 16

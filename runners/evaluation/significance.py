@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...feeds.common.types import Floats, Interval
 from ...strategies.accounting.performance import sharpe_ratio
+from ...types import Floats, Interval
 from .root_finding import brent_root
 
 _DRAWS = 1000

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...feeds.common.presentation import Presentation
-from ...feeds.common.text import counted
+from ...presentation import Presentation
+from ...text import counted
 from ..output.tables import figure, interval, noting_ruin, performance_table, shows_ruin
 
 Figures = Mapping[str, Any]

@@ -8,9 +8,9 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TypedDict
 
-from ...feeds.common.atomic import write_atomically
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import csv_safe, printable
+from ...atomic import write_atomically
+from ...errors import PairsError
+from ...text import csv_safe, printable
 
 _HEADER = ("symbol", "side", "quantity")
 _DIGITS_SHOWN = 4

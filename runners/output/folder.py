@@ -11,9 +11,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...feeds.common.atomic import write_atomically
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import csv_safe
+from ...atomic import write_atomically
+from ...errors import PairsError
+from ...text import csv_safe
 from .jsonable import to_json
 
 if TYPE_CHECKING:

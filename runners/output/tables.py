@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...feeds.common.presentation import Presentation, Table
+from ...presentation import Presentation, Table
 
 
 class PrintableSummary(dict[str, Any]):

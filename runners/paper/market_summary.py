@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...estimation.gmm.result import GMMFit
-from ...feeds.common.presentation import Presentation, Table
+from ...presentation import Presentation, Table
 from ...solvers.policy import ROUGH_GRID_ERROR
 from ...strategies.accounting.ledger import Market
 from ...strategies.accounting.performance import exposure, performance

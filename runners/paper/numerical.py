@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...estimation.model import PairModel
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.types import Floats
+from ...presentation import Presentation, Table
 from ...solvers.policy import Policy
 from ...solvers.solving import solve
+from ...types import Floats
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary
 from .published import (

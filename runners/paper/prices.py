@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...feeds.loading import load_pair, read_prices
 from ...feeds.pair import PricePair
 from ...feeds.records import day_text

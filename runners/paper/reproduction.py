@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ..output.tables import PrintableSummary
 from ..parallel.waiting import waiting
 from .drawing import market_figures, surface_figures

@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from typing import Any
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import printable
+from ...errors import PairsError
+from ...text import printable
 from .code_version import code_version, library_versions
 from .tasks import Outcome, Task, one_blas_thread
 

@@ -5,7 +5,7 @@ import hashlib
 import sys
 from importlib.metadata import version
 
-from ...feeds.common.cache import source_digest
+from ...cache import source_digest
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "arch", "numba")
 

@@ -9,9 +9,9 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...feeds.common.atomic import write_atomically
-from ...feeds.common.cache import CACHE_VARIABLE, cache_folder, prune
-from ...feeds.common.errors import PairsWarning
+from ...atomic import write_atomically
+from ...cache import CACHE_VARIABLE, cache_folder, prune
+from ...errors import PairsWarning
 from .code_version import code_version
 from .tasks import Task
 from .workers import check_jobs, finish_tasks, with_progress

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from .cluster import on_cluster
 from .tasks import Outcome, Task, one_blas_thread
 

@@ -12,8 +12,8 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import printable
+from ...presentation import Presentation, Table
+from ...text import printable
 from .charts import Chart
 from .interactive import plotly_figure
 

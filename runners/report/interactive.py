@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.text import printable
+from ...text import printable
 from .charts import DIVERGING, FAINT, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade, Unit, is_labels
 from .thinning import MOST_POINTS, thin
 

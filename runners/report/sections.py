@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
+from ...presentation import Table
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import costs_by_kind
 from ..output.tables import PrintableSummary

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
-from ...feeds.common.figure import NotebookFigure
-from ...feeds.common.presentation import Presentation
-from ...feeds.common.text import printable
+from ...figure import NotebookFigure
+from ...presentation import Presentation
+from ...text import printable
 from .charts import DIVERGING, FAINT, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade, is_labels
 from .thinning import thin
 

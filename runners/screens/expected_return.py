@@ -14,11 +14,11 @@ from scipy.special import erfi
 
 from ...estimation.cointegration.pairwise import PairTests
 from ...estimation.shrinkage import SPURIOUS_REVERSIONS
-from ...feeds.common.types import Floats, Stamps
 from ...feeds.frequency import periods_per_year
 from ...strategies.rebalancing.rule import cost_a_share
 from ...strategies.rebalancing.terms import Terms
 from ...strategies.settings.fields import Settings
+from ...types import Floats, Stamps
 
 _GAINS_AT_ONCE = 20_000
 _MOSTLY_SHARED = 0.9

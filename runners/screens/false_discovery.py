@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
+from ...errors import PairsError
+from ...types import Floats
 
 _READ_AT_ONCE = 2**23
 # Floats that are not negative sort as their bits do. Without the last 40, a bin is 0.02% wide at most.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...feeds.common.presentation import Table
-from ...feeds.common.text import listed
+from ...presentation import Table
+from ...text import listed
 from ..output.tables import PrintableSummary
 from ..report.charts import BLUE, GREY, ORANGE, PALETTE, Chart, Line
 from ..report.document import Block, Items, Listing, Section, render

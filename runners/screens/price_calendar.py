@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats, Stamps
 from ...feeds.frequency import typical_step
+from ...types import Floats, Stamps
 
 PairSymbols = tuple[str, str]
 

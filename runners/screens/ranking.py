@@ -9,7 +9,7 @@ import numpy as np
 
 from ...estimation.cointegration.pair_checks import FEW_BARS, ONE_LEG, SOUND, pair_faults
 from ...estimation.cointegration.pairwise import ManyPairs, PairTests, engle_granger_pairs, engle_granger_pvalues
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..parallel.workers import with_progress
 from .false_discovery import PValues
 from .record import FALSE_DISCOVERY_RATE, SIGNIFICANCE

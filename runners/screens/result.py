@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from ...feeds.common.checks import whole_number
+from ...checks import whole_number
 from ..output.tables import ShownAsSummary
 from .record import ScreenRecord
 from .summary import ScreenSummary, summarise_screen

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ...checks import refusal, whole_number
+from ...errors import PairsError
 from ...estimation.cointegration.pairwise import PairTests, engle_granger_pvalues
 from ...estimation.cointegration.series_checks import FEWEST_BARS, SHORT, series_faults
-from ...feeds.common.checks import refusal, whole_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import listed
-from ...feeds.common.types import Floats
 from ...strategies.settings.fields import Settings, as_settings
+from ...text import listed
+from ...types import Floats
 from ..parallel.tasks import one_blas_thread
 from ..parallel.workers import check_jobs
 from .expected_return import pair_gains

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...strategies.settings.fields import Settings
 
 # The gain is over cash, and a spread is as often long as short, so it holds at any rate.

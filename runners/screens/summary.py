@@ -4,8 +4,8 @@ import dataclasses
 import textwrap
 from collections import Counter
 
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import counted, listed
+from ...presentation import Presentation, Table
+from ...text import counted, listed
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure

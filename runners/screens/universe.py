@@ -10,14 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import listed, quoted
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
 from ...feeds.sources.catalog import Catalog, PriceSource
 from ...feeds.sources.options import Reading
 from ...feeds.table import PriceTable, read_table
+from ...text import listed, quoted
 from ..parallel.workers import with_progress
 from .price_calendar import PairSymbols, longest_pause
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import counted
+from ...errors import PairsError
 from ...feeds.table import PriceTable
 from ...strategies.accounting.performance import performance
 from ...strategies.planning.policies import with_policy
 from ...strategies.planning.schedule import read_windows
 from ...strategies.settings.fields import Settings, of_leg
+from ...text import counted
 from ..parallel.resume_cache import Runner
 from ..screens.price_calendar import PairSymbols, PriceCalendar, label
 from ..screens.universe import Groups

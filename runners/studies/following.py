@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats, Stamps
 from ...strategies.planning.planner import needs_fit
 from ...strategies.planning.plans import Plan
 from ...strategies.portfolio.neighbours import Neighbourhood
 from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairFollower
 from ...strategies.settings.fields import Settings
+from ...types import Floats, Stamps
 from ..parallel.resume_cache import Runner
 
 # A task should outlast the sending and the storing of it, and still be little to lose.

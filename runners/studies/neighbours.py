@@ -14,9 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import counted, listed
-from ...feeds.common.types import Floats, Stamps
+from ...errors import PairsError
 from ...feeds.frequency import periods_per_year
 from ...feeds.table import PriceTable
 from ...strategies.accounting.market import Market
@@ -29,6 +27,8 @@ from ...strategies.portfolio.netting import Netting
 from ...strategies.portfolio.pair_positions import FAILED
 from ...strategies.portfolio.timeline import bars_and_stops, carried_forward
 from ...strategies.settings.fields import Settings
+from ...text import counted, listed
+from ...types import Floats, Stamps
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..screens.price_calendar import label

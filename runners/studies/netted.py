@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
 from ...feeds.frequency import traded_periods_per_year
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.market import Market
 from ...strategies.portfolio.net_ledger import NetAccount, NetSignals, run_net_ledger
 from ...strategies.settings.fields import Settings
+from ...types import Floats
 
 
 class NettingRecord(NamedTuple):

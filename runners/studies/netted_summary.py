@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...feeds.common.presentation import Table
-from ...feeds.common.text import counted, listed
-from ...feeds.common.types import Floats
+from ...presentation import Table
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import rated_returns, sharpe_ratio
+from ...text import counted, listed
+from ...types import Floats
 from ..evaluation.significance import sharpe_intervals
 from ..output.tables import figure, interval
 from .netted import NettedPortfolio

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import counted, listed, printable
-from ...feeds.common.types import Floats
+from ...errors import PairsError
 from ...feeds.freshness import last_bar_warnings
 from ...feeds.holdings import AccountHoldings, HoldingsSource, cash_balance, read_holdings
 from ...feeds.records import day_text
 from ...feeds.sources.options import DecimalMark
 from ...feeds.table import PriceTable
+from ...presentation import Presentation, Table
 from ...strategies.accounting.bookkeeping import below_maintenance
 from ...strategies.portfolio.net_rule import rebalance_net
 from ...strategies.settings.fields import Settings
+from ...text import counted, listed, printable
+from ...types import Floats
 from ..output.basket import orders_between, quantity_text, write_orders
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary

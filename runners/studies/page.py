@@ -6,8 +6,8 @@ from collections import Counter
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...feeds.common.presentation import Table
 from ...feeds.records import day_text
+from ...presentation import Table
 from ..output.tables import PrintableSummary, performance_table
 from ..report.account_charts import leverage_chart
 from ..report.document import Block, Code, Listing, Section, render

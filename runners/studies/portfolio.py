@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
 from ...feeds.frequency import traded_periods_per_year
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import COST_KINDS, Account
@@ -16,6 +15,7 @@ from ...strategies.accounting.ledger import run_ledger
 from ...strategies.accounting.market import Market
 from ...strategies.rebalancing.rule import FLAT, SHARE
 from ...strategies.settings.fields import Settings
+from ...types import Floats
 from ..screens.price_calendar import PairSymbols, PriceCalendar
 
 RULES = ("strategy", "z_score", "adaptive")

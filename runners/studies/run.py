@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from os import PathLike
 
-from ...feeds.common.checks import whole_number
-from ...feeds.common.errors import PairsError
+from ...checks import whole_number
+from ...errors import PairsError
 from ...feeds.pair_lists import listed_pairs
 from ...strategies.accounting.market import Market
 from ...strategies.portfolio.policy import USUAL_MAX_WEIGHT, net_terms

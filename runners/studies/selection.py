@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...errors import PairsError
 from ...estimation.cointegration.pairwise import engle_granger_pairs
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import counted, listed
-from ...feeds.common.types import Floats
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.portfolio.timeline import bars_and_stops
 from ...strategies.settings.fields import Settings
+from ...text import counted, listed
+from ...types import Floats
 from ..parallel.resume_cache import Runner
 from ..screens.price_calendar import PairSymbols, PriceCalendar, label, longest_pause
 from ..screens.run import rank

@@ -5,11 +5,11 @@ from collections import Counter
 from functools import partial
 from typing import Any
 
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import counted, listed
+from ...presentation import Presentation, Table
 from ...strategies.accounting.performance import rated_returns
 from ...strategies.planning.policies import unused_notes
 from ...strategies.settings.rates import rate_notes
+from ...text import counted, listed
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
 from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import period, trust_facts, verdict, warning_texts

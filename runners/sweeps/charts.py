@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..report.account_charts import value_chart
 from ..report.charts import BLUE, GREY, ORANGE, SKY, Band, Chart, Heat, Line, Mark
 from ..report.thinning import evenly

@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...strategies.planning.policies import unused_settings, with_policy
 from ...strategies.settings.fields import Settings
 from ...strategies.settings.rates import RateSeries

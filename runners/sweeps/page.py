@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from ...feeds.common.presentation import Table
+from ...presentation import Table
 from ..backtest.page import pair_sections
 from ..backtest.run import walk_forward
 from ..output.tables import PrintableSummary, performance_table

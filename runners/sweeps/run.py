@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.text import counted
 from ...feeds.pair import PricePair, as_pair
 from ...strategies.accounting.account import buy_and_hold
 from ...strategies.accounting.ledger import Market
 from ...strategies.planning.plans import Plan
 from ...strategies.settings.fields import Settings, as_settings
+from ...text import counted
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread

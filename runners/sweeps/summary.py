@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...feeds.common.presentation import Presentation, Table
-from ...feeds.common.text import counted, listed
+from ...presentation import Presentation, Table
 from ...strategies.planning.policies import unused_notes
 from ...strategies.settings.rates import rate_notes
+from ...text import counted, listed
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts

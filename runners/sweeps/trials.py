@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
 from ...feeds.frequency import traded_periods_per_year
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
@@ -20,6 +19,7 @@ from ...strategies.rebalancing.least_account import is_too_small, why_too_small
 from ...strategies.rebalancing.rule import Signal
 from ...strategies.rebalancing.terms import Terms
 from ...strategies.settings.fields import Settings
+from ...types import Floats
 from ..evaluation.account_summary import evaluate_accounts
 from ..windows.planning import plan_windows, schedule_of
 from .grids import ParameterGrid, column_of, plain_setting

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
 from ...strategies.planning.break_even import why_it_cannot_pay
 from ...strategies.planning.estimate import ESTIMATE_SETTINGS, Estimate, estimate_window
@@ -19,6 +18,7 @@ from ...strategies.planning.plans import Plan, ZScorePlan
 from ...strategies.portfolio.pair_positions import FAILED, PLANNING_FAULTS, failure
 from ...strategies.rebalancing.rule import FLAT, Signal
 from ...strategies.settings.fields import Settings
+from ...types import Floats
 from ..parallel.resume_cache import Runner
 
 __all__ = ["FAILED", "Job", "Planned", "plan_jobs"]

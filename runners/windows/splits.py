@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ...strategies.planning.refits import window_starts
 from ...strategies.settings.fields import Settings
 

@@ -2,8 +2,8 @@
 
 import math
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
+from ...errors import PairsError
+from ...types import Floats
 from ..errors import BlowUpError
 from ..policy import Policy
 from ..problem import BothLegs, Problem

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import PairsError
 from ...estimation.model import PairModel
-from ...feeds.common.errors import PairsError
 from ..problem import Problem
 from .closed_form import exact_equations, refuse_blow_up
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from . import chebyshev
 
 # Five points are as quick, but their error at the edges hides from the gap between two meshes.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..problem import Problem
 from ..region import Region
 from ..riccati import Riccati

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 
 
 @cache

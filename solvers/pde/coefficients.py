@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..problem import Problem
 from ..region import Box, first_log_price
 

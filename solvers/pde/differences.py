@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..problem import Problem
 from ..region import Region
 from . import chebyshev

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..policy import Policy
 from ..problem import Problem
 from ..region import Region

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...feeds.common.types import Flags, Floats
+from ...types import Flags, Floats
 from ..policy import Policy
 from ..problem import BothLegs, Problem
 from ..region import Box

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..problem import Problem
 from ..region import Box, Region
 from . import chebyshev

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...feeds.common.checks import finite_number, two_of, whole_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Flags, Floats
+from ...checks import finite_number, two_of, whole_number
+from ...errors import PairsError
+from ...types import Flags, Floats
 from ..errors import SolverError
 from ..policy import Policy
 from ..problem import BothLegs, Problem

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .lapack import lapack
 
 _GAMMA = 0.25

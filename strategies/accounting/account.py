@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 
 COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry")
 

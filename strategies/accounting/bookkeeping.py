@@ -6,7 +6,7 @@
 
 from typing import Any
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..rebalancing.instrument import borrow_fee, commission, market_value, rolled, slipped_price
 from ..rebalancing.terms import LegTerms, Terms
 from .account import COST_KINDS

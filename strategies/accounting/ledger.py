@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...feeds.common.compiling import CompiledLoop
-from ...feeds.common.types import Floats
+from ...compiling import CompiledLoop
+from ...types import Floats
 from ..rebalancing.rule import SHARE, rebalance
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings

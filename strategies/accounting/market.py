@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
+from ...errors import PairsError
 from ...feeds.pair import PricePair
-from ...feeds.rolls import before_rolls
+from ...feeds.sources.chain import before_rolls
+from ...types import Floats
 from ..rebalancing.terms import DAYS_A_YEAR
 from ..settings.fields import Fill, Rates, Settings, of_leg
 

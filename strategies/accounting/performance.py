@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .account import Account, itemised
 
 # Returns that vary less than this are rounding errors of an account that holds only cash.

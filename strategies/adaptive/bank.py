@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .garch import Garch, renew, spread_variance
 
 _OFFSETS = (-1, 0, 1)  # of a hedge ratio from its centre, in prior deviations of its logarithm

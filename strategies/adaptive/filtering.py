@@ -4,8 +4,8 @@ import operator
 
 import numpy as np
 
-from ...feeds.common.compiling import CompiledLoop
-from ...feeds.common.types import Floats
+from ...compiling import CompiledLoop
+from ...types import Floats
 from .bank import MODELS, Bank, FilterReading, step
 
 # NumPy filters about this many bars in the time that the compiled loop takes to load.

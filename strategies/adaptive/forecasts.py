@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
+from ...types import Floats
 from ..rebalancing.no_trade_band import Covariance, model_covariance
 from .garch import Garch, renew
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...feeds.common.types import Floats
 from ...feeds.frequency import TRADING_DAYS
+from ...types import Floats
 
 _DAILY_NEWS, _DAILY_PERSISTENCE = 0.06, 0.99
 

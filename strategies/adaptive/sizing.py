@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..rebalancing.no_trade_band import cost_fractions, half_width
 from ..rebalancing.rule import FLAT, HEDGE_BAND, SHARE, SPREAD_BAND, STATE, TARGET1, TARGET2, Signal, Z
 from ..rebalancing.signal_rows import signal_rows

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import backtrader as bt
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 from ..accounting.account import COST_KINDS, itemised
 from ..accounting.bookkeeping import below_maintenance, interest
 from ..rebalancing.instrument import borrow_fee, commission, market_value, slipped_price

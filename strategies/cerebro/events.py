@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ...feeds.common.errors import PairsWarning
+from ...errors import PairsWarning
 
 Report = Callable[[str, str], None]  # takes an event's kind and message
 

@@ -10,8 +10,8 @@ from typing import Any
 import backtrader as bt
 import pandas as pd
 
+from ...errors import PairsError
 from ...feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, timeframe_of
-from ...feeds.common.errors import PairsError
 from ...feeds.sources.halts import HaltWatch
 from .events import Report
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import backtrader as bt
 
-from ...feeds.common.checks import finite_number
-from ...feeds.common.errors import PairsError
+from ...checks import finite_number
+from ...errors import PairsError
 from .feed_reader import is_price
 
 _FAULTS = ("refuse", "reject", "hold", "delay", "part_fill", "ignore_cancel", "drop", "late", "double", "no_data")

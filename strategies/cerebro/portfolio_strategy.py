@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...feeds.common.checks import finite_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import listed
+from ...checks import finite_number
+from ...errors import PairsError
+from ...text import listed
 from ..portfolio.net_rule import TARGET, at_stake
 from ..portfolio.pair_positions import FAILED
 from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_terms

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import backtrader as bt
 
-from ...feeds.common.checks import whole_number
-from ...feeds.common.errors import PairsError
+from ...checks import whole_number
+from ...errors import PairsError
 from ..accounting.bookkeeping import below_maintenance
 from ..accounting.fills import Execution
 from ..rebalancing.instrument import in_lots

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
+from ...errors import PairsError
 from ...feeds.frequency import periods_per_year
 from ...feeds.pair import PricePair
 from ...solvers.policy import ROUGH_GRID_ERROR, Policy
+from ...types import Floats
 from ..planning.planner import make_plan, needed_estimate, plan_for
 from ..planning.plans import Plan, PlanReader, PolicyPlan
 from ..planning.refits import period_end

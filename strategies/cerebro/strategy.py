@@ -8,8 +8,8 @@ from typing import Any
 
 import backtrader as bt
 
-from ...feeds.common.checks import finite_number, two_of
-from ...feeds.common.errors import PairsError
+from ...checks import finite_number, two_of
+from ...errors import PairsError
 from ..rebalancing.instrument import in_lots
 from ..rebalancing.least_account import is_too_small, why_too_small
 from ..rebalancing.limits import HEDGE_TOLERANCE, Holding, hedged_lots

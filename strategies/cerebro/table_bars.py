@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...feeds.common.errors import PairsError, blaming
-from ...feeds.common.text import listed
-from ...feeds.common.types import Floats
+from ...errors import PairsError, blaming
 from ...feeds.frequency import is_intraday
 from ...feeds.table import PriceTable, load_table
+from ...text import listed
+from ...types import Floats
 from .events import Report
 from .feed_reader import FeedReader
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from ...feeds.common.text import listed
+from ...text import listed
 from ..planning.policies import unused_notes
 from ..settings.fields import SETTING_NAMES, Settings
 from ..settings.policies import changed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.errors import PairsError, blaming
+from ...errors import PairsError, blaming
 from ...feeds.frequency import is_intraday, typical_step
 from ...feeds.pair import as_pair
 from .bar_pairing import PairBar

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..adaptive.filtering import SpreadFilter
 from ..adaptive.sizing import adaptive_signals
 from ..rebalancing.rule import FLAT, Signal

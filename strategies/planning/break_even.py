@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..rebalancing.rule import cost_a_share
 from ..rebalancing.terms import Terms
 from ..settings.fields import Settings

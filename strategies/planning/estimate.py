@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import PairsError
 from ...estimation.cointegration.engle_granger import EngleGranger, quick_engle_granger
 from ...estimation.cointegration.sizing_posterior import cointegration_probability
 from ...estimation.gmm.estimator import fit_gmm
 from ...estimation.gmm.result import GMMFit
 from ...estimation.model import PairModel
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
 from ...feeds.pair import PricePair
+from ...types import Floats
 from ..settings.fields import Settings
 
 # Besides the window itself, an estimate depends on these settings alone.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
+from ...types import Floats
 from ..adaptive.forecasts import CevForecast, CovarianceForecast, GarchForecast
 from ..rebalancing.no_trade_band import Covariance, targets_and_band
 from ..rebalancing.rule import FLAT, SHARE, STATE, Signal, Z

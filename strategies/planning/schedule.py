@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..adaptive.bank import FilterReading
 from ..adaptive.filtering import SpreadFilter
 from ..rebalancing.signal_rows import signal_rows

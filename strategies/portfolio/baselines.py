@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .neighbours import Members, closest
 from .net_rule import LEEWAY, TARGET
 from .timeline import carried_forward

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...estimation.cointegration.series_checks import series_faults
-from ...feeds.common.types import Floats, Stamps
+from ...types import Floats, Stamps
 from .timeline import carried_forward
 
 Members = Sequence[Sequence[int]]

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...feeds.common.compiling import CompiledLoop
-from ...feeds.common.types import Floats
+from ...compiling import CompiledLoop
+from ...types import Floats
 from ..accounting.account import COST_KINDS, Account
 from ..accounting.bookkeeping import below_maintenance, fill, finance, net_and_gross, restore, write_off
 from ..accounting.market import Market

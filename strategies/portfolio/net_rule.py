@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..rebalancing.instrument import cost_a_share, in_lots, least_order, trading_cost
 from ..rebalancing.terms import LegTerms
 from ..settings.fields import Settings

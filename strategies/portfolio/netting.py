@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from ..settings.fields import Settings
 from .neighbours import Neighbourhood
 from .net_rule import NetTerms

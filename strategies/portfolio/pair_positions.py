@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.types import Floats, Stamps
 from ...feeds.pair import PricePair
+from ...types import Floats, Stamps
 from ..adaptive.sizing import adaptive_signals
 from ..planning.adaptive_plan import AdaptiveReader
 from ..planning.planner import make_plan, needed_estimate

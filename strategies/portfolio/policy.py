@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...feeds.common.checks import positive_number, whole_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.types import Floats
+from ...checks import positive_number, whole_number
+from ...errors import PairsError
 from ...feeds.frequency import periods_per_year
+from ...types import Floats
 from ..planning.plans import Plan
 from ..planning.refits import period_end
 from ..settings.fields import Settings, is_futures

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...feeds.common.types import Floats, Stamps
+from ...types import Floats, Stamps
 
 # A holiday can last a week. A series that is silent for longer, and for more than five bars, has stopped trading.
 _LONGEST_PAUSE = np.timedelta64(7, "D")

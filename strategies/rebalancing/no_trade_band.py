@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.common.types import Floats
 from ...solvers.policy import Policy
+from ...types import Floats
 from .rule import cost_a_share
 from .terms import Terms
 

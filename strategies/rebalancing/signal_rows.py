@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...feeds.common.types import Floats
+from ...types import Floats
 from .rule import FLAT, Signal
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self, Union, get_args, get_origin
 
-from ...feeds.common.checks import one_of
-from ...feeds.common.errors import PairsError
+from ...checks import one_of
+from ...errors import PairsError
 from .policies import refuse_unused
 from .rates import RateSeries
 from .toml_file import read_toml

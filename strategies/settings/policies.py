@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...feeds.common.errors import PairsError
+from ...errors import PairsError
 
 _FIT = ("solver", "estimator", "trend", "drift_prior", "theta_prior", "shrink_hedge", "shrink_speeds")
 REFUSED = {"adaptive": _FIT, "z-score": ("volatility",)}

@@ -8,9 +8,9 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from ...feeds.common.checks import finite_number
-from ...feeds.common.errors import PairsError
-from ...feeds.common.text import printable
+from ...checks import finite_number
+from ...errors import PairsError
+from ...text import printable
 
 if TYPE_CHECKING:
     import pandas as pd

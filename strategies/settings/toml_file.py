@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...feeds.common.errors import PairsError, PairsWarning, blaming
-from ...feeds.common.text import printable, quoted
+from ...errors import PairsError, PairsWarning, blaming
+from ...text import printable, quoted
 from .rates import names_a_file
 
 _TOML_FORMAT = 1

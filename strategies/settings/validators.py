@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from ...feeds.common.checks import finite_number, one_of, refusal, whole_number
-from ...feeds.common.errors import PairsError
+from ...checks import finite_number, one_of, refusal, whole_number
+from ...errors import PairsError
 from .rates import FUNDING, INTEREST, RateSeries, names_a_file
 
 

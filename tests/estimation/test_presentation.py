@@ -1,7 +1,7 @@
 from xml.etree import ElementTree
 
 from optimal_pairs.estimation import fit_gmm
-from optimal_pairs.feeds.common.presentation import Presentation, Table
+from optimal_pairs.presentation import Presentation, Table
 
 
 def test_text_aligns_names_left_and_figures_right():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import PairsError
-from optimal_pairs.feeds.common.stored import write_document
+from optimal_pairs.stored import write_document
 
 # A file as the first release wrote it. Every later release must read it.
 FORMAT_1 = """{"product": "optimal-pairs", "kind": "model", "format": 1, "payload": {"mu1": 0.2, "mu2": 0.08,

@@ -21,12 +21,12 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
 from optimal_pairs.feeds import PairsError
-from optimal_pairs.feeds.common.text import printable
 from optimal_pairs.feeds.holdings import read_holdings
 from optimal_pairs.feeds.loading import anomalies_of
 from optimal_pairs.feeds.pair import align
 from optimal_pairs.feeds.sources.catalog import open_catalog
 from optimal_pairs.feeds.sources.options import Reading
+from optimal_pairs.text import printable
 
 SECONDS_AN_INPUT, MOST_BYTES = 3, 4 * 2**30
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...common.errors import PairsError
-from ...common.text import listed, quoted
-from ...common.types import Stamps
+from ....errors import PairsError
+from ....text import listed, quoted
+from ....types import Stamps
 from ...frequency import DAY
 from ..sheet import Cells, cast_all, distinct, sample, trimmed
 from .clocks import clock_texts

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.errors import PairsError
-from ...common.text import quoted
-from ...common.types import Stamps
+from ....errors import PairsError
+from ....text import quoted
+from ....types import Stamps
 from .date_formats import Order, day_readings
 
 _ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ....feeds.common.text import counted, printable
 from ....strategies.settings.fields import Settings
+from ....text import counted, printable
 from ...output.basket import Order
 
 HoldingsFlag = Annotated[

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ....feeds.common.errors import PairsError
+from ....errors import PairsError
 from ...accounting.account import buy_and_hold
 from ...accounting.performance import costs_by_kind, exposure, performance
 from .recorder import Recorder

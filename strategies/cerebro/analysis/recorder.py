@@ -9,9 +9,9 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from ....feeds.common.errors import PairsError
-from ....feeds.common.types import Floats
+from ....errors import PairsError
 from ....feeds.frequency import periods_per_year
+from ....types import Floats
 from ...accounting.account import COST_KINDS, Account
 from ...accounting.fills import Execution, FillLog, trade_table
 from ...accounting.market import Market

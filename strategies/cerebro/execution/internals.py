@@ -5,7 +5,7 @@ from typing import Any
 
 import backtrader as bt
 
-from ....feeds.common.errors import PairsError
+from ....errors import PairsError
 
 _OF_A_SIMULATED_BROKER = ("_execute", "_get_value", "_slip_up", "_slip_down", "_pchildren", "pending", "positions")
 

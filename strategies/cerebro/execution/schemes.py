@@ -5,7 +5,7 @@ from typing import Any
 
 import backtrader as bt
 
-from ....feeds.common.errors import PairsError
+from ....errors import PairsError
 from ...rebalancing.terms import LegTerms
 
 # backtrader gives this margin to any futures-like scheme that names none, as those of its live brokers do.

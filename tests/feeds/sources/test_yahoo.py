@@ -349,7 +349,7 @@ def test_an_entry_of_the_first_release_is_read(fake, twins, tmp_path):
 
 KILLED_WHILE_WRITING = """
 import os, pathlib, sys
-from optimal_pairs.feeds.common.atomic import write_atomically
+from optimal_pairs.atomic import write_atomically
 os.fsync = lambda descriptor: (os.ftruncate(descriptor, 5), os._exit(9))
 write_atomically(pathlib.Path(sys.argv[1]), b'{"format": 1}')
 """

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from optimal_pairs.errors import PairsError
 from optimal_pairs.estimation import FitError, PairModel
-from optimal_pairs.feeds.common.errors import PairsError
 from optimal_pairs.feeds.pair import as_pair
 from optimal_pairs.feeds.sources.yahoo import NetworkError, Quotes
 from optimal_pairs.runners.paper.market_summary import MarketSummary

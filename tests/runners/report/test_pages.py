@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from optimal_pairs.feeds.common.presentation import Presentation, Table
+from optimal_pairs.presentation import Presentation, Table
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.runners.backtest import pair_charts, window_charts
 from optimal_pairs.runners.report.document import MOST_ROWS, Listing, Section, render

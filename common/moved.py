@@ -15,11 +15,14 @@ MOVED = {
     "estimation.cointegration:Verdict": "estimation.cointegration.suite:Verdict",
     "estimation.cointegration:adjusted_spread": "estimation.cointegration.suite:adjusted_spread",
     "estimation.cointegration:cointegration_tests": "estimation.cointegration.suite:cointegration_tests",
-    "estimation.frozen": "feeds.common.frozen",
+    "estimation.frozen": "frozen",
     "estimation.gmm:fit_gmm": "estimation.gmm.estimator:fit_gmm",
     "estimation.gmm_fit": "estimation.gmm.result",
     "estimation.unit_root": "estimation.cointegration.engle_granger",
-    "feeds.errors": "feeds.common.errors",
+    "feeds.common.errors": "errors",
+    "feeds.common.figure": "figure",
+    "feeds.common.frozen": "frozen",
+    "feeds.common.presentation": "presentation",
     "runners.advice": "runners.daily.run",
     "runners.advice:Advice": "runners.daily.advice:Advice",
     "runners.backtest:walk_forward": "runners.backtest.run:walk_forward",
@@ -62,7 +65,8 @@ MOVED = {
     "strategies.settings:Settings": "strategies.settings.fields:Settings",
     "strategies.strategy": "strategies.cerebro.strategy",
 }
-_OLD_MODULES = {_NAMESPACE + old.partition(":")[0] for old in MOVED} | {_NAMESPACE + "runners.many"}
+_GONE_FOLDERS = ("feeds.common", "runners.many")
+_OLD_MODULES = {_NAMESPACE + old.partition(":")[0] for old in MOVED} | {_NAMESPACE + each for each in _GONE_FOLDERS}
 
 
 def forward_moved_names(module: str) -> None:

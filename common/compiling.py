@@ -12,11 +12,11 @@ import sys
 import threading
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import CodeType
-from typing import TYPE_CHECKING, Generic, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
 from .atomic import write_atomically
 from .cache import cache_folder, prune, source_digest
@@ -39,7 +39,7 @@ class CompiledLoop(Generic[Arguments, Outcome]):
     `options` are Numba's, such as `nogil`. Loops that share a function must have the same.
     """
 
-    def __init__(self, loop: Callable[Arguments, Outcome], **options: object) -> None:
+    def __init__(self, loop: Callable[Arguments, Outcome], **options: Any) -> None:
         self._loop = loop
         self._options = options
         self._compiled: Callable[Arguments, Outcome] | None = None
@@ -55,7 +55,7 @@ class CompiledLoop(Generic[Arguments, Outcome]):
         import numba
         from numba.extending import register_jitable
 
-        if numba.config.DISABLE_JIT:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return self._loop
         for function in _callees(self._loop) - _REGISTERED:
             _REGISTERED.add(function)
@@ -74,11 +74,8 @@ class CompiledLoop(Generic[Arguments, Outcome]):
         archive = _builds_folder() / f"{self._loop.__name__}-{hashlib.sha256(kind.encode()).hexdigest()[:16]}.zip"
         with TemporaryDirectory(dir=archive.parent) as scratch:
             _unpack(archive, scratch)
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, scratch
-            try:
+            with _caching_in(scratch):
                 dispatcher = numba.njit(cache=True, **self._options)(self._loop)
-            finally:
-                numba.config.CACHE_DIR = usual
             if not Path(dispatcher.stats.cache_path).is_relative_to(scratch):
                 raise OSError("Numba would write its build elsewhere.")
             dispatcher.compile(signature)
@@ -86,6 +83,19 @@ class CompiledLoop(Generic[Arguments, Outcome]):
             if not self.from_cache:
                 _pack(Path(scratch), archive)
         return dispatcher
+
+
+@contextmanager
+def _caching_in(folder: str) -> Iterator[None]:
+    import numba
+
+    config = vars(numba.config)
+    usual = config["CACHE_DIR"]
+    config["CACHE_DIR"] = folder
+    try:
+        yield
+    finally:
+        config["CACHE_DIR"] = usual
 
 
 def _callees(function: Callable[..., object]) -> set[Callable[..., object]]:

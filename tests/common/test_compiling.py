@@ -8,10 +8,10 @@ from pathlib import Path
 import numba
 import pytest
 
-from optimal_pairs.feeds.common import compiling
-from optimal_pairs.feeds.common.compiling import CompiledLoop
+from optimal_pairs import compiling
+from optimal_pairs.compiling import CompiledLoop
 
-ROOT = Path(__file__).resolve().parents[3]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def squared(number):
@@ -101,14 +101,14 @@ def test_old_builds_are_pruned(monkeypatch, folder):
 
 def test_a_change_in_any_module_is_a_new_build_and_the_package_is_left_as_it_was(tmp_path):
     package = tmp_path / "optimal_pairs"
-    for name in ("feeds", "estimation", "solvers", "strategies", "runners"):
-        shutil.copytree(ROOT / name, package / name, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "__init__.py").touch()
+    for name in ("common", "feeds", "estimation", "solvers", "strategies", "runners"):
+        target = package / name.removeprefix("common")
+        shutil.copytree(ROOT / name, target, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "feeds" / "loop.py").write_text(
         "from .constant import FEE\n\ndef charge(size):\n    return size * FEE\n"
     )
     script = (
-        "from optimal_pairs.feeds.common.compiling import CompiledLoop; from optimal_pairs.feeds.loop import charge;"
+        "from optimal_pairs.compiling import CompiledLoop; from optimal_pairs.feeds.loop import charge;"
         "loop = CompiledLoop(charge); print(loop(2), loop.from_cache)"
     )
 

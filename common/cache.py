@@ -27,10 +27,12 @@ def cache_folder() -> Path:
 def source_digest() -> str:
     """Of every module of this package. A release number would miss edits."""
     digest = hashlib.sha256()
-    for folder in _FOLDERS:
+    paths = sorted(Path(__file__).parent.glob("*.py"))
+    for folder in _FOLDERS:  # in a checkout these lie beside this one, and not inside it
         package = importlib.import_module(f"optimal_pairs.{folder}")
-        for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts):
-            digest.update(path.read_text(encoding="utf-8").encode())
+        paths += sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts)
+    for path in paths:
+        digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()
 
 

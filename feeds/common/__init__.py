@@ -1,1 +1,0 @@
-"""What every other folder shares: errors, checks, text, stored files and the display of results."""
