@@ -28,7 +28,7 @@ class PriceTable:
     closes : pandas.DataFrame
         A column for each series, by ascending date, with NaN where it has no price.
     notes : tuple of str
-        The series that were left out and why, and what was judged in reading the others.
+        The series that were left out and why, the bad rows that were dropped, and what was judged in reading.
     sources : tuple of Source
         Each input's `name`, `origin` and `sha256`, and the `flags` that read it in the same way again.
     quotes : pandas.DataFrame or None
@@ -62,8 +62,9 @@ def load_table(
 ) -> PriceTable:
     """Read the closes of many series, for `screen` and `study`.
 
-    Nothing is filled. A series that cannot be used is left out with a note. Weekly and slower bars are matched by
-    period, whatever day each series stamps them on.
+    Nothing is filled. A bad row, such as a close of 0, costs its series that bar, and a note names it. A series with no
+    usable prices is left out with a note. Weekly and slower bars are matched by period, whatever day each series
+    stamps them on.
 
     Parameters
     ----------
@@ -116,7 +117,7 @@ def read_table(
     track: Callable[[Collection[str]], Iterable[str]] = iter,
 ) -> PriceTable:
     """`load_table`, which takes the names of the series through `track` as it reads them."""
-    catalog = open_catalog(source, reading, tickers=False)
+    catalog = open_catalog(source, replace(reading, skip_bad_rows=True), tickers=False)
     wanted = [symbols] if isinstance(symbols, str) else [] if symbols is None else list(symbols)
     histories, failures = [], []
     for name in track(dict.fromkeys(map(catalog.find, wanted)) or catalog.readers):
@@ -133,7 +134,9 @@ def read_table(
         for history in histories
         if history.clock != clock
     ]
-    return PriceTable(notes=(*left_out, *_shared_notes(kept)), sources=_sources(kept), **_side_by_side(kept))
+    return PriceTable(
+        notes=(*left_out, *_bad_rows(kept), *_shared_notes(kept)), sources=_sources(kept), **_side_by_side(kept)
+    )
 
 
 def _moving(history: History) -> History:
@@ -167,6 +170,10 @@ def _side_by_side(histories: list[History]) -> dict[str, pd.DataFrame]:
     if any(each.contracts is not None for each in histories):
         frames["contracts"] = frame((each.contracts for each in histories), "", object)
     return frames
+
+
+def _bad_rows(histories: list[History]) -> list[str]:
+    return [f"{history.name}: {note}" for history in histories for note in history.bad_rows]
 
 
 def _shared_notes(histories: list[History]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,8 +29,7 @@ def sheet_from_text(content: bytes) -> Sheet:
     width = max(len(rows[start]), _commonest_length(rows[start:]))
     header, width = _fit_header(header, rows[start : start + _ROWS_FOR_SEPARATOR], width)
     body = memoryview(content)[sum(map(len, lines[:start])) :]
-    columns, repairs = read_body(body, rows[start:], separator, width, has_quotes=b'"' in content)
-    return Sheet(header, columns, separator=separator, notes=repairs)
+    return replace(read_body(body, rows[start:], separator, width, has_quotes=b'"' in content), header=header)
 
 
 def _refuse_other_formats(opening: bytes) -> None:

@@ -40,8 +40,8 @@ def infer_fields(columns: list[NDArray[np.float64]]) -> dict[str, int]:
 
 def _is_volume(values: NDArray[np.float64]) -> bool:
     """Volume leaps from bar to bar, as prices, times and open interest do not."""
-    traded = values[values > 0]
-    if len(traded) < 2 or not (np.isfinite(values) & (values >= 0)).all():
+    traded = values[np.isfinite(values) & (values > 0)]
+    if len(traded) < 2 or np.mean(np.isfinite(values) & (values >= 0)) < _LEAST_SHARE_IN_RANGE:
         return False
     return bool(np.median(np.abs(np.diff(np.log(traded)))) > _LEAST_LEAP_OF_VOLUME)
 
@@ -51,7 +51,9 @@ def _overnight(opens: NDArray[np.float64], closes: NDArray[np.float64]) -> float
 
 
 def _moves_with(adjusted: NDArray[np.float64], closes: NDArray[np.float64]) -> bool:
-    if len(closes) < 3 or not (np.isfinite(adjusted) & (adjusted > 0)).all():
+    usable = np.isfinite(adjusted) & (adjusted > 0)
+    if np.count_nonzero(usable) < 3 or usable.mean() < _LEAST_SHARE_IN_RANGE:
         return False
+    adjusted, closes = adjusted[usable], closes[usable]
     drift = np.abs(np.diff(np.log(adjusted / closes)))
     return bool(np.median(drift) < 0.05 * np.median(np.abs(np.diff(np.log(closes)))))

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ...errors import PairsError
 from ...text import quoted
 from .files import check_size
-from .sheet import Cells, Sheet, cell_text, text_column
+from .sheet import MOST_BAD_ROWS, Cells, Sheet, cell_text, text_column
 from .times.date_formats import is_spelled_date
 from .times.dates import is_numeric_date
 
@@ -33,15 +34,17 @@ def is_json(text: bytes) -> bool:
 def sheets_from_json(text: bytes) -> list[Sheet]:
     """Each table in the document. One that is kept under a key is named by it."""
     _check_extent(text)
-    document = _parse(text.decode())
+    document, clashes = _parse(text.decode())
     try:
         sheets = _tables(document, "")
     except UnicodeEncodeError as failure:
         raise PairsError("the JSON has an escape such as \\ud800 that is no character. Export it again.") from failure
+    if clashes and not sheets:
+        raise PairsError(clashes[0])
     if not sheets:
         opening = quoted(" ".join(text[:400].decode(errors="ignore").split()))
         raise PairsError(f"the JSON, which begins {opening}, holds no rows of prices. Export them again.")
-    return sheets
+    return [replace(sheet, bad_rows=(*clashes[:MOST_BAD_ROWS], *sheet.bad_rows)) for sheet in sheets]
 
 
 def _check_extent(text: bytes) -> None:
@@ -54,9 +57,10 @@ def _check_extent(text: bytes) -> None:
         raise PairsError(f"the JSON is nested more than the limit of {MAX_DEPTH} deep. Save the prices as plain rows.")
 
 
-def _parse(text: str) -> Any:
-    """The one value of the text, or a list of those on its lines."""
-    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=_without_clashes)
+def _parse(text: str) -> tuple[Any, list[str]]:
+    """The one value of the text, or a list of those on its lines; and a message for each key that was dropped."""
+    clashes: list[str] = []
+    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=partial(_without_clashes, clashes))
     values, place, blank = [], 0, re.compile(r"[\s\x1a]*")
     try:
         while (place := blank.match(text, place).end()) < len(text):  # type: ignore[union-attr]
@@ -66,15 +70,16 @@ def _parse(text: str) -> Any:
         raise PairsError(
             f"the JSON is damaged or cut short at line {failure.lineno}, column {failure.colno}. Export it again."
         ) from failure
-    return values[0] if len(values) == 1 else values
+    return values[0] if len(values) == 1 else values, clashes
 
 
-def _without_clashes(items: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_clashes(clashes: list[str], items: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(items)
     if len(members) < len(items):
         for key, value in items:
-            if members[key] is not value and members[key] != value:
-                raise PairsError(f"the JSON gives {quoted(key)} twice, with values that disagree. Delete one.")
+            if key in members and members[key] is not value and members[key] != value:
+                clashes.append(f"the JSON gives {quoted(key)} twice, with values that disagree. Delete one.")
+                del members[key]
     return members
 
 
@@ -96,9 +101,13 @@ def _from_list(rows: list[Any], headings: Sequence[Any] = ()) -> Sheet | None:
     if not headings and all(isinstance(cell, str) and not _is_date(cell) for cell in rows[0]):
         headings, rows = rows[0], rows[1:]
     width = len(headings or rows[0]) if rows else 0
-    if ragged := next((number for number, row in enumerate(rows, 1) if len(row) != width), None):
-        raise PairsError(f"row {ragged} of the JSON has {len(rows[ragged - 1])} values, not {width}. Correct it.")
-    return _sheet(headings, list(zip(*rows, strict=True)))
+    ragged = [k for k, row in enumerate(rows) if len(row) != width]
+    bad_rows = [f"row {k + 1} of the JSON has {len(rows[k])} values, not {width}. Correct it." for k in ragged]
+    if 2 * len(ragged) > len(rows):
+        raise PairsError(bad_rows[0])
+    rows = [row if len(row) == width else [None] * width for row in rows] if ragged else rows
+    sheet = _sheet(headings, list(zip(*rows, strict=True)))
+    return sheet and replace(sheet, bad_rows=tuple(bad_rows[:MOST_BAD_ROWS]))
 
 
 def _from_object(members: dict[str, Any]) -> Sheet | None:
@@ -132,7 +141,7 @@ def _from_split(members: dict[str, Any], data: list[Any]) -> Sheet | None:
 def _with_index(keys: list[Any], sheet: Sheet | None) -> Sheet | None:
     if sheet is None or len(keys) != len(sheet.columns[0]) or _are_counters(keys):
         return sheet
-    return Sheet([["date", *row] for row in sheet.header], [_cells(keys), *sheet.columns])
+    return replace(sheet, header=[["date", *row] for row in sheet.header], columns=[_cells(keys), *sheet.columns])
 
 
 def _sheet(headings: Sequence[Any], columns: Sequence[Sequence[Any]]) -> Sheet | None:

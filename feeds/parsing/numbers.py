@@ -27,6 +27,7 @@ _MISSING_MARKS = pa.array(["null", "NA", "N/A", "#N/A", ".", "-", "None"])
 # Anything without a digit is a missing value, and so are these.
 _NOT_A_PRICE = r"(?i)^[^\d]*$|^#|^err:|dividend|split"
 _SKIM = 200
+_CLEAR_LEAD = 5
 _LARGEST = 1e60
 
 
@@ -107,14 +108,15 @@ def _matches(texts: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
 
 
 def _proven(columns: list[pa.ChunkedArray]) -> DecimalSign | None:
-    """The mark of the first column that has numbers only one mark can read. The greater count wins."""
+    """The mark that reads more of the numbers, from the first columns that show it by more than a typing error."""
+    lead = 0
     for cells in columns:
         texts = _bare(_matches(cells, "[.,．，]"), "%KMBkmb")
         with_point, with_comma = (pc.match_substring_regex(texts, numeral) for numeral in _NUMERALS.values())
-        lead = (pc.sum(with_point).as_py() or 0) - (pc.sum(with_comma).as_py() or 0)
-        if lead:
-            return "." if lead > 0 else ","
-    return None
+        lead += (pc.sum(with_point).as_py() or 0) - (pc.sum(with_comma).as_py() or 0)
+        if abs(lead) >= _CLEAR_LEAD:
+            break
+    return "." if lead > 0 else "," if lead < 0 else None
 
 
 def _crosses_a_thousand(texts: pa.ChunkedArray) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ import pyarrow.csv
 from ...errors import PairsError
 from ...text import counted, quoted
 from .preamble import Rows, dated_rows
-from .sheet import PADDING, Cells, text_column
+from .sheet import MOST_BAD_ROWS, PADDING, Sheet, text_column
 from .times.date_formats import is_spelled_date
 
 LONGEST_LINE = 2**21
@@ -24,11 +25,26 @@ _NEEDS_CARE = re.compile(r'[" \r\n]')
 _PLAIN = re.compile(r"(\d+(\.\d+)?)?")
 
 
-def read_body(
-    body: memoryview, first_rows: Rows, separator: str, width: int, *, has_quotes: bool
-) -> tuple[list[Cells], tuple[str, ...]]:
-    """The columns, and a note on each repair. A column of plain decimals may come as numbers; the rest are text."""
+class _StrayQuoteError(PairsError):
+    """A quotation mark that is never closed has taken in the rows below it."""
 
+
+def read_body(body: memoryview, first_rows: Rows, separator: str, width: int, *, has_quotes: bool) -> Sheet:
+    """The rows as a sheet without a header. A column of plain decimals may come as numbers; the rest are text."""
+    try:
+        return _read_rows(body, first_rows, separator, width, has_quotes=has_quotes)
+    except _StrayQuoteError:
+        lines = bytes(body).splitlines(keepends=True)
+        strays = {k for k, line in enumerate(lines) if line.count(b'"') % 2 and has_date(line.decode())}
+        if not 0 < len(strays) < len(lines):
+            raise
+    rest = b"".join(line for k, line in enumerate(lines) if k not in strays)
+    sheet = _read_rows(memoryview(rest), first_rows, separator, width, has_quotes=has_quotes)
+    unclosed = (_never_closed(lines[k].decode().rstrip()) for k in sorted(strays)[:MOST_BAD_ROWS])
+    return replace(sheet, bad_rows=(*unclosed, *sheet.bad_rows))
+
+
+def _read_rows(body: memoryview, first_rows: Rows, separator: str, width: int, *, has_quotes: bool) -> Sheet:
     def parse(kinds: list[pa.DataType], on_ragged: Callable[[pyarrow.csv.InvalidRow], str] | None = None) -> pa.Table:
         types = {str(k): kind for k, kind in enumerate(kinds)}
         # Threads do not count rows, and a ragged one has to be put back in its place.
@@ -49,7 +65,8 @@ def read_body(
 
     with contextlib.suppress(pa.ArrowInvalid):
         table = parse([_kind([row[k] for row in first_rows if k < len(row)]) for k in range(width)])
-        return [cells if cells.type == pa.string() else cells.to_numpy() for cells in table.columns], ()
+        columns = [cells if cells.type == pa.string() else cells.to_numpy() for cells in table.columns]
+        return Sheet([], columns, separator=separator)
     ragged: list[pyarrow.csv.InvalidRow] = []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -59,9 +76,11 @@ def read_body(
     try:
         table = parse([pa.string()] * width, set_aside)
     except pa.ArrowInvalid as failure:
-        raise PairsError("its rows cannot be told apart. Look for a quotation mark that is never closed.") from failure
+        raise _StrayQuoteError(
+            "its rows cannot be told apart. Look for a quotation mark that is never closed."
+        ) from failure
     if not ragged:
-        return table.columns, ()
+        return Sheet([], table.columns, separator=separator)
     return _with_ragged_rows(table, ragged, separator, ends_whole=body[-1:] == b"\n")
 
 
@@ -72,17 +91,18 @@ def _kind(texts: list[str]) -> pa.DataType:
 
 def _with_ragged_rows(
     table: pa.Table, ragged: list[pyarrow.csv.InvalidRow], separator: str, *, ends_whole: bool
-) -> tuple[list[Cells], tuple[str, ...]]:
+) -> Sheet:
     """Put rows of another width back in their places: footers, and rows saved without their last, empty cells."""
     width, total = table.num_columns, table.num_rows + len(ragged)
     for row in ragged:
         _check_quotes(row.text)
     rows = [split_line(re.sub(r"\r?\n", " ", row.text), separator) for row in ragged]
     dated = set(dated_rows([[cell.strip(PADDING) for cell in row] for row in rows]))
-    if spilled := next((ragged[i].text for i in sorted(dated) if any(map(str.strip, rows[i][width:]))), None):
-        raise PairsError(too_many_cells(spilled))
-    notes = []
     short = {i for i in dated if len(rows[i]) < width}
+    spilled = [i for i in sorted(dated) if any(map(str.strip, rows[i][width:]))]
+    for i in spilled:
+        rows[i] = []
+    notes = [f"{counted(len(spilled), 'row')} with too many cells were dropped"] * (len(spilled) > MOST_BAD_ROWS)
     if ragged[-1].number == total and len(rows) - 1 in short and not ends_whole:
         notes.append(f"the last row, {quoted(ragged[-1].text)}, is cut short and was left out")
         short.remove(len(rows) - 1)
@@ -93,12 +113,17 @@ def _with_ragged_rows(
     order = np.argsort(np.concatenate([np.delete(np.arange(total), places), places]), kind="stable")
     extras = (text_column(row[k] if k < len(row) else "" for row in rows) for k in range(width))
     joined = (pa.chunked_array(a.chunks + b.chunks) for a, b in zip(table.columns, extras, strict=True))
-    return [pc.take(column, order) for column in joined], tuple(notes)
+    bad_rows = tuple(too_many_cells(ragged[i].text) for i in spilled[:MOST_BAD_ROWS])
+    return Sheet([], [pc.take(column, order) for column in joined], "", separator, tuple(notes), bad_rows)
 
 
 def _check_quotes(text: str) -> None:
     if has_date(text.partition("\n")[2]):
-        raise PairsError(f"the row {quoted(text)} has a quotation mark that is never closed. Remove it.")
+        raise _StrayQuoteError(_never_closed(text))
+
+
+def _never_closed(row: str) -> str:
+    return f"the row {quoted(row)} has a quotation mark that is never closed. Remove it."
 
 
 def split_line(line: str, separator: str) -> list[str]:

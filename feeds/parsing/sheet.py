@@ -19,18 +19,24 @@ Cells: TypeAlias = pa.ChunkedArray | NDArray[np.float64] | pd.DatetimeIndex
 
 # Spreadsheets protect text as '600519 or ="600519".
 PADDING = " \t\r\n\x1a\xa0\u3000\u200b\u200e\u200f\ufeff'\"="
+# Of those that a message names.
+MOST_BAD_ROWS = 10
 _SAMPLE = 24
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`header` has a row of headings, as wide as `columns`, for each line above the data. It may have none."""
+    """`header` has a row of headings, as wide as `columns`, for each line above the data. It may have none.
+
+    `bad_rows` says what is wrong with each row that could not be split into cells, and so is in no column.
+    """
 
     header: list[list[str]]
     columns: list[Cells]
     name: str = ""
     separator: str = ""
     notes: tuple[str, ...] = ()
+    bad_rows: tuple[str, ...] = ()
 
 
 def cell_text(value: object) -> str:

@@ -119,6 +119,8 @@ def _from_sheets(sheets: Callable[[], list[Sheet]], source: Source, label: str, 
 
 
 def _extractors(sheets: list[Sheet], reading: Reading) -> list[Extractor]:
+    if not reading.skip_bad_rows and (refusals := [refusal for sheet in sheets for refusal in sheet.bad_rows]):
+        raise PairsError(refusals[0])
     if len(sheets) == 1:
         return [Extractor(sheets[0], reading)]
     extractors, failures = [], []

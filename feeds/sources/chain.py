@@ -20,6 +20,12 @@ Fields = dict[str, Floats]
 NEVER = np.datetime64("9999-12-31", "us")
 
 
+class NoRollError(PairsError):
+    """The contract held has its `last` bar, and no later one overlaps it."""
+
+    last: np.datetime64
+
+
 @dataclass(frozen=True, eq=False)
 class Contract:
     """`end` is the bar that it must be left before: NEVER if it is still listed where the file ends.
@@ -96,7 +102,9 @@ class Chain:
         bars, runs_out = held.dates[held.dates >= since], held.end != NEVER and held.dates[-1] < calendar[-1]
         in_file = _overlap(bars, held.end, later)
         if in_file is None and runs_out:
-            raise PairsError(self._why_no_roll(held))
+            gap = NoRollError(self._why_no_roll(held))
+            gap.last = held.dates[-1]
+            raise gap
         if in_file is None or in_file[1] > calendar[-1]:
             return in_file
         shared = _overlap(bars[_among(bars, calendar)], held.end, later)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import PairsError, blaming
+from ...errors import blaming
 from ...text import counted, printable
 from ...types import Stamps
 from ..parsing.times.contract_names import read_contract_name
 from ..records import Source, day_text
-from .chain import NEVER, Chain, Contract, Fields
+from .bad_rows import BadRows
+from .chain import NEVER, Chain, Contract, Fields, NoRollError
 from .history import OUTSIDE, Clock, History, covered_rows, tidy
 from .options import Reading
 
@@ -31,24 +32,36 @@ class ContractRows:
     codes: NDArray[np.intp]
     expiries: Stamps | None = None
 
+    def without(self, rows: NDArray[np.intp]) -> "ContractRows":
+        expiries = None if self.expiries is None else np.delete(self.expiries, rows)
+        return ContractRows(self.names, np.delete(self.codes, rows), expiries)
+
 
 def chain_history(
-    source: Source, dates: Stamps, fields: Fields, clock: Clock, rows: ContractRows, reading: Reading
+    source: Source, dates: Stamps, fields: Fields, clock: Clock, rows: ContractRows, reading: Reading, bad: BadRows
 ) -> History:
     """The joined series between the start and the end that were asked for."""
     if "" in rows.names and (unnamed := np.flatnonzero(rows.codes == rows.names.index(""))).size:
-        raise PairsError(
-            f"the row of {day_text(dates[unnamed[0]])} with the close {fields['close'][unnamed[0]]:.10g} names no "
-            "contract. Fill it in, or delete that row."
-        )
+        closes = fields["close"]
+        nameless = [
+            f"the row of {day_text(dates[k])} with the close {closes[k]:.10g} names no contract" for k in unnamed
+        ]
+        bad.drop(f"{nameless[0]}. Fill it in, or delete that row.", nameless, len(nameless))
+        bad.check_remaining(len(dates) - len(unnamed))
+        dates, fields = np.delete(dates, unnamed), {name: np.delete(each, unnamed) for name, each in fields.items()}
+        rows = rows.without(unnamed)
     if "quote" in fields and len(np.unique(dates)) == len(dates):
-        dates, fields, dropped = tidy(dates, fields | {"contract": rows.codes.astype(float)}, reading)
+        dates, fields, dropped = tidy(dates, fields | {"contract": rows.codes.astype(float)}, reading, bad)
         contracts = np.array(list(map(printable, rows.names)), object)[fields.pop("contract").astype(int)]
         return History(source, dates, fields, clock, dropped=dropped, contracts=contracts)
-    chain = _read_chain(dates, {name: values for name, values in fields.items() if name != "quote"}, rows)
+    chain = _read_chain(dates, {name: values for name, values in fields.items() if name != "quote"}, rows, bad)
     wanted = covered_rows(dates, reading)
     calendar = np.unique(dates[wanted])
-    joined = chain.join(calendar)
+    try:
+        joined = chain.join(calendar)
+    except NoRollError as gap:
+        bad.add(str(gap), f"the chain was read only up to {day_text(gap.last)}: {gap}")
+        joined = chain.join(calendar[calendar <= gap.last])
     held = counted(len(set(joined.contracts)), "contract")
     return History(
         source,
@@ -66,21 +79,25 @@ def chain_history(
     )
 
 
-def _read_chain(dates: Stamps, fields: Fields, rows: ContractRows) -> Chain:
+def _read_chain(dates: Stamps, fields: Fields, rows: ContractRows, bad: BadRows) -> Chain:
     calendar = np.unique(dates)
     order = np.argsort(rows.codes, kind="stable")
     contracts = []
     for own in np.split(order, np.flatnonzero(np.diff(rows.codes[order])) + 1):
         name = printable(rows.names[rows.codes[own[0]]])
         with blaming(name):
-            days, prices, _ = tidy(dates[own], {field: values[own] for field, values in fields.items()}, Reading())
+            days, prices, _ = tidy(dates[own], {field: values[own] for field, values in fields.items()}, Reading(), bad)
+        if not len(days):
+            continue
         for run in _unbroken_runs(days, calendar):
             listed = days[run][-1] >= calendar[-1].astype("datetime64[D]")
             end = NEVER if listed else days[run][-1]
             contract = Contract(name, days[run], {field: values[run] for field, values in prices.items()}, end)
             if rows.expiries is not None:
-                contract = _expiring(contract, rows.expiries[own][dates[own] == contract.dates[-1]][0], calendar)
+                expiry = rows.expiries[own][dates[own] == contract.dates[-1]][0]
+                contract = _expiring(contract, expiry, calendar, bad)
             contracts.append(contract)
+    bad.check_remaining(len(contracts))
     return Chain(_in_order(contracts))
 
 
@@ -90,16 +107,17 @@ def _unbroken_runs(days: Stamps, calendar: Stamps) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
 
 
-def _expiring(contract: Contract, expiry: np.datetime64, calendar: Stamps) -> Contract:
+def _expiring(contract: Contract, expiry: np.datetime64, calendar: Stamps, bad: BadRows) -> Contract:
     """A stated expiry sets the roll in advance, wherever the file happens to end."""
     if np.isnat(expiry):
         return contract
     day = expiry.astype("datetime64[D]")
     if day < contract.dates[0].astype("datetime64[D]"):
-        raise PairsError(
-            f"{contract.name} has its first close on {day_text(contract.dates[0])}, after its expiry of "
-            f"{day_text(day)}. Correct the expiry or the date."
+        late = (
+            f"{contract.name} has its first close on {day_text(contract.dates[0])}, after its expiry of {day_text(day)}"
         )
+        bad.add(f"{late}. Correct the expiry or the date.", f"{late}, so that expiry was ignored")
+        return contract
     due = np.busday_offset(day, -_WEEKDAYS_BEFORE_EXPIRY, roll="forward").astype(calendar.dtype)
     if due > calendar[-1]:
         return replace(contract, due=due)

@@ -20,10 +20,12 @@ from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
 from ..parsing.times.dates import DateColumn, read_expiries, read_moments
 from ..records import Source, day_text
+from .bad_rows import BadRows
 from .chain import Fields
 from .contracts import ContractRows, chain_history
 from .halts import halted_bars
 from .history import History, bar_dates, tidy
+from .not_prices import are_returns, start_below_zero
 from .options import Reading
 from .rate_columns import without_prices
 
@@ -52,6 +54,7 @@ class Extractor:
                 None if clock is None else sheet.columns[clock],
                 day_first=reading.day_first,
                 headings=" ".join(self._headings),
+                skip_strays=reading.skip_bad_rows,
             )
             for date, clock in {(listing.date, listing.clock) for listing in self.listings}
         }
@@ -59,6 +62,7 @@ class Extractor:
         self._parsed: dict[int, NDArray[np.float64]] = {}
         self._midpoints: dict[int, NDArray[np.bool_] | None] = {}
         self.notes = sheet.notes + (("numbers have a decimal comma",) if self._mark == "," else ())
+        self.notes += tuple(f"a bad row was dropped: {refusal}" for refusal in sheet.bad_rows)
         self._drop_footer_symbols()
         if len(self.listings) > 1 and not any(listing.symbol for listing in self.listings):
             self._infer_fields()
@@ -66,20 +70,31 @@ class Extractor:
     def history(self, listing: SeriesLayout, source: Source) -> History:
         used, choice = self._choose_columns(listing)
         choice += self._unsign_midpoints(listing)
-        rows, dropped = self._priced_rows(listing, used["close"])
+        bad = BadRows(self.reading.skip_bad_rows)
+        rows: RowPositions = slice(None) if listing.rows is None else listing.rows
+        closes = self._numbers(used["close"])[rows]
         moments = self._moments[listing.date]
+        if bad.skip and listing.fields.get("close", used["close"]) != used["close"]:
+            plain = self._numbers(listing.fields["close"])[rows]
+            closes, late = _plain_until_adjusted(moments.written[rows], closes, plain)
+            choice += late
+        rows, closes, dropped = self._priced_rows(listing, used["close"], rows, closes, bad)
         offsets = None if moments.offsets is None else moments.offsets[rows]
         zone = moments.zone or ("UTC" if _SAYS_UTC.search(heading(self.sheet, listing.date)) else None)
         stamps = DateColumn(moments.written[rows], offsets, zone=zone)
-        dates, clock, clock_notes = bar_dates(stamps, self._numbers(used["close"])[rows], self.reading.timezone)
-        self._check_closes(listing, used["close"], rows, dates)
+        dates, clock, clock_notes = bar_dates(stamps, closes, self.reading.timezone, bad)
+        if not (usable := self._usable_closes(listing, used["close"], rows, dates, closes, bad)).all():
+            rows, dates, closes = self._positions(rows)[usable], dates[usable], closes[usable]
+            bad.check_remaining(self.reading.covers(dates).sum())
+        fields = self._fields(listing, used, rows, closes)
         if listing.contracts is None or self.reading.rates:
-            dates, fields, merged = tidy(dates, self._fields(listing, used, rows), self.reading)
+            dates, fields, merged = tidy(dates, fields, self.reading, bad)
             history = History(source, dates, fields, clock, dropped=merged)
         else:
             contracts = self._contracts(listing.contracts, listing.expiries, rows)
-            history = chain_history(source, dates, self._fields(listing, used, rows), clock, contracts, self.reading)
+            history = chain_history(source, dates, fields, clock, contracts, self.reading, bad)
             dates, fields = history.dates, history.fields
+        bad.check_remaining(len(dates))
         if self.reading.rates and text_at(self.sheet.columns[used["close"]], self._positions(rows)[0]).endswith("%"):
             choice += (PERCENT_SIGNS,)
         if "quote" in fields and (unquoted := dates[np.isnan(fields["quote"])]).size:
@@ -96,6 +111,7 @@ class Extractor:
             dropped={reason: count for reason, count in (dropped | history.dropped).items() if count},
             notes=(*self.notes, *moments.notes, *clock_notes, *choice, *history.notes, *_missing_opens(dates, fields)),
             halted=halted_bars(fields),
+            bad_rows=tuple(bad.notes),
         )
 
     def _contracts(self, names: int, expiries: int | None, rows: RowPositions) -> ContractRows:
@@ -198,75 +214,87 @@ class Extractor:
     def _positions(self, rows: RowPositions) -> NDArray[np.intp]:
         return np.arange(len(self.sheet.columns[0])) if isinstance(rows, slice) else rows
 
-    def _priced_rows(self, listing: SeriesLayout, close: int) -> tuple[RowPositions, dict[str, int]]:
-        rows: RowPositions = slice(None) if listing.rows is None else listing.rows
+    def _priced_rows(
+        self, listing: SeriesLayout, close: int, rows: RowPositions, closes: Floats, bad: BadRows
+    ) -> tuple[RowPositions, Floats, dict[str, int]]:
+        """The rows with a date and a price, their closes, and how many others there are."""
         dated = ~np.isnat(self._moments[listing.date].written[rows])
-        closes = self._numbers(close)[rows]
         priced = dated & ~np.isnan(closes)
         if priced.all() and len(priced):
-            return rows, {}
+            return rows, closes, {}
         rows = self._positions(rows)
         last_dated = rows[dated][-1] if dated.any() else rows[-1]
-        for row in rows[~dated & np.isfinite(closes)]:
-            text = text_at(self.sheet.columns[listing.date], row)
-            # Below the last date, "Total" or "Average" is a footer. Anything else is a price that would be lost.
-            if row <= last_dated or text[:1].isdigit():
-                when = text if listing.clock is None else f"{text} {text_at(self.sheet.columns[listing.clock], row)}"
-                raise PairsError(
-                    f"the date of the price {quoted(text_at(self.sheet.columns[close], row))} is "
-                    f"{quoted(when) if text else 'missing'}{', which cannot be read like the others' * bool(text)}. "
-                    "Correct or delete that row."
-                )
-        self._check_one_table(listing.date, close, rows[~dated & (rows < last_dated)])
+        self._check_undated_prices(listing, close, rows[~dated & np.isfinite(closes)], last_dated, bad)
+        priced &= rows < self._end_of_table(listing.date, close, rows[~dated & (rows < last_dated)], bad)
+        bad.check_remaining(priced.sum())
         if not priced.any():
             raise PairsError(f"there are no prices in {quoted(heading(self.sheet, close))}. Export them again.")
-        return rows[priced], {"no date": int((~dated).sum()), "no price": int((dated & ~priced).sum())}
+        return rows[priced], closes[priced], {"no date": int((~dated).sum()), "no price": int((dated & ~priced).sum())}
 
-    def _check_one_table(self, date: int, close: int, undated: NDArray[np.intp]) -> None:
+    def _check_undated_prices(
+        self, listing: SeriesLayout, close: int, rows: NDArray[np.intp], last_dated: int, bad: BadRows
+    ) -> None:
+        """Below the last date, "Total" or "Average" is a footer. Anything else is a price that would be lost."""
+        columns = self.sheet.columns
+
+        def date_of(row: int) -> str:
+            price, text = quoted(text_at(columns[close], row)), text_at(columns[listing.date], row)
+            if not text:
+                return f"the date of the price {price} is missing"
+            when = text if listing.clock is None else f"{text} {text_at(columns[listing.clock], row)}"
+            return f"the date of the price {price} is {quoted(when)}, which cannot be read like the others"
+
+        if lost := [row for row in rows if row <= last_dated or text_at(columns[listing.date], row)[:1].isdigit()]:
+            bad.drop(f"{date_of(lost[0])}. Correct or delete that row.", map(date_of, lost), len(lost))
+
+    def _end_of_table(self, date: int, close: int, undated: NDArray[np.intp], bad: BadRows) -> int:
         """Files joined end to end repeat their headings. Other headings start a table of something else."""
-        if not len(undated):
-            return
-        labels, codes = distinct(trimmed(self.sheet.columns[date].take(undated)))
-        expected = {folded(row[close]) for row in self.sheet.header}
-        for row in undated[np.array([names_dates(label) for label in labels])[codes]]:
-            text = text_at(self.sheet.columns[close], row)
-            if expected and text and folded(text) not in expected:
-                raise PairsError(
-                    f"a second table starts part of the way down, with {quoted(text)} in place of "
-                    f"{quoted(heading(self.sheet, close))}. Save each table in a file of its own."
-                )
+        if len(undated):
+            labels, codes = distinct(trimmed(self.sheet.columns[date].take(undated)))
+            expected = {folded(row[close]) for row in self.sheet.header}
+            for row in undated[np.array([names_dates(label) for label in labels])[codes]]:
+                text = text_at(self.sheet.columns[close], row)
+                if expected and text and folded(text) not in expected:
+                    second = (
+                        f"a second table starts part of the way down, with {quoted(text)} in place of "
+                        f"{quoted(heading(self.sheet, close))}"
+                    )
+                    bad.add(f"{second}. Save each table in a file of its own.", f"{second}, and was not read")
+                    return int(row)
+        return len(self.sheet.columns[date])
 
-    def _check_closes(self, listing: SeriesLayout, column: int, rows: RowPositions, dates: Stamps) -> None:
-        closes, wanted = self._numbers(column)[rows], self.reading.covers(dates)
+    def _usable_closes(
+        self, listing: SeriesLayout, column: int, rows: RowPositions, dates: Stamps, closes: Floats, bad: BadRows
+    ) -> NDArray[np.bool_]:
+        """False for each row to drop. A bad close before the start or after the end is not worth a word."""
+        unreadable, unpositive = np.isinf(closes), (closes <= 0) & (not self.reading.rates)
+        usable = ~np.isnat(dates)
+        if not (unreadable.any() or unpositive.any()):
+            return usable
+        wanted, positions = usable & self.reading.covers(dates), self._positions(rows)
 
         def close_of(at: int) -> str:
-            row, contracts = self._positions(rows)[at], listing.contracts
-            contract = "" if contracts is None else f"{quoted(text_at(self.sheet.columns[contracts], row))} on "
+            names = listing.contracts
+            contract = "" if names is None else f"{quoted(text_at(self.sheet.columns[names], positions[at]))} on "
             return f"the close of {contract}{day_text(dates[at])}"
 
-        if (unreadable := np.flatnonzero(np.isinf(closes) & wanted)).size:
-            at = unreadable[0]
-            text = text_at(self.sheet.columns[column], self._positions(rows)[at])
-            raise PairsError(
-                f"{close_of(at)} is {quoted(text)}, "
-                f"which is not a finite number with a decimal {'point' if self._mark == '.' else 'comma'}. "
-                "Correct it or leave it empty."
-            )
-        if not self.reading.rates and (bad := np.flatnonzero((closes <= 0) & wanted)).size:
-            at = bad[np.argmin(dates[bad])]
-            others = f", and {counted(len(bad) - 1, 'more close')} up to {day_text(dates[bad].max())}" * (len(bad) > 1)
-            cure = (
-                "Adjusting by subtraction makes old prices negative: export them adjusted by ratio, or use --start."
-                if closes[at] < 0
-                else "If zero marks a day without trading, leave those cells empty."
-            )
-            raise PairsError(
-                f"prices must be positive, but {close_of(at)} is "
-                f"{'negative' if closes[at] < 0 else 'zero'} ({closes[at]:.10g}){others}. {cure}"
-            )
+        def as_typed(at: int) -> str:
+            return f"{close_of(at)} is {quoted(text_at(self.sheet.columns[column], positions[at]))}"
 
-    def _fields(self, listing: SeriesLayout, used: dict[str, int], rows: RowPositions) -> Fields:
-        fields = {name: self._numbers(used[name])[rows] for name in _BAR if name in used}
+        order = np.flatnonzero(wanted)[np.argsort(dates[wanted], kind="stable")]
+        if (found := order[unreadable[order]]).size:
+            mark = "point" if self._mark == "." else "comma"
+            refusal = f"{as_typed(found[0])}, which is not a finite number with a decimal {mark}."
+            bad.drop(f"{refusal} Correct it or leave it empty.", map(as_typed, found), len(found))
+        if (found := order[unpositive[order] & ~unreadable[order]]).size:
+            refusal = _why_not_positive(close_of(found[0]), dates[found], closes[found])
+            if are_returns(closes[order]) or start_below_zero(closes[order]):
+                raise PairsError(refusal)
+            bad.drop(refusal, (f"{close_of(at)} is {closes[at]:.10g}" for at in found), len(found))
+        return usable & ~(unreadable | unpositive) if bad.skip else usable
+
+    def _fields(self, listing: SeriesLayout, used: dict[str, int], rows: RowPositions, closes: Floats) -> Fields:
+        fields = {name: self._numbers(used[name])[rows] for name in _BAR if name in used} | {"close": closes}
         if self.reading.rates:
             return {"close": fields["close"]}
         if listing.quotes is not None:
@@ -281,6 +309,35 @@ class Extractor:
             usable = np.isfinite(fields[name]) & ((fields[name] > 0) | (name == "volume"))
             fields[name] = fields[name] if usable.all() else np.where(usable, fields[name], np.nan)
         return {name: values for name, values in fields.items() if name == "close" or not np.isnan(values).all()}
+
+
+def _why_not_positive(first: str, dates: Stamps, closes: Floats) -> str:
+    """`dates` and `closes` are those of the bad rows, in order, and `first` names the earliest."""
+    others = f", and {counted(len(dates) - 1, 'more close')} up to {day_text(dates[-1])}" * (len(dates) > 1)
+    cure = (
+        "Adjusting by subtraction makes old prices negative: export them adjusted by ratio, or use --start."
+        if closes[0] < 0
+        else "If zero marks a day without trading, leave those cells empty."
+    )
+    sign = "negative" if closes[0] < 0 else "zero"
+    return f"prices must be positive, but {first} is {sign} ({closes[0]:.10g}){others}. {cure}"
+
+
+def _plain_until_adjusted(dates: Stamps, adjusted: Floats, plain: Floats) -> tuple[Floats, tuple[str, ...]]:
+    """Plain closes stand in for an empty column of adjusted ones, so a later adjusted close must not erase them."""
+    if not np.isnan(adjusted).any():
+        return adjusted, ()
+    order = np.argsort(dates, kind="stable")
+    is_adjusted, is_plain = ((np.isfinite(each) & (each > 0))[order] for each in (adjusted, plain))
+    first = int(is_adjusted.argmax()) if is_adjusted.any() else len(order)
+    if np.count_nonzero(is_plain[:first]) < 2:
+        return adjusted, ()
+    closes, early = adjusted.copy(), order[:first]
+    if first < len(order):
+        closes *= plain[order[: first + 1][is_plain[: first + 1]][-1]] / adjusted[order[first]]
+    closes[early] = np.where(np.isnan(adjusted[early]), plain[early], adjusted[early])
+    last = day_text(dates[early[is_plain[:first]][-1]])
+    return closes, (f"there are only plain closes up to {last}, and the adjusted ones were scaled to follow them",)
 
 
 def _with_last_ratio(closes: Floats, quotes: Floats) -> Floats:

@@ -13,6 +13,7 @@ from ...types import Floats, Stamps
 from ..frequency import is_intraday
 from ..parsing.times.dates import DateColumn
 from ..records import Roll, Source, day_text
+from .bad_rows import BadRows
 from .chain import Chain, Fields, Handover
 from .options import Reading
 
@@ -25,6 +26,7 @@ OUTSIDE = "before the start or after the end"
 _FRIDAY, _SUNDAY = 4, 6
 _STRAY_BARS = 5
 _HOUR = np.timedelta64(1, "h")
+_NO_DATE = np.datetime64("NaT", "us")
 # Closes that differ by less than single precision are the same close saved twice.
 _AGREEMENT = 2e-7
 
@@ -36,6 +38,7 @@ class History:
     `fields` has "close", and any of "open", "high", "low", "volume" and "quote": the close as traded, where "close" is
     adjusted or joined. `halted` marks the bars on which nothing could be traded. A chain of futures also has the
     `contracts` held after each bar, the `chain` that they come from, and the `upcoming` roll after its last bar.
+    `bad_rows` are the notes that name the rows which a table dropped.
     """
 
     source: Source
@@ -50,6 +53,7 @@ class History:
     contracts: NDArray[np.object_] | None = None
     chain: Chain | None = None
     upcoming: Handover | None = None
+    bad_rows: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -119,8 +123,10 @@ def date_index(dates: Stamps) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.ascontiguousarray(dates), name="date", copy=False)
 
 
-def bar_dates(moments: DateColumn, closes: Floats, timezone: str | None) -> tuple[Stamps, Clock, tuple[str, ...]]:
-    """Local dates for daily bars, instants for intraday ones."""
+def bar_dates(
+    moments: DateColumn, closes: Floats, timezone: str | None, bad: BadRows
+) -> tuple[Stamps, Clock, tuple[str, ...]]:
+    """Local dates for daily bars, instants for intraday ones. A bad row gets NaT."""
     written, offsets = moments.written, moments.offsets
     unzoned = np.isnat(written[:0] if offsets is None else offsets)
     instants = written if offsets is None else written - np.where(unzoned, 0, offsets.view(np.int64))
@@ -129,16 +135,54 @@ def bar_dates(moments: DateColumn, closes: Floats, timezone: str | None) -> tupl
         return days, "date", notes
     if offsets is not None:
         if unzoned.any():
-            raise PairsError(f"{day_text(written[unzoned][0])} has no time zone, but other rows have. Add it.")
+            return _zoned_as_the_first(written, instants, unzoned, closes, timezone, bad)
         return instants, "utc", ()
     timezone = moments.zone or timezone
     if timezone is None:
         return written, "unzoned", ()
-    try:
-        zoned = pd.DatetimeIndex(written).tz_localize(timezone, ambiguous="infer")
-    except Exception as failure:  # The class differs between versions of pandas.
-        raise PairsError(f"its times do not fit the clock changes of {timezone}: {failure}") from failure
-    return zoned.tz_convert(None).values, "utc", (f"times were read in {timezone}",)
+    return _in_utc(written, closes, timezone, bad), "utc", (f"times were read in {timezone}",)
+
+
+def _zoned_as_the_first(
+    written: Stamps, instants: Stamps, unzoned: NDArray[np.bool_], closes: Floats, timezone: str | None, bad: BadRows
+) -> tuple[Stamps, Clock, tuple[str, ...]]:
+    """Where only some times have a zone, those unlike the earliest are the bad ones."""
+    unlike = unzoned != unzoned[written.argmin()]
+    bad.drop(
+        f"{day_text(written[unzoned][0])} has no time zone, but other rows have. Add it.",
+        (f"{closes[k]:.10g} at {day_text(written[k])}, zoned unlike the first row" for k in np.flatnonzero(unlike)),
+        int(unlike.sum()),
+    )
+    dates = np.full_like(written, _NO_DATE)
+    offsets = None if unzoned[~unlike].any() else (written - instants)[~unlike]
+    dates[~unlike], clock, notes = bar_dates(DateColumn(written[~unlike], offsets), closes[~unlike], timezone, bad)
+    return dates, clock, notes
+
+
+def _in_utc(written: Stamps, closes: Floats, timezone: str, bad: BadRows) -> Stamps:
+    """The hour that autumn repeats is told apart by the order of the rows, which may run either way."""
+
+    def localised(times: Stamps, ambiguous: str | NDArray[np.bool_]) -> Stamps:
+        zoned = pd.DatetimeIndex(times).tz_localize(timezone, ambiguous=ambiguous, nonexistent="NaT")
+        return zoned.tz_convert(None).to_numpy(copy=True)
+
+    instants = localised(written, "NaT")
+    unclear = np.flatnonzero(np.isnat(instants))[:: 1 if written[0] <= written[-1] else -1]
+    nights = np.flatnonzero(np.abs(np.diff(written[unclear])) > 2 * _HOUR) + 1
+    for rows in np.split(unclear, nights) if len(unclear) else ():
+        passes = np.cumsum(np.r_[False, written[rows][1:] <= written[rows][:-1]])
+        # A table cannot wait for the second pass to know the first.
+        if passes[-1] == 1 or (passes[-1] == 0 and bad.skip):
+            either = [localised(written[rows], np.full(len(rows), summer)) for summer in (True, False)]
+            instants[rows] = np.where(passes == 0, np.minimum(*either), np.maximum(*either))
+    if (unfit := np.flatnonzero(np.isnat(instants))).size:
+        bad.drop(
+            f"its times do not fit the clock changes of {timezone}: {day_text(written[unfit[0]])} is in an hour that "
+            "is skipped, or is repeated and does not come twice in order. Check --timezone, or export times in UTC.",
+            (f"{closes[k]:.10g} at {day_text(written[k])}, as the clocks change" for k in unfit),
+            len(unfit),
+        )
+    return instants
 
 
 def _distinct_in_order(dates: Stamps) -> Stamps:
@@ -199,7 +243,7 @@ def _midnights(stamps: Stamps) -> Stamps:
     return stamps.astype("datetime64[D]").astype("datetime64[us]")
 
 
-def tidy(dates: Stamps, fields: Fields, reading: Reading) -> tuple[Stamps, Fields, dict[str, int]]:
+def tidy(dates: Stamps, fields: Fields, reading: Reading, bad: BadRows) -> tuple[Stamps, Fields, dict[str, int]]:
     """The rows between start and end in ascending order, repeats merged, and how many went for each reason."""
     if reading.covers(dates).all():
         for order in (slice(None), slice(None, None, -1)):
@@ -209,9 +253,10 @@ def tidy(dates: Stamps, fields: Fields, reading: Reading) -> tuple[Stamps, Field
     dropped = {OUTSIDE: len(dates) - len(rows)}
     rows = rows[np.argsort(dates[rows], kind="stable")]
     repeats = np.flatnonzero(dates[rows][1:] == dates[rows][:-1]) + 1
-    _check_repeats(dates, fields, rows[repeats - 1], rows[repeats])
-    rows = np.delete(rows, repeats)
-    return dates[rows], {name: values[rows] for name, values in fields.items()}, dropped | {REPEATS: len(repeats)}
+    disputed = np.isin(dates[rows], _disputed_dates(dates, fields, rows[repeats - 1], rows[repeats], bad))
+    dropped[REPEATS] = int((~disputed[repeats]).sum())
+    rows = np.delete(rows, np.union1d(repeats, np.flatnonzero(disputed)))
+    return dates[rows], {name: values[rows] for name, values in fields.items()}, dropped
 
 
 def covered_rows(dates: Stamps, reading: Reading) -> NDArray[np.intp]:
@@ -227,14 +272,23 @@ def _ascends(dates: Stamps) -> bool:
     return bool((ticks[1:] > ticks[:-1]).all())
 
 
-def _check_repeats(dates: Stamps, fields: Fields, firsts: NDArray[np.intp], seconds: NDArray[np.intp]) -> None:
+def _disputed_dates(
+    dates: Stamps, fields: Fields, firsts: NDArray[np.intp], seconds: NDArray[np.intp], bad: BadRows
+) -> Stamps:
+    """The dates whose rows disagree. Nothing shows which of them is right."""
+    disputed = np.zeros(len(firsts), bool)
     for name in ("close", "open"):
         one, other = (fields.get(name, fields["close"])[rows] for rows in (firsts, seconds))
-        clashes = np.flatnonzero(np.abs(one - other) > _AGREEMENT * np.abs(one))
+        clashes = np.flatnonzero((np.abs(one - other) > _AGREEMENT * np.abs(one)) & ~disputed)
         if len(clashes):
+            days = dates[firsts]
             at = clashes[0]
-            raise PairsError(
-                f"{day_text(dates[firsts[at]])} has two rows that disagree, with {name}s {one[at]:.10g} and "
+            bad.drop(
+                f"{day_text(days[at])} has two rows that disagree, with {name}s {one[at]:.10g} and "
                 f"{other[at]:.10g}. Delete the wrong one or, if they are two series, add a column named Symbol "
-                "(Contract, for a chain of futures)."
+                "(Contract, for a chain of futures).",
+                (f"the {name} of {day_text(days[k])} is both {one[k]:.10g} and {other[k]:.10g}" for k in clashes),
+                len(clashes),
             )
+            disputed[clashes] = True
+    return dates[firsts[disputed]]

@@ -27,6 +27,7 @@ class Reading:
     """The options that all loaders share.
 
     With `rates`, zero, negative numbers and percent signs are allowed. Without `hashed`, sources get no SHA-256.
+    With `skip_bad_rows`, a row that would refuse a series is dropped and named.
     """
 
     start: Bound = None
@@ -37,6 +38,7 @@ class Reading:
     timezone: str | None = None
     rates: bool = False
     hashed: bool = True
+    skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
         if self.first > self.last:

@@ -56,9 +56,13 @@ def is_numeric_date(text: str) -> bool:
     return 1e4 <= size < 8e4 or 1e8 <= size < 1e19 or (1e4 <= size < 1e8 and size.is_integer())
 
 
-def read_moments(days: Cells, clocks: Cells | None, *, day_first: bool | None, headings: str = "") -> DateColumn:
+def read_moments(
+    days: Cells, clocks: Cells | None, *, day_first: bool | None, headings: str = "", skip_strays: bool = False
+) -> DateColumn:
     """Read a date column, with the column of times that some files put beside it. `headings` may hint at its years."""
-    moments = _read_days(days, DateHints(day_first, suggests_taiwan(headings), "yymmdd" in headings.lower()))
+    moments = _read_days(
+        days, DateHints(day_first, suggests_taiwan(headings), "yymmdd" in headings.lower(), skip_strays)
+    )
     moments = replace(moments, written=_within_reach(moments.written))
     if clocks is None:
         return moments

@@ -13,14 +13,19 @@ from .date_formats import Order, day_readings
 
 _ORDERS: tuple[Order, ...] = ("dmy", "mdy", "ymd")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_DATES_TO_A_STRAY = 10
 
 
 class DateHints(NamedTuple):
-    """What the user and the headings say of dates that do not speak for themselves."""
+    """What the user and the headings say of dates that do not speak for themselves.
+
+    With `skip_strays`, a few such dates among many certain ones are left unread, in place of refusing them all.
+    """
 
     day_first: bool | None
     taiwanese: bool = False
     year_first: bool = False
+    skip_strays: bool = False
 
 
 def run_one_way(texts: list[str]) -> bool:
@@ -46,7 +51,24 @@ def decide_order(
     doubtful = np.flatnonzero([0 < len(each) < 3 or len(set(each.values())) > 1 for each in readings])
     if not len(doubtful):
         return days["dmy"][rows], ()
-    example = spellings[doubtful[0]]
+    try:
+        return _in_likeliest_order(days, spellings, spellings[doubtful[0]], rows, hints, packed=packed)
+    except PairsError:
+        if not hints.skip_strays or _DATES_TO_A_STRAY * len(doubtful) > len(spellings):
+            raise
+    days["dmy"][doubtful] = np.datetime64("NaT")
+    return days["dmy"][rows], ()
+
+
+def _in_likeliest_order(
+    days: dict[Order, Stamps],
+    spellings: list[str],
+    example: str,
+    rows: NDArray[np.intp],
+    hints: DateHints,
+    *,
+    packed: bool,
+) -> tuple[Stamps, tuple[str, ...]]:
     example = example.replace("/", "") if packed else example
     order = _likeliest(days, example, hints, packed=packed)
     if any(re.match(r"\d{4}\D", text) for text in spellings) and _reversals(days[order]):
