@@ -15,6 +15,13 @@ def printable(text: str) -> str:
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _INVISIBLE else c for c in text)
 
 
+def folded(text: str) -> str:
+    """Lower case without accents."""
+    if text.isascii():
+        return text.lower()
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+
+
 def csv_safe(text: str) -> str:
     """`text` as a cell that a spreadsheet will not run as a formula. Quoting is the CSV writer's job."""
     text = printable(text)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import PairsError, PairsWarning, blaming
-from ..text import printable
-from .parsing.column_names import folded, looks_like_ticker, role
+from ..text import folded, printable
+from .parsing.column_names import looks_like_ticker, role
 from .parsing.files import read_file
 from .parsing.preamble import Rows
 from .parsing.undated import PlainTable, readings

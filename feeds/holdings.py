@@ -12,8 +12,9 @@ import pandas as pd
 
 from ..checks import finite_number
 from ..errors import PairsError, blaming
-from ..text import listed, printable, quoted
-from .parsing.column_names import folded, role
+from ..symbols import Symbols, symbol_parts
+from ..text import folded, listed, printable, quoted
+from .parsing.column_names import role
 from .parsing.files import read_file
 from .parsing.numbers import DecimalSign, decide_mark, looks_numeric, read_numbers
 from .parsing.preamble import Rows
@@ -101,7 +102,7 @@ def cash_balance(
 
 def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMark | None) -> AccountHoldings:
     table, entries = _best_reading(tables)
-    names = _Names(symbols)
+    names = Symbols(symbols)
     stated: DecimalSign | None = None if decimal is None else "," if decimal == "comma" else "."
     texts = text_column(entry.quantity for entry in entries)
     mark = decide_mark(
@@ -117,7 +118,7 @@ def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMa
     found: dict[str | None, tuple[_Entry, float]] = {}
     others: dict[str, float] = {}
     for entry, number in zip(entries, read_numbers(texts, mark).tolist(), strict=True):
-        name = names.get(entry.symbol)
+        name = None if _is_cash(entry.symbol) and entry.symbol not in symbols else names.get(entry.symbol)
         if name is None and not _is_cash(entry.symbol):
             is_remark = not math.isfinite(number) and not (entry.quantity and _LIKE_A_SYMBOL.fullmatch(entry.symbol))
             if not is_remark and not _TOTAL.fullmatch(_key(entry.symbol)):
@@ -206,39 +207,16 @@ def _signed(entry: _Entry, number: float) -> float:
     return math.copysign(number, sign)
 
 
-class _Names:
-    """Brokers write BRK-B as BRK.B or BRK B, and spreadsheets turn 0005 into 5."""
-
-    def __init__(self, symbols: Collection[str]) -> None:
-        self._exact = set(symbols)
-        self._alike: dict[str, list[str]] = {}
-        for symbol in symbols:
-            self._alike.setdefault("".join(_parts(symbol)), []).append(symbol)
-
-    def get(self, written: str) -> str | None:
-        if written in self._exact:
-            return written
-        alike = [] if _is_cash(written) else self._alike.get("".join(_parts(written)), [])
-        if len(alike) > 1:
-            raise PairsError(f"{quoted(written)} could be any of {listed(alike)}. Write it exactly.")
-        return alike[0] if alike else None
-
-
 def _refuse_near_misses(others: Collection[str], unlisted: Collection[str]) -> None:
     """A position that is overlooked would be bought a second time."""
     for other in others:
         for name in unlisted:
-            shorter, longer = sorted((_parts(other), _parts(name)), key=len)
+            shorter, longer = sorted((symbol_parts(other), symbol_parts(name)), key=len)
             if shorter and shorter == longer[: len(shorter)]:
                 raise PairsError(
                     f"it lists {quoted(other)}, and the prices are those of {quoted(name)}. If they are one asset, "
                     f"use one name for both. If not, add a row for {quoted(name)} with the quantity 0."
                 )
-
-
-@lru_cache(maxsize=4096)
-def _parts(symbol: str) -> tuple[str, ...]:
-    return tuple(part.lstrip("0") or "0" for part in re.findall(r"[^\W_]+", folded(symbol)))
 
 
 @lru_cache(maxsize=4096)

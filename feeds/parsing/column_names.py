@@ -2,9 +2,10 @@
 """What vendors call their columns, in the languages they export in."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
+
+from ...text import folded
 
 # Each list runs from the most telling name to the least, and the first that a file has is the one used.
 _NAMES = {
@@ -53,13 +54,6 @@ class Role(NamedTuple):
 
 
 UNKNOWN = Role("")
-
-
-def folded(text: str) -> str:
-    """Lower case without accents."""
-    if text.isascii():
-        return text.lower()
-    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
 _ROLES = {folded(name): Role(field, rank) for field, names in _NAMES.items() for rank, name in enumerate(names.split())}

@@ -5,13 +5,14 @@ import os
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
 from ...errors import PairsError, blaming
+from ...symbols import Symbols
 from ...text import listed, printable, quoted
 from ..parsing.charsets import as_utf8
 from ..parsing.delimited import sheet_from_text
@@ -48,7 +49,7 @@ _SUFFIXES = {
 
 @dataclass(frozen=True)
 class Catalog:
-    """`label` is how messages refer to the source."""
+    """`label` is how messages refer to the source. A file of one series may have another name for it, its `alias`."""
 
     label: str
     readers: dict[str, Callable[[], History]]
@@ -58,27 +59,22 @@ class Catalog:
         return self.readers[self.find(symbol)]()
 
     def find(self, symbol: str | None) -> str:
-        """The name meant by `symbol`: in any case, and without a suffix such as " US Equity" if that is clear."""
-        names = list(self.readers)
-        if symbol is None:
-            if len(names) == 1:
-                return names[0]
-            raise PairsError(
-                f"{self.label} holds {len(names):,} series: {listed(names)}. Choose one with --symbol, "
-                "or a pair with --prices TABLE A B (symbol= and table= in Python)."
-            )
-        if symbol in self.readers:
-            return symbol
-        wanted = str(symbol).strip().casefold()
-        if len(names) == 1 and wanted == self.alias.casefold():
+        """The name meant by `symbol`, however it is spelled."""
+        names = self._symbols.names
+        if symbol is not None:
+            found = self._symbols.find(str(symbol))
+            return found if found in self.readers else names[0]
+        if len(self.readers) == 1:
             return names[0]
-        matches = [name for name in names if name.casefold() == wanted]
-        matches = matches or [name for name in names if name.casefold().partition(" ")[0] == wanted]
-        if len(matches) == 1:
-            return matches[0]
-        similar = matches or difflib.get_close_matches(wanted.upper(), names)
-        offer = f"Did you mean {listed(similar)}?" if similar else f"It has {self.alias or listed(names)}."
-        raise PairsError(f"{self.label} has no series {quoted(symbol)}. {offer}")
+        raise PairsError(
+            f"{self.label} holds {len(names):,} series: {listed(names)}. Choose one with --symbol, "
+            "or a pair with --prices TABLE A B (symbol= and table= in Python)."
+        )
+
+    @cached_property
+    def _symbols(self) -> Symbols:
+        is_alias = self.alias and Symbols(self.readers).get(self.alias) is None
+        return Symbols([*self.readers, self.alias] if is_alias else self.readers, self.label)
 
 
 def open_catalog(source: PriceSource, reading: Reading, *, name: str = "prices", tickers: bool = True) -> Catalog:

@@ -11,9 +11,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...errors import PairsError
-from ...text import counted, quoted
+from ...text import counted, folded, quoted
 from ...types import Floats, Stamps
-from ..parsing.column_names import as_written, folded, hints_at_adjustment, names_dates, signs_midpoints
+from ..parsing.column_names import as_written, hints_at_adjustment, names_dates, signs_midpoints
 from ..parsing.headerless import infer_fields
 from ..parsing.layout import SeriesLayout, find_listings, heading, with_clock_heading
 from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
@@ -223,7 +223,7 @@ class Extractor:
         if priced.all() and len(priced):
             return rows, closes, {}
         rows = self._positions(rows)
-        last_dated = rows[dated][-1] if dated.any() else rows[-1]
+        last_dated = (rows[dated] if dated.any() else rows).max(initial=0)
         self._check_undated_prices(listing, close, rows[~dated & np.isfinite(closes)], last_dated, bad)
         priced &= rows < self._end_of_table(listing.date, close, rows[~dated & (rows < last_dated)], bad)
         bad.check_remaining(priced.sum())

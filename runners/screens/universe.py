@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,10 @@ from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
-from ...feeds.sources.catalog import Catalog, PriceSource
+from ...feeds.sources.catalog import PriceSource
 from ...feeds.sources.options import Reading
 from ...feeds.table import PriceTable, read_table
+from ...symbols import Symbols
 from ...text import listed, quoted
 from ..parallel.workers import with_progress
 from .price_calendar import PairSymbols, longest_pause
@@ -25,6 +26,7 @@ Prices: TypeAlias = PriceTable | pd.DataFrame | str | PathLike[str]
 Groups = Mapping[str, Iterable[str]]
 
 _CHECKED_CLOSELY = 20
+_LEFT_OUT = " is left out. "
 
 
 def as_table(prices: Prices, *, progress: bool = False) -> PriceTable:
@@ -63,11 +65,11 @@ def find_symbol(table: PriceTable, symbol: str) -> str:
     """The series that `symbol` means, as `--prices` would find it."""
     if symbol in table.closes.columns:
         return symbol
-    for note in table.notes:
-        if note.casefold().startswith(f"{symbol} is left out".casefold()):
-            raise PairsError(note)
-    names: dict[str, Any] = dict.fromkeys(table.closes.columns)
-    return Catalog("The table", names).find(str(symbol))
+    left_out = {note.partition(_LEFT_OUT)[0]: note for note in table.notes if _LEFT_OUT in note}
+    name = Symbols([*table.closes.columns, *left_out]).find(str(symbol))
+    if name not in table.closes.columns:
+        raise PairsError(left_out[name])
+    return name
 
 
 def readings(pair: str | Sequence[str]) -> list[PairSymbols]:
@@ -98,17 +100,14 @@ def group_columns(table: PriceTable, groups: Groups | None) -> tuple[list[list[i
         return [list(range(len(names)))], []
     if not isinstance(groups, Mapping) or any(isinstance(symbols, str) for symbols in groups.values()):
         raise PairsError("groups must map each group's name to its symbols, as in {'oil': ['XOM', 'CVX']}.")
-    members, unknown = [], []
+    members, unknown, known = [], [], Symbols(names)
     for symbols in groups.values():
-        columns = set()
-        for symbol in symbols:
-            try:
-                columns.add(names.get_loc(find_symbol(table, symbol)))
-            except PairsError:
-                unknown.append(symbol)
+        found = {symbol: known.candidates(symbol) for symbol in symbols}
+        unknown += [symbol for symbol, alike in found.items() if len(alike) != 1]
+        columns = {names.get_loc(alike[0]) for alike in found.values() if len(alike) == 1}
         if len(columns) > 1:
             members.append(sorted(columns))
-    notes = [f"In a group but not in the table: {listed(unknown)}"] if unknown else []
+    notes = [f"In a group but not in the table: {known.listed_with_nearest(unknown)}"] if unknown else []
     if not members:
         raise PairsError(" ".join([f"No group has two series of the table, which holds {listed(names)}.", *notes]))
     if len(alone := names.delete(np.concatenate(members))):

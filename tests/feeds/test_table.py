@@ -54,3 +54,16 @@ def test_a_table_carries_traded_closes_and_halted_bars(twins, saved):
     assert np.argwhere(table.halted.to_numpy()).tolist() == [[bar, 0] for bar in range(51, 55)]
     plain = load_table(twins)
     assert (plain.quotes, plain.halted, plain.contracts, table.contracts) == (None, None, None, None)
+
+
+def test_a_symbol_is_found_however_it_is_spelled(twins, saved):
+    table = twins.set_axis(["BRK-B", "0005.HK"], axis=1)
+    folder = [saved(table[name].to_csv(), f"folder/{name}.csv") for name in table][-1].parent
+    for source in table, folder:
+        assert list(load_table(source, symbols=["5.hk", "BRK.B"]).closes) == ["0005.HK", "BRK-B"]
+        assert load_pair("BRK B", "5 HK", table=source).names == ("BRK-B", "0005.HK")
+
+
+def test_a_frame_without_rows_is_refused(twins):
+    with pytest.raises(PairsError, match="no prices"):
+        load_table(twins[:0])

@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from ..column_names import folded
+from ....text import folded
 from .eras import in_gregorian_years
 
 Order = Literal["ymd", "dmy", "mdy"]
