@@ -9,6 +9,8 @@ from .text import folded, listed, quoted
 
 # A plus sign marks a warrant, so it is no punctuation.
 _PART = re.compile(r"(?:[^\W_]|\+)+")
+# A column of numeric codes with a gap is saved as 7203.0.
+_WHOLE_NUMBER = re.compile(r"^(\d+)\.0$")
 _MARKET_SECTOR = re.compile(r"(?i)( [a-z]{2})? (equity|index|comdty|curncy)$")
 _FEW = 3
 
@@ -75,7 +77,7 @@ class Symbols:
 
 def symbol_parts(symbol: str) -> list[str]:
     """The runs of letters and digits, in lower case and without leading zeros: 0005.HK has 5 and hk."""
-    return [part.lstrip("0") or "0" for part in _PART.findall(folded(str(symbol)))]
+    return [part.lstrip("0") or "0" for part in _PART.findall(_WHOLE_NUMBER.sub(r"\1", folded(str(symbol))))]
 
 
 def symbol_key(symbol: str) -> str:

@@ -15,7 +15,7 @@ from ..errors import PairsError, blaming
 from ..symbols import Symbols, symbol_parts
 from ..text import folded, listed, printable, quoted
 from .parsing.column_names import role
-from .parsing.files import read_file
+from .parsing.files import is_workbook, read_file
 from .parsing.numbers import DecimalSign, decide_mark, looks_numeric, read_numbers
 from .parsing.preamble import Rows
 from .parsing.sheet import text_column
@@ -76,10 +76,10 @@ def read_holdings(
         if not (path := Path(source).expanduser()).exists():
             raise PairsError("no such file. Check the name of the file of holdings.")
         content, _ = read_file(path, hashed=False)
-        if len(content) > _MOST_BYTES or max(content.count(b"\n"), content.count(b"\r")) > _MOST_LINES:
-            raise PairsError(
-                f"it is too long for a list of holdings, which takes {_MOST_LINES:,} rows. Check the file."
-            )
+        lines = 0 if is_workbook(content) else max(content.count(b"\n"), content.count(b"\r"))
+        if len(content) > _MOST_BYTES or lines > _MOST_LINES:
+            limit = f"{_MOST_LINES:,} rows" if lines > _MOST_LINES else f"{_MOST_BYTES >> 20} MiB"
+            raise PairsError(f"it is too long for a list of holdings, past the limit of {limit}. Check the file.")
         return _read(readings(content), symbols, decimal)
 
 

@@ -5,14 +5,18 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import PairsError
+from ..symbols import symbol_key
 from ..text import listed, printable, quoted
+from ..types import Floats
+from .frequency import frequency_name, nominal_periods_per_year
 from .rate_units import WHOLES, RateUnit, funding_unit, interest_unit, named_unit, usual_size
+from .records import day_text
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import History, date_index
 from .sources.options import DecimalMark, Reading
@@ -22,14 +26,35 @@ _UNIT_NAMES = {"percent": "percent", "fraction": "fractions", "bp": "basis point
 _HOURS_A_YEAR = 365 * 24
 # Funding that is usually under this for a whole year is far more likely to be that of a few hours.
 _LEAST_LIKELY_FUNDING = 0.002
+# And one that is usually over this is no single payment.
+_MOST_LIKELY_PAYMENT = 0.02
+# In percent: 20% a year, if it is for a trading day.
+_MOST_LIKELY_DAILY_RATE = 0.08
+_RISK_FREE = re.compile(r"rf|riskfree(rate|return)?")
+_SAYS_YEARLY = re.compile(r"(?i)annual|yearly|(?<![a-z])ap[ry](?![a-z])")
+
+
+class _Period(NamedTuple):
+    """The time that each rate is for, and how a note says it."""
+
+    times_a_year: float | Floats
+    words: str
+
+
+_PERIODS = {
+    "yearly": _Period(1, "a year"),
+    "monthly": _Period(12, "for a month"),
+    "weekly": _Period(52, "for a week"),
+    "daily": _Period(252, "for a trading day"),
+    **{f"{hours}h": _Period(_HOURS_A_YEAR / hours, f"for {hours} h") for hours in (1, 2, 4, 8, 12, 24)},
+}
 _CHOICES: dict[str, dict[str, Any]] = {
     **{unit: {"unit": unit} for unit in WHOLES},
     "day-first": {"day_first": True},
     "month-first": {"day_first": False},
     "decimal-point": {"decimal": "point"},
     "decimal-comma": {"decimal": "comma"},
-    "yearly": {"hours": _HOURS_A_YEAR},
-    **{f"{hours}h": {"hours": hours} for hours in (1, 2, 4, 8, 12, 24)},
+    **{period: {"period": period} for period in _PERIODS},
 }
 # The reader of prices speaks of closes, and offers flags that do not reach a file of rates.
 _REWORDINGS = {
@@ -44,18 +69,14 @@ _REWORDINGS = {
 
 @dataclass(frozen=True)
 class _Request:
-    """What to read, and whatever the user said about how. Each rate is for `hours`."""
+    """What to read, and whatever the user said about how. Each rate is for a `period` of `_PERIODS`."""
 
     source: PriceSource
     symbol: str | None = None
     unit: RateUnit | None = None
     day_first: bool | None = None
     decimal: DecimalMark | None = None
-    hours: int | None = None
-
-    @property
-    def times_a_year(self) -> float:
-        return _HOURS_A_YEAR / (self.hours or _HOURS_A_YEAR)
+    period: str | None = None
 
 
 def read_rates(
@@ -72,9 +93,10 @@ def read_rates(
     ----------
     source : str, path, pandas.DataFrame or pandas.Series
         Anything that `read_prices` takes. Zero and negative rates are allowed. The other arguments can also follow a
-        file's name, as in "yields.csv#3 Mo#percent", which is how the setting `rate` takes them.
+        file's name, as in "yields.csv#3 Mo#percent", which is how the setting `rate` takes them. So can the time
+        that each rate is for, if that is not a year: "#daily", "#weekly", "#monthly" or hours such as "#8h".
     symbol : str, optional
-        The column or series to read, in any case. It is needed only if the source holds several.
+        The column or series to read, however it is spelled. It is needed only if the source holds several.
     unit : {"percent", "fraction", "bp"}, optional
         How the source writes 5%: as 5, 0.05 or 500. By default it is decided from the whole source: its headings,
         its name, and the size and decimals of its values.
@@ -105,28 +127,80 @@ def read_rates(
     if unit not in (None, *WHOLES):
         raise PairsError(f"unit must be 'percent', 'fraction' or 'bp', not {quoted(unit)}.")
     request = _with_choices(_Request(source, symbol, unit, day_first, decimal))
-    history = _history(request)
-    found = (request.unit, "as stated") if request.unit else named_unit(history) or interest_unit(history)
+    history, beside = _history(request)
+    period = _stated_period(history, request) or _period_of_returns(history, beside)
+    yearly = history if period is None else history.scaled(period.times_a_year, 1)
+    found = (request.unit, "as stated") if request.unit else named_unit(history) or interest_unit(yearly)
+    if period is None:
+        history = _checked_for_daily(history, request, found[0] if found else "percent")
     if found is None:
         raise _unit_in_doubt(history, request, np.abs(history.fields["close"]).max())
-    return _as_fractions(history, request, *found)
+    return _as_fractions(history, period or _PERIODS["yearly"], *found)
 
 
 def read_funding(source: PriceSource) -> pd.Series:
     """As `read_rates`, for funding: it can pass 100%, and an exchange states it for the hours between payments."""
     request = _with_choices(_Request(source))
-    history = _history(request)
+    history, _ = _history(request)
+    period = _stated_period(history, request)
     values = history.fields["close"]
     found = (request.unit, "as stated") if request.unit else named_unit(history)
-    found, usual = found or funding_unit(values * request.times_a_year), usual_size(values)
-    if request.hours is None and 0 < usual / (WHOLES[found[0]] if found else 1) < _LEAST_LIKELY_FUNDING:
+    found = found or funding_unit(values * (period.times_a_year if period else 1))
+    usual = usual_size(values)
+    if period is None and 0 < usual / (WHOLES[found[0]] if found else 1) < _LEAST_LIKELY_FUNDING:
         raise PairsError(
             f"{printable(history.name)}: the rates are so small that they seem to be for one payment, not a year. "
             f"Give the hours between payments, as in {_example(request, '8h')}, or else #yearly."
         )
     if found is None:
-        raise _unit_in_doubt(history, request, usual, " If each is for 8 hours, not a year, add #8h.")
-    return _as_fractions(history, request, *found)
+        raise _unit_in_doubt(
+            history, request, usual, " If each is for 8 hours, not a year, add #8h." * (period is None)
+        )
+    return _as_fractions(history, period or _PERIODS["yearly"], *found)
+
+
+def _stated_period(history: History, request: _Request) -> _Period | None:
+    """The file's own hours outrank the user's, as an exchange changes them. But its rates may be yearly already."""
+    asked = _PERIODS.get(request.period or "")
+    if "hours" not in history.fields or request.period == "yearly":
+        return asked
+    unit = request.unit or (named_unit(history) or ("fraction",))[0]
+    is_large = usual_size(history.fields["close"]) / WHOLES[unit] > _MOST_LIKELY_PAYMENT
+    if asked is None and (is_large or _SAYS_YEARLY.search(history.columns["close"])):
+        return None
+    hours = history.fields["hours"]
+    if (unstated := np.isnan(hours)).any() and asked is None:
+        raise PairsError(
+            f"{printable(history.name)}: the row of {day_text(history.dates[unstated][0])} does not give its hours. "
+            f"Fill them in, or give those of such rows, as in {_example(request, '8h')}."
+        )
+    times = np.where(unstated, asked.times_a_year if asked else 0, _HOURS_A_YEAR / hours)
+    spans = " or ".join(f"{each:.3g}" for each in np.unique(_HOURS_A_YEAR / times))
+    return _Period(times, f"for {spans} h, which each row states")
+
+
+def _period_of_returns(history: History, beside: list[str]) -> _Period | None:
+    """Beside an excess return, as RF is beside Mkt-RF, the rate is what one bar earns."""
+    key = symbol_key(history.columns["close"])
+    excess = next((name for name in beside if symbol_key(name).endswith(key) and symbol_key(name) != key), None)
+    if not _RISK_FREE.fullmatch(key) or excess is None:
+        return None
+    times = nominal_periods_per_year(history.dates)
+    return _Period(times, f"for one {frequency_name(history.dates)} bar of {times:g} a year, like {quoted(excess)}")
+
+
+def _checked_for_daily(history: History, request: _Request, unit: RateUnit) -> History:
+    """Yearly rates were as small as daily ones in 2014. So only the name of a return is a reason to refuse them."""
+    largest = np.abs(history.fields["close"]).max() * 100 / WHOLES[unit]
+    if not 0 < largest <= _MOST_LIKELY_DAILY_RATE or frequency_name(history.dates) != "daily":
+        return history
+    doubt = (
+        f"the rates reach only {largest:.3g}%, so they may be daily rates. If each is for a trading day, say so, as in "
+        f"{_example(request, 'daily')}; if for a year, #yearly"
+    )
+    if _RISK_FREE.fullmatch(symbol_key(history.columns["close"])):
+        raise PairsError(f"{printable(history.name)}: {doubt}.")
+    return replace(history, notes=(*history.notes, doubt))
 
 
 def _with_choices(request: _Request) -> _Request:
@@ -142,19 +216,20 @@ def _with_choices(request: _Request) -> _Request:
     return request
 
 
-def _history(request: _Request) -> History:
+def _history(request: _Request) -> tuple[History, list[str]]:
+    """The rates, and the names of all the series in their source."""
     with _speaking_of_rates():
         reading = Reading(day_first=request.day_first, decimal=request.decimal, rates=True)
         catalog = open_catalog(request.source, reading, name="rate")
         names = list(catalog.readers)
         if request.symbol is None and len(names) > 1:
             if len(plain := list(filter(names_rates, names))) == 1:
-                return catalog.read(plain[0])
+                return catalog.read(plain[0]), names
             raise PairsError(
                 f"{catalog.label} holds {len(names):,} series: {listed(names, 16)}. "
                 f"Choose one, as in {_example(request, names[0])} (symbol= in read_rates)."
             )
-        return catalog.read(request.symbol)
+        return catalog.read(request.symbol), names
 
 
 @contextmanager
@@ -172,21 +247,19 @@ def _unit_in_doubt(history: History, request: _Request, value: float, more: str 
     return PairsError(
         f"{printable(history.name)}: the rates are ambiguous: {value:g} could mean {value:g}% or {100 * value:g}%. "
         f"Say which, as in {_example(request, 'percent')} or #fraction, or head their column so "
-        f"(unit= in read_rates).{more * (request.hours is None)}"
+        f"(unit= in read_rates).{more}"
     )
 
 
 def _example(request: _Request, choice: str) -> str:
     name = os.fspath(request.source) if isinstance(request.source, str | os.PathLike) else "FILE"
-    hours = "yearly" if request.hours == _HOURS_A_YEAR else f"{request.hours}h" if request.hours else None
-    return printable('"' + "#".join(filter(None, [name, request.symbol, request.unit, hours, choice])) + '"')
+    return printable('"' + "#".join(filter(None, [name, request.symbol, request.unit, request.period, choice])) + '"')
 
 
-def _as_fractions(history: History, request: _Request, unit: RateUnit, reason: str) -> pd.Series:
-    values = history.fields["close"] * request.times_a_year / WHOLES[unit]
+def _as_fractions(history: History, period: _Period, unit: RateUnit, reason: str) -> pd.Series:
+    values = history.fields["close"] * period.times_a_year / WHOLES[unit]
     rates = pd.Series(values, date_index(history.dates), name="rate")
-    period = "a year" if request.times_a_year == 1 else f"for {request.hours} h"
-    reading = f"read as {_UNIT_NAMES[unit]} {period}, {reason}"
+    reading = f"read as {_UNIT_NAMES[unit]} {period.words}, {reason}"
     note = f"{history.name}: rates of {rate_range(values.min(), values.max())}, {reading}"
     rates.attrs = {
         "unit": unit,

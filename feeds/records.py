@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+FRAME = "DataFrame"
+
 AnomalyKind = Literal["split", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency"]
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import PairsError
+from ..errors import PairsError, blaming
 from ..text import listed
+from .parsing.files import check_count
 from .records import Source
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import REPEATS, History, date_index
@@ -16,6 +17,7 @@ from .sources.options import Bound, DecimalMark, Reading
 from .sources.periods import by_period
 
 _HALTED = "nothing could be traded on some bars, which have no volume at a repeated price, or are locked at a limit"
+_BYTES_A_CLOSE = 8
 _CLOCKS = {"date": "daily or slower", "utc": "intraday with a time zone", "unzoned": "intraday without a time zone"}
 
 
@@ -153,6 +155,8 @@ def _side_by_side(histories: list[History]) -> dict[str, pd.DataFrame]:
     """The frames of a `PriceTable`, by name, less those for which no series has anything."""
     calendars = {history.dates.tobytes(): history.dates for history in histories}
     dates = np.unique(np.concatenate(list(calendars.values())))
+    with blaming("The table"):
+        check_count(len(dates) * len(histories), "cells, one for each series on each date", _BYTES_A_CLOSE)
     rows = [np.searchsorted(dates, history.dates) for history in histories]
 
     def frame(columns: Iterable[np.ndarray | None], blank: object, kind: type) -> pd.DataFrame:

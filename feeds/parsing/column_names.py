@@ -25,8 +25,8 @@ _NAMES = {
         макс 最高 最高价 最高價 高 高値 고가 tertinggi cao""",
     "low": """low pxlow lwpric tief tagestief mínimo mínima plusbas bas minimo laag najniższy min lägsta düşük мин
         最低 最低价 最低價 低 安値 저가 terendah thấp""",
-    "volume": """volume vol pxvolume tickvol totaltradedquantity volumen wolumen hacim объём 成交量 交易量 出来高
-        成交股數 거래량 dlyvol mthvol""",
+    "volume": """volume vol pxvolume totalvolume tickvol totaltradedquantity volumen wolumen hacim объём 成交量
+        交易量 出来高 成交股數 거래량 dlyvol mthvol""",
     "date": """date dates datetime tradedate tradingdate tradeday tradedt traddt trddt timestamp opentime windowstart
         datum fecha data tarih tanggal ngày dato päivämäärä дата 日期 交易日期 日付 日付け 年月日 날짜 일자 day
         observationdate pricedate asofdate caldt dlycaldt mthcaldt namesdate datadate dtyyyymmdd dtyymmdd
@@ -34,7 +34,7 @@ _NAMES = {
         unixtimestamp epoch ts dt period week month closetime""",
     "time": "time hour zeit uhrzeit hora heure ora czas tid aika klo jam время 时间 時間 時刻 시간",
     "symbol": """symbol symbols ticker tickers tic tckrsymb tscode 股票代码 证券代码 代码 コード 銘柄コード 종목코드
-        тикер símbolo ric permno code instrument security stock asset pair isin name company""",
+        тикер símbolo ric permno code instrument security stock asset pair isin name company ratetype""",
     "contract": """contract contractname contractcode contractsymbol contractid contractmonth localsymbol deliverymonth
         kontrakt contrat contrato contratto контракт 合约 合约代码 合約 限月""",
     "expiry": """expiry expirydate expirydt xprydt expiration expirationdate expires lasttradingday lasttradingdate
@@ -122,6 +122,10 @@ def signs_midpoints(close: str, headings: list[str]) -> bool:
     """CRSP puts a minus sign before a close that is the midpoint of bid and ask, on a bar without a trade."""
     keys = [re.sub(r"[\W_]", "", text[:200].lower()) for text in (close, *headings)]
     return keys[0] in ("prc", "dlyprc", "mthprc", "altprc", "priceorbidaskaverage") or "permno" in keys
+
+
+def names_settlements(heading: str) -> bool:
+    return re.fullmatch(r"settle(ment)?[ _]?(pr(ice)?)?", folded(heading)) is not None
 
 
 def names_dates(heading: str) -> bool:

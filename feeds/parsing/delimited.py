@@ -8,9 +8,10 @@ import numpy as np
 
 from ...errors import PairsError
 from .column_names import role
+from .files import check_columns
 from .numbers import looks_numeric
 from .preamble import ROWS_SEARCHED, Rows, dated_rows, split_preamble
-from .rows import LONGEST_LINE, has_date, read_body, split_line, too_many_cells
+from .rows import LONGEST_LINE, TOO_LONG, check_line, has_date, read_body, split_line, too_many_cells
 from .sheet import PADDING, Sheet
 from .times.clocks import count_the_hours, is_spelled_clock
 from .times.date_formats import is_spelled_date
@@ -25,6 +26,7 @@ def sheet_from_text(content: bytes) -> Sheet:
     content, separator = _with_separator(content)
     lines = _first_lines(content)
     rows = _cells(lines, separator)
+    check_columns(max(map(len, rows), default=0))
     header, start = split_preamble(rows)
     width = max(len(rows[start]), _commonest_length(rows[start:]))
     header, width = _fit_header(header, rows[start : start + _ROWS_FOR_SEPARATOR], width)
@@ -41,9 +43,13 @@ def _refuse_other_formats(opening: bytes) -> None:
 
 def _first_lines(content: bytes) -> list[bytes]:
     stream = io.BytesIO(content)
-    lines = [line for _ in range(ROWS_SEARCHED) if (line := stream.readline(LONGEST_LINE))]
-    if any(len(line) == LONGEST_LINE for line in lines):
-        raise PairsError("it has a line of more than 2 MiB. Each date needs a line of its own.")
+    lines: list[bytes] = []
+    while len(lines) < ROWS_SEARCHED and (line := stream.readline(LONGEST_LINE)):
+        if len(line) == LONGEST_LINE:
+            check_line(line + stream.readline())
+            raise PairsError(TOO_LONG)
+        check_line(line)
+        lines.append(line)
     return _joined_within_quotes(lines)
 
 

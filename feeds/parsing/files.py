@@ -1,4 +1,4 @@
-"""The bytes of a file: unpacked if it is compressed, and never more than the size limit."""
+"""The bytes of a file: unpacked if it is compressed, and never more than the limits allow."""
 
 import bz2
 import gzip
@@ -19,6 +19,7 @@ from ...errors import PairsError
 from ...text import listed
 
 MAX_BYTES = 2 * 2**30
+MAX_COLUMNS = 50_000
 
 _CHUNK = 2**18
 _KEPT_WHILE_COUNTING = 2**27
@@ -74,6 +75,22 @@ def check_size(size: int) -> None:
         )
 
 
+def check_count(count: int, things: str, bytes_each: int) -> None:
+    """Refuse more `things`, such as "cells", than would fill the size limit once they are in memory."""
+    if count > (limit := MAX_BYTES // bytes_each):
+        raise PairsError(
+            f"it has {count:,} {things}, more than the limit of {limit:,}. Export fewer symbols or a shorter period."
+        )
+
+
+def check_columns(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise PairsError(
+            f"it has {count:,} columns, more than the limit of {MAX_COLUMNS:,}. Export fewer symbols, or a long table "
+            "with the columns date, symbol and close. If the dates run across the top, transpose it."
+        )
+
+
 def is_workbook(content: bytes) -> bool:
     """Whether unpacked content is a workbook: the only zip archives that stay packed are those."""
     return content.startswith((_ZIP, b"\xd0\xcf\x11\xe0"))
@@ -93,7 +110,7 @@ def _unpacked(content: bytes) -> bytes:
         if inner is None:
             return content
         content = inner
-    raise PairsError("it is an archive within archives. Unpack it first.")
+    raise PairsError(f"it is archives within archives, more than the limit of {_MAX_LAYERS - 1} deep. Unpack it first.")
 
 
 def _one_layer_in(content: bytes) -> bytes | None:

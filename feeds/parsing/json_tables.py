@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import PairsError
 from ...text import quoted
-from .files import check_size
+from .files import check_columns, check_count
 from .sheet import MOST_BAD_ROWS, Cells, Sheet, cell_text, text_column
 from .times.date_formats import is_spelled_date
 from .times.dates import is_numeric_date
@@ -48,7 +48,7 @@ def sheets_from_json(text: bytes) -> list[Sheet]:
 
 
 def _check_extent(text: bytes) -> None:
-    check_size(sum(map(text.count, (b",", b"[", b"{"))) * _BYTES_A_VALUE)
+    check_count(sum(map(text.count, (b",", b"[", b"{"))), "JSON values", _BYTES_A_VALUE)
     marks = text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE).replace(b'""', b"")
     codes = np.frombuffer(marks, np.uint8)
     brackets = codes[~np.logical_xor.accumulate(codes == ord('"')) & (codes != ord('"'))]
@@ -89,18 +89,21 @@ def _tables(value: Any, name: str) -> list[Sheet]:
     if sheet := _from_list(value) if isinstance(value, list) else _from_object(value):
         return [replace(sheet, name=name)]
     members = value.items() if isinstance(value, dict) else ()
+    check_columns(len(members))
     return [sheet for key, member in members for sheet in _tables(member, cell_text(key))]
 
 
 def _from_list(rows: list[Any], headings: Sequence[Any] = ()) -> Sheet | None:
     if all(isinstance(row, dict) for row in rows):
         keys = _all_keys(rows)
+        check_columns(len(keys))
         return _sheet(keys, [[row.get(key) for row in rows] for key in keys])
     if not all(isinstance(row, list) for row in rows):
         return None
     if not headings and all(isinstance(cell, str) and not _is_date(cell) for cell in rows[0]):
         headings, rows = rows[0], rows[1:]
     width = len(headings or rows[0]) if rows else 0
+    check_columns(width)
     ragged = [k for k, row in enumerate(rows) if len(row) != width]
     bad_rows = [f"row {k + 1} of the JSON has {len(rows[k])} values, not {width}. Correct it." for k in ragged]
     if 2 * len(ragged) > len(rows):
@@ -122,6 +125,7 @@ def _from_object(members: dict[str, Any]) -> Sheet | None:
         if _are_counters(members) and not _are_dates(keys):
             return _from_list(values)
         if _are_dates(keys) or _are_counters(keys):
+            check_columns(len(members))
             return _with_index(keys, _sheet(list(members), [list(map(each.get, keys)) for each in values]))
     lists = {key: each for key, each in members.items() if isinstance(each, list) and each and _is_flat(each)}
     if len(lists) > 1 and len(set(map(len, lists.values()))) == 1:
@@ -147,6 +151,7 @@ def _with_index(keys: list[Any], sheet: Sheet | None) -> Sheet | None:
 def _sheet(headings: Sequence[Any], columns: Sequence[Sequence[Any]]) -> Sheet | None:
     if not columns or not columns[0]:
         return None
+    check_columns(len(columns))
     # pandas writes the two levels of a heading as a list.
     texts = [" ".join(map(cell_text, each)) if isinstance(each, list) else cell_text(each) for each in headings]
     return Sheet([[text.strip() for text in texts]] if texts else [], list(map(_cells, columns)))
@@ -160,7 +165,7 @@ def _cells(values: Sequence[Any]) -> Cells:
 
 def _all_keys(objects: list[dict[str, Any]]) -> list[str]:
     keys = list(dict.fromkeys(key for each in objects for key in each))
-    check_size(len(keys) * len(objects) * _BYTES_A_VALUE)
+    check_count(len(keys) * len(objects), "JSON values, with those that its records lack", _BYTES_A_VALUE)
     if len(keys) * len(objects) > _MOST_CELLS_A_VALUE * sum(map(len, objects)):
         raise PairsError("the records of the JSON have hardly a key in common. Give each row the same keys.")
     return keys

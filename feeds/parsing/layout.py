@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,8 +40,11 @@ class SeriesLayout:
     quotes: int | None = None
 
 
-def find_listings(sheet: Sheet) -> list[SeriesLayout]:
-    """Every series in the sheet. The symbol is empty where the sheet does not name it."""
+def find_listings(sheet: Sheet, main_column: Callable[[list[str]], int | None] | None = None) -> list[SeriesLayout]:
+    """Every series in the sheet. The symbol is empty where the sheet does not name it.
+
+    Where several columns of figures stand beside one of symbols, `main_column` picks the symbols' own by its heading.
+    """
     date = _date_column(sheet)
     series = series_with_fields(sheet, date)
     by_symbol = _symbol_column(sheet, date, has_fields=bool(series))
@@ -57,7 +61,13 @@ def find_listings(sheet: Sheet) -> list[SeriesLayout]:
             "columns. Add the heading Time after that of the dates."
         )
     if len(series) > 1:
-        return _with_own_dates(sheet, series, date)
+        wide = _with_own_dates(sheet, series, date)
+        main = None if main_column is None else main_column([symbol for symbol, _ in series])
+        if by_symbol is None or main is None:
+            return wide
+        named = _split_by_symbol(wide[main], *distinct(trimmed(sheet.columns[by_symbol])))
+        # With one symbol, each column is a series as well.
+        return named if len(named) > 1 else [*wide, *named]
     ((symbol, fields),) = series
     if contracts is None and expiries is not None and _varies(sheet, expiries, by_symbol):
         contracts = expiries
@@ -193,8 +203,13 @@ def _contract_column(sheet: Sheet, date: int) -> int | None:
     if (named := _column_of(sheet, "contract", date)) is not None:
         return named
     for k, cells in enumerate(sheet.columns[:3]):
-        unnamed = k != date and len(sheet.columns) > 2 and not any(row[k] for row in sheet.header)
-        if unnamed and mostly(_names_a_contract, cells) and 2 * len(set(sample(cells))) <= len(sample(cells)):
+        if k == date or len(sheet.columns) <= 2 or not mostly(_names_a_contract, cells):
+            continue
+        if not any(row[k] for row in sheet.header):
+            if 2 * len(set(sample(cells))) <= len(sample(cells)):
+                return k
+        # Under a heading such as Futures, they are a chain if they overlap.
+        elif not _role_of(sheet, k).field and _varies(sheet, k, date) and _column_of(sheet, "symbol", date) is None:
             return k
     return None
 

@@ -75,7 +75,8 @@ def _why_no_data(rows: Rows) -> str:
     if any(map(_runs_across, filled)):
         return "its dates run across the top. Transpose it so that each row is one date."
     example = quoted(" ".join(filled[len(filled) // 2]))
+    limit = f" The first must come within the limit of {ROWS_SEARCHED} lines." * (len(rows) > ROWS_SEARCHED - 10)
     return (
         f"no dates with prices beside them were found in rows such as {example}. "
-        "Each row needs a date, like 2020-01-31, and a price."
+        f"Each row needs a date, like 2020-01-31, and a price.{limit}"
     )

@@ -13,11 +13,13 @@ import pyarrow.csv
 
 from ...errors import PairsError
 from ...text import counted, quoted
+from .files import MAX_COLUMNS, check_columns
 from .preamble import Rows, dated_rows
 from .sheet import MOST_BAD_ROWS, PADDING, Sheet, text_column
 from .times.date_formats import is_spelled_date
 
 LONGEST_LINE = 2**21
+TOO_LONG = "it has a line of more than the limit of 2 MiB. Each date needs a line of its own."
 
 # Three decimals could be thousands.
 _PROVES_A_POINT = re.compile(r"\d+\.(\d\d?|\d{4,})")
@@ -76,6 +78,8 @@ def _read_rows(body: memoryview, first_rows: Rows, separator: str, width: int, *
     try:
         table = parse([pa.string()] * width, set_aside)
     except pa.ArrowInvalid as failure:
+        if not has_quotes and max(map(len, bytes(body).splitlines())) >= LONGEST_LINE:
+            raise PairsError(TOO_LONG) from failure
         raise _StrayQuoteError(
             "its rows cannot be told apart. Look for a quotation mark that is never closed."
         ) from failure
@@ -124,6 +128,14 @@ def _check_quotes(text: str) -> None:
 
 def _never_closed(row: str) -> str:
     return f"the row {quoted(row)} has a quotation mark that is never closed. Remove it."
+
+
+def check_line(line: bytes) -> None:
+    """Refuse too many columns before any is split off. Commas count last, as they may be decimal marks."""
+    if len(line) > MAX_COLUMNS:
+        bare = re.sub(rb'"[^"]*"', b"", line)
+        separators = max(map(bare.count, b"\t;|")) or bare.count(b",") or len(bare.split()) - 1
+        check_columns(separators + 1)
 
 
 def split_line(line: str, separator: str) -> list[str]:

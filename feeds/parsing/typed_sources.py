@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import PairsError
+from ...errors import PairsError, blaming
 from .column_names import role
-from .files import MAX_BYTES, check_size, unpacking
+from .files import check_columns, check_count, check_size, unpacking
 from .preamble import ROWS_SEARCHED, split_preamble
 from .sheet import PADDING, Cells, Sheet, cell_text, text_column
 
@@ -23,6 +23,7 @@ _BYTES_A_WORKBOOK_CELL = 32
 
 def sheet_from_frame(frame: pd.DataFrame) -> Sheet:
     """The frame as pandas would save it: a header row for each level of the columns, and the index first."""
+    check_columns(frame.shape[1])
     index = frame.index
     is_counter = isinstance(index, pd.RangeIndex) and index.name is None
     keys = [] if is_counter else [index.get_level_values(level) for level in range(index.nlevels)]
@@ -54,7 +55,8 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         about = file.metadata
-        check_size(about.num_rows * about.num_columns * _BYTES_A_CELL)
+        check_columns(about.num_columns)
+        check_count(about.num_rows * about.num_columns, "cells", _BYTES_A_CELL)
         check_size(sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
         return file.read().to_pandas()
     except PairsError:
@@ -75,6 +77,7 @@ def sheet_from_feather(content: bytes) -> Sheet:
             table = pyarrow.feather.read_table(pa.BufferReader(content))
         else:
             table = _arrow_batches(content)
+        check_columns(table.num_columns)
         table.validate(full=True)
         return sheet_from_frame(table.to_pandas())
     except PairsError:
@@ -85,12 +88,13 @@ def sheet_from_feather(content: bytes) -> Sheet:
 
 def _arrow_batches(content: bytes) -> pa.Table:
     """The batches are compressed, so the size is checked as each is unpacked."""
-    file, batches, size = pa.ipc.open_file(pa.BufferReader(content)), [], 0
+    file = pa.ipc.open_file(pa.BufferReader(content))
+    check_columns(len(file.schema))
+    batches, size, cells = [], 0, 0
     for k in range(file.num_record_batches):
         batches.append(batch := file.get_batch(k))
-        check_size(
-            size := size + max(batch.get_total_buffer_size(), batch.num_rows * batch.num_columns * _BYTES_A_CELL)
-        )
+        check_count(cells := cells + batch.num_rows * batch.num_columns, "cells", _BYTES_A_CELL)
+        check_size(size := size + batch.get_total_buffer_size())
     return pa.Table.from_batches(batches, file.schema)
 
 
@@ -127,11 +131,8 @@ def _check_extent(content: bytes) -> None:
         openings = [archive.open(name).read(4096) for name in archive.namelist() if name.startswith("xl/worksheets/")]
     for letters, rows in re.findall(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', b"".join(openings)):
         columns = sum(26**place * (letter - ord("A") + 1) for place, letter in enumerate(reversed(letters)))
-        if columns * int(rows) * _BYTES_A_WORKBOOK_CELL > MAX_BYTES:
-            raise PairsError(
-                f"a sheet reaches to cell {(letters + rows).decode()}, which is past the size limit. "
-                "Delete any stray cells, or save it as CSV."
-            )
+        with blaming(f"a sheet reaches to cell {(letters + rows).decode()}, which may be a stray one"):
+            check_count(columns * int(rows), "cells", _BYTES_A_WORKBOOK_CELL)
 
 
 def _sheet_from_grid(name: str, grid: list[list[Any]]) -> Sheet:

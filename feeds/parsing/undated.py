@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,7 +11,7 @@ from ...errors import PairsError
 from .charsets import as_utf8
 from .files import is_workbook
 from .preamble import Rows
-from .rows import split_line
+from .rows import check_line, split_line
 from .sheet import PADDING, cell_text
 from .typed_sources import parquet_frame, workbook_grids
 
@@ -24,20 +25,23 @@ class PlainTable(NamedTuple):
     rows: Rows
     separator: str = ""
     notes: tuple[str, ...] = ()
+    sheet: str = ""
 
 
 def readings(content: bytes) -> list[PlainTable]:
     """Each sheet of a workbook, or each way to split a text. The caller knows which of them makes sense."""
     if len(content) > _MOST_BYTES:
-        raise PairsError(f"it holds more than {_MOST_BYTES >> 20} MiB, too much for such a list. Check the file.")
+        raise PairsError(f"it holds more than the limit of {_MOST_BYTES >> 20} MiB for such a list. Check the file.")
     if is_workbook(content):
-        return [PlainTable(_tidy(grid)) for grid in workbook_grids(content).values()]
+        return [PlainTable(_tidy(grid), sheet=name) for name, grid in workbook_grids(content).items()]
     if content.startswith(b"PAR1"):
         return [frame_table(parquet_frame(content))]
     try:
         content, notes = as_utf8(content)
     except PairsError:
         raise PairsError("it is not text, a workbook or Parquet. Save it as CSV.") from None
+    for line in content.splitlines():
+        check_line(line)
     return [PlainTable(_tidy(grid), separator, notes) for grid, separator in _splits(content.decode())]
 
 
@@ -54,10 +58,26 @@ def _splits(text: str) -> Iterator[tuple[Rows, str]]:
     unquoted = [re.sub(r'^"(.*)"$', r"\1", line.strip()).replace('""', '"') for line in lines]
     for each in (lines, unquoted):
         for separator in filter(text.__contains__, _SEPARATORS):
-            # Line by line, so that a stray quotation mark cannot swallow the rows below it.
-            yield [split_line(line, separator) for line in each], separator
+            yield _rows(each, separator), separator
     for gap in (r"\s{2,}", r"\s+"):
         yield [re.split(gap, line.strip()) for line in lines], " "
+
+
+def _rows(lines: list[str], separator: str) -> Rows:
+    """Line by line, so that a stray quotation mark cannot swallow the rows below it. But a quoted cell may run on."""
+    rows = [split_line(line, separator) for line in lines]
+    unpaired = [k for k, line in enumerate(lines) if line.count('"') % 2]
+    widths = {len(row) for row, line in zip(rows, lines, strict=True) if line.count('"') % 2 == 0}
+    cell = rf' *"(?:[^"]|"")*" *|[^"{separator}]*'
+    whole_row = re.compile(rf"(?>{cell})(?:[{separator}](?>{cell}))*")
+    taken = -1
+    for first, last in pairwise(unpaired):
+        if first > taken and whole_row.fullmatch(joined := " ".join(lines[first : last + 1])):
+            row = split_line(joined, separator)
+            if len(row) in widths or not widths:
+                rows[first : last + 1] = [row, *[[]] * (last - first)]
+                taken = last
+    return rows
 
 
 def _tidy(grid: list[list[Any]]) -> Rows:

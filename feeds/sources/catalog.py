@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,7 +29,7 @@ from ..parsing.typed_sources import (
     sheet_from_series,
     sheets_from_workbook,
 )
-from ..records import Source
+from ..records import FRAME, Source
 from .extraction import Extractor
 from .history import History
 from .options import Reading
@@ -36,8 +37,8 @@ from .yahoo import download, is_ticker
 
 PriceSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
-FRAME = "DataFrame"
-
+# Yahoo has a hyphen before a class of shares, and a dot before an exchange. No exchange is A, B or C.
+_SHARE_CLASS = re.compile(r"^([A-Z]{1,5})\.([ABC])$")
 _JSON = {".json", ".jsonl", ".ndjson"}
 _SUFFIXES = {
     *_JSON,
@@ -80,7 +81,8 @@ class Catalog:
 def open_catalog(source: PriceSource, reading: Reading, *, name: str = "prices", tickers: bool = True) -> Catalog:
     """`name` is for a frame that names no symbol. Without `tickers`, text can only be a path."""
     if isinstance(source, pd.DataFrame | pd.Series):
-        sheet = sheet_from_frame(source) if isinstance(source, pd.DataFrame) else sheet_from_series(source)
+        with blaming("The frame"):
+            sheet = sheet_from_frame(source) if isinstance(source, pd.DataFrame) else sheet_from_series(source)
         return _from_sheets(lambda: [sheet], Source(sheet.name or name, FRAME, "", reading.flags), "The frame", reading)
     if not isinstance(source, str | os.PathLike):
         raise PairsError(f"Prices must be a path, a ticker or a DataFrame with dates, not {type(source).__name__}.")
@@ -91,7 +93,7 @@ def open_catalog(source: PriceSource, reading: Reading, *, name: str = "prices",
     if os.path.exists(path) and not os.path.isdir(path):
         return _from_file(path, reading)
     if could_be_ticker:
-        return _from_yahoo(str(source).upper(), reading)
+        return _from_yahoo(_SHARE_CLASS.sub(r"\1-\2", str(source).upper()), reading)
     raise PairsError(f"{printable(str(source))}: no such file.{_nearest_file(path)}")
 
 

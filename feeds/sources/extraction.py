@@ -3,7 +3,6 @@
 import hashlib
 import re
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,31 +10,31 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...errors import PairsError
-from ...text import counted, folded, quoted
+from ...text import counted, quoted
 from ...types import Floats, Stamps
-from ..parsing.column_names import as_written, hints_at_adjustment, names_dates, signs_midpoints
+from ..parsing.column_names import as_written, hints_at_adjustment, names_settlements, signs_midpoints
 from ..parsing.headerless import infer_fields
 from ..parsing.layout import SeriesLayout, find_listings, heading, with_clock_heading
 from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
+from ..parsing.side_by_side import as_chain
 from ..parsing.times.dates import DateColumn, read_expiries, read_moments
-from ..records import Source, day_text
+from ..records import FRAME, Source, day_text
 from .bad_rows import BadRows
 from .chain import Fields
 from .contracts import ContractRows, chain_history
 from .halts import halted_bars
-from .history import History, bar_dates, tidy
-from .not_prices import are_returns, start_below_zero
+from .history import History, bar_dates, covered_rows, tidy
+from .not_prices import doubts_of_prices
 from .options import Reading
-from .rate_columns import without_prices
+from .rate_columns import plainest_rates, stated_hours, without_prices
+from .row_checks import RowChecks, RowPositions, positions
 
 PERCENT_SIGNS = "numbers have percent signs"
 
-# A slice stands for every row, and spares a copy of each column.
-RowPositions: TypeAlias = NDArray[np.intp] | slice
-
 _MARKS: dict[str | None, DecimalSign] = {"point": ".", "comma": ","}
 _SAYS_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])")
+_MIDPOINTS = "a minus sign marks the midpoint of bid and ask on a bar without a trade, and was left off"
 _BAR = ("open", "high", "low", "close", "volume")
 
 
@@ -43,10 +42,11 @@ class Extractor:
     """Decides once what holds for a whole sheet, then reads any of its `listings`."""
 
     def __init__(self, sheet: Sheet, reading: Reading) -> None:
-        sheet = without_prices(sheet) if reading.rates else sheet
+        self._hours = stated_hours(sheet) if reading.rates else None
+        sheet = without_prices(sheet) if reading.rates else as_chain(sheet)
         self.sheet = sheet = with_clock_heading(replace(sheet, header=list(map(as_written, sheet.header))))
         self.reading = reading
-        self.listings = find_listings(sheet)
+        self.listings = find_listings(sheet, plainest_rates if reading.rates else None)
         self._headings = [text for row in sheet.header for text in row]
         self._moments = {
             date: read_moments(
@@ -60,7 +60,7 @@ class Extractor:
         }
         self._mark = self._decide_mark()
         self._parsed: dict[int, NDArray[np.float64]] = {}
-        self._midpoints: dict[int, NDArray[np.bool_] | None] = {}
+        self._untraded: dict[int, tuple[NDArray[np.bool_], str] | None] = {}
         self.notes = sheet.notes + (("numbers have a decimal comma",) if self._mark == "," else ())
         self.notes += tuple(f"a bad row was dropped: {refusal}" for refusal in sheet.bad_rows)
         self._drop_footer_symbols()
@@ -69,7 +69,7 @@ class Extractor:
 
     def history(self, listing: SeriesLayout, source: Source) -> History:
         used, choice = self._choose_columns(listing)
-        choice += self._unsign_midpoints(listing)
+        choice += self._mend_untraded(listing)
         bad = BadRows(self.reading.skip_bad_rows)
         rows: RowPositions = slice(None) if listing.rows is None else listing.rows
         closes = self._numbers(used["close"])[rows]
@@ -78,14 +78,18 @@ class Extractor:
             plain = self._numbers(listing.fields["close"])[rows]
             closes, late = _plain_until_adjusted(moments.written[rows], closes, plain)
             choice += late
-        rows, closes, dropped = self._priced_rows(listing, used["close"], rows, closes, bad)
+        # A Series has no heading but its name.
+        called = source.name if source.origin == FRAME and self._headings[1:] == ["close"] else ""
+        checks = RowChecks(self.sheet, listing, used["close"], called, self._mark, self.reading, bad)
+        rows, closes, dropped = checks.priced(rows, moments.written[rows], closes)
         offsets = None if moments.offsets is None else moments.offsets[rows]
         zone = moments.zone or ("UTC" if _SAYS_UTC.search(heading(self.sheet, listing.date)) else None)
         stamps = DateColumn(moments.written[rows], offsets, zone=zone)
         dates, clock, clock_notes = bar_dates(stamps, closes, self.reading.timezone, bad)
-        if not (usable := self._usable_closes(listing, used["close"], rows, dates, closes, bad)).all():
-            rows, dates, closes = self._positions(rows)[usable], dates[usable], closes[usable]
-            bad.check_remaining(self.reading.covers(dates).sum())
+        if not (usable := checks.usable(rows, dates, closes)).all():
+            bad.check_remaining(self.reading.covers(dates[usable]).sum())
+            covered_rows(dates, self.reading)
+            rows, dates, closes = positions(self.sheet, rows)[usable], dates[usable], closes[usable]
         fields = self._fields(listing, used, rows, closes)
         if listing.contracts is None or self.reading.rates:
             dates, fields, merged = tidy(dates, fields, self.reading, bad)
@@ -95,8 +99,12 @@ class Extractor:
             history = chain_history(source, dates, fields, clock, contracts, self.reading, bad)
             dates, fields = history.dates, history.fields
         bad.check_remaining(len(dates))
-        if self.reading.rates and text_at(self.sheet.columns[used["close"]], self._positions(rows)[0]).endswith("%"):
+        if self.reading.rates and text_at(self.sheet.columns[used["close"]], positions(self.sheet, rows)[0]).endswith(
+            "%"
+        ):
             choice += (PERCENT_SIGNS,)
+        if clock == "date" and not self.reading.rates:
+            choice += doubts_of_prices(fields["close"])
         if "quote" in fields and (unquoted := dates[np.isnan(fields["quote"])]).size:
             fields["quote"] = _with_last_ratio(fields["close"], fields["quote"])
             choice += (f"{counted(len(unquoted), 'bar')} without a traded close, the first on {day_text(unquoted[0])}",)
@@ -115,7 +123,7 @@ class Extractor:
         )
 
     def _contracts(self, names: int, expiries: int | None, rows: RowPositions) -> ContractRows:
-        texts, codes = distinct(trimmed(self.sheet.columns[names].take(self._positions(rows))))
+        texts, codes = distinct(trimmed(self.sheet.columns[names].take(positions(self.sheet, rows))))
         dates = None if expiries is None else read_expiries(self.sheet.columns[expiries], self.reading.day_first)[rows]
         _, firsts, alike = np.unique([text.upper() for text in texts], return_index=True, return_inverse=True)
         return ContractRows([texts[k].removesuffix("T00:00:00") for k in firsts], alike[codes], dates)
@@ -148,21 +156,34 @@ class Extractor:
             self._parsed[column] = read_numbers(self.sheet.columns[column], self._mark, percent=self.reading.rates)
         return self._parsed[column]
 
-    def _unsign_midpoints(self, listing: SeriesLayout) -> tuple[str, ...]:
+    def _mend_untraded(self, listing: SeriesLayout) -> tuple[str, ...]:
+        """Some vendors mark the close of a bar without a trade. The note says what was read in its place."""
         column = listing.fields.get("close")
         if column is None or self.reading.rates:
             return ()
-        if column not in self._midpoints:
-            closes = self._numbers(column)
-            is_signed = (closes <= 0).any() and signs_midpoints(heading(self.sheet, column), self._headings)
-            self._midpoints[column] = closes < 0 if is_signed else None
-            if is_signed:
-                # With neither a trade nor a quote, it writes 0.
-                self._parsed[column] = np.where(closes == 0, np.nan, np.abs(closes))
-        signed = self._midpoints[column]
-        if signed is None or not signed[slice(None) if listing.rows is None else listing.rows].any():
+        if column not in self._untraded:
+            self._untraded[column] = self._find_untraded(column) if (self._numbers(column) <= 0).any() else None
+        if (untraded := self._untraded[column]) is None:
             return ()
-        return ("a minus sign marks the midpoint of bid and ask on a bar without a trade, and was left off",)
+        bars, note = untraded
+        return (note,) if bars[slice(None) if listing.rows is None else listing.rows].any() else ()
+
+    def _find_untraded(self, column: int) -> tuple[NDArray[np.bool_], str] | None:
+        closes = self._numbers(column)
+        if signs_midpoints(heading(self.sheet, column), self._headings):
+            # With neither a trade nor a quote, CRSP writes 0.
+            self._parsed[column] = np.where(closes == 0, np.nan, np.abs(closes))
+            return closes < 0, _MIDPOINTS
+        settlements = (k for k in range(len(self.sheet.columns)) if names_settlements(heading(self.sheet, k)))
+        is_one_series = len(self.listings) == 1 or self.listings[0].rows is not None
+        if not is_one_series or (settlement := next((k for k in settlements if k != column), None)) is None:
+            return None
+        settled = self._numbers(settlement)
+        self._parsed[column] = np.where(closes == 0, np.where(settled == 0, np.nan, settled), closes)
+        return (
+            closes == 0,
+            f"a close of 0 marks a bar without a trade, so {quoted(heading(self.sheet, settlement))} stands in",
+        )
 
     def _drop_footer_symbols(self) -> None:
         """In a column of symbols, a footer or a blank row looks like one more series."""
@@ -211,92 +232,10 @@ class Extractor:
         hints = [quoted(text) for text in unused if hints_at_adjustment(text)]
         return tuple(f"{text} was not applied; to use adjusted closes, head them 'Adj Close'" for text in hints[:1])
 
-    def _positions(self, rows: RowPositions) -> NDArray[np.intp]:
-        return np.arange(len(self.sheet.columns[0])) if isinstance(rows, slice) else rows
-
-    def _priced_rows(
-        self, listing: SeriesLayout, close: int, rows: RowPositions, closes: Floats, bad: BadRows
-    ) -> tuple[RowPositions, Floats, dict[str, int]]:
-        """The rows with a date and a price, their closes, and how many others there are."""
-        dated = ~np.isnat(self._moments[listing.date].written[rows])
-        priced = dated & ~np.isnan(closes)
-        if priced.all() and len(priced):
-            return rows, closes, {}
-        rows = self._positions(rows)
-        last_dated = (rows[dated] if dated.any() else rows).max(initial=0)
-        self._check_undated_prices(listing, close, rows[~dated & np.isfinite(closes)], last_dated, bad)
-        priced &= rows < self._end_of_table(listing.date, close, rows[~dated & (rows < last_dated)], bad)
-        bad.check_remaining(priced.sum())
-        if not priced.any():
-            raise PairsError(f"there are no prices in {quoted(heading(self.sheet, close))}. Export them again.")
-        return rows[priced], closes[priced], {"no date": int((~dated).sum()), "no price": int((dated & ~priced).sum())}
-
-    def _check_undated_prices(
-        self, listing: SeriesLayout, close: int, rows: NDArray[np.intp], last_dated: int, bad: BadRows
-    ) -> None:
-        """Below the last date, "Total" or "Average" is a footer. Anything else is a price that would be lost."""
-        columns = self.sheet.columns
-
-        def date_of(row: int) -> str:
-            price, text = quoted(text_at(columns[close], row)), text_at(columns[listing.date], row)
-            if not text:
-                return f"the date of the price {price} is missing"
-            when = text if listing.clock is None else f"{text} {text_at(columns[listing.clock], row)}"
-            return f"the date of the price {price} is {quoted(when)}, which cannot be read like the others"
-
-        if lost := [row for row in rows if row <= last_dated or text_at(columns[listing.date], row)[:1].isdigit()]:
-            bad.drop(f"{date_of(lost[0])}. Correct or delete that row.", map(date_of, lost), len(lost))
-
-    def _end_of_table(self, date: int, close: int, undated: NDArray[np.intp], bad: BadRows) -> int:
-        """Files joined end to end repeat their headings. Other headings start a table of something else."""
-        if len(undated):
-            labels, codes = distinct(trimmed(self.sheet.columns[date].take(undated)))
-            expected = {folded(row[close]) for row in self.sheet.header}
-            for row in undated[np.array([names_dates(label) for label in labels])[codes]]:
-                text = text_at(self.sheet.columns[close], row)
-                if expected and text and folded(text) not in expected:
-                    second = (
-                        f"a second table starts part of the way down, with {quoted(text)} in place of "
-                        f"{quoted(heading(self.sheet, close))}"
-                    )
-                    bad.add(f"{second}. Save each table in a file of its own.", f"{second}, and was not read")
-                    return int(row)
-        return len(self.sheet.columns[date])
-
-    def _usable_closes(
-        self, listing: SeriesLayout, column: int, rows: RowPositions, dates: Stamps, closes: Floats, bad: BadRows
-    ) -> NDArray[np.bool_]:
-        """False for each row to drop. A bad close before the start or after the end is not worth a word."""
-        unreadable, unpositive = np.isinf(closes), (closes <= 0) & (not self.reading.rates)
-        usable = ~np.isnat(dates)
-        if not (unreadable.any() or unpositive.any()):
-            return usable
-        wanted, positions = usable & self.reading.covers(dates), self._positions(rows)
-
-        def close_of(at: int) -> str:
-            names = listing.contracts
-            contract = "" if names is None else f"{quoted(text_at(self.sheet.columns[names], positions[at]))} on "
-            return f"the close of {contract}{day_text(dates[at])}"
-
-        def as_typed(at: int) -> str:
-            return f"{close_of(at)} is {quoted(text_at(self.sheet.columns[column], positions[at]))}"
-
-        order = np.flatnonzero(wanted)[np.argsort(dates[wanted], kind="stable")]
-        if (found := order[unreadable[order]]).size:
-            mark = "point" if self._mark == "." else "comma"
-            refusal = f"{as_typed(found[0])}, which is not a finite number with a decimal {mark}."
-            bad.drop(f"{refusal} Correct it or leave it empty.", map(as_typed, found), len(found))
-        if (found := order[unpositive[order] & ~unreadable[order]]).size:
-            refusal = _why_not_positive(close_of(found[0]), dates[found], closes[found])
-            if are_returns(closes[order]) or start_below_zero(closes[order]):
-                raise PairsError(refusal)
-            bad.drop(refusal, (f"{close_of(at)} is {closes[at]:.10g}" for at in found), len(found))
-        return usable & ~(unreadable | unpositive) if bad.skip else usable
-
     def _fields(self, listing: SeriesLayout, used: dict[str, int], rows: RowPositions, closes: Floats) -> Fields:
         fields = {name: self._numbers(used[name])[rows] for name in _BAR if name in used} | {"close": closes}
         if self.reading.rates:
-            return {"close": fields["close"]}
+            return {"close": closes} | ({} if self._hours is None else {"hours": self._hours[rows]})
         if listing.quotes is not None:
             fields["quote"] = self._numbers(listing.quotes)[rows]
         raw_close = listing.fields.get("close", used["close"])
@@ -309,18 +248,6 @@ class Extractor:
             usable = np.isfinite(fields[name]) & ((fields[name] > 0) | (name == "volume"))
             fields[name] = fields[name] if usable.all() else np.where(usable, fields[name], np.nan)
         return {name: values for name, values in fields.items() if name == "close" or not np.isnan(values).all()}
-
-
-def _why_not_positive(first: str, dates: Stamps, closes: Floats) -> str:
-    """`dates` and `closes` are those of the bad rows, in order, and `first` names the earliest."""
-    others = f", and {counted(len(dates) - 1, 'more close')} up to {day_text(dates[-1])}" * (len(dates) > 1)
-    cure = (
-        "Adjusting by subtraction makes old prices negative: export them adjusted by ratio, or use --start."
-        if closes[0] < 0
-        else "If zero marks a day without trading, leave those cells empty."
-    )
-    sign = "negative" if closes[0] < 0 else "zero"
-    return f"prices must be positive, but {first} is {sign} ({closes[0]:.10g}){others}. {cure}"
 
 
 def _plain_until_adjusted(dates: Stamps, adjusted: Floats, plain: Floats) -> tuple[Floats, tuple[str, ...]]:

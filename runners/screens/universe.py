@@ -1,6 +1,5 @@
 """A table of prices, and the pairs and groups that a user names in it."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -72,25 +71,21 @@ def find_symbol(table: PriceTable, symbol: str) -> str:
     return name
 
 
-def readings(pair: str | Sequence[str]) -> list[PairSymbols]:
-    """The ways to take `pair` as two symbols. A symbol may have a slash of its own, as in BRK/A/BRK/B."""
-    if isinstance(pair, str):
-        splits = [(pair[: slash.start()].strip(), pair[slash.end() :].strip()) for slash in re.finditer("/", pair)]
-    else:
-        splits = [(str(pair[0]), str(pair[1]))] if isinstance(pair, Sequence) and len(pair) == 2 else []
-    if not any(all(split) for split in splits):
-        raise PairsError(f"{quoted(pair)} is not a pair. Write two symbols with a slash, as in KO/PEP.")
-    return splits
-
-
 def find_pair(table: PriceTable, splits: Sequence[PairSymbols]) -> PairSymbols:
+    """The one of `splits`, as `pair_splits` gives them, whose symbols are both in the table."""
+    found: dict[PairSymbols, None] = {}
     faults = []
     for first, second in splits:
         try:
-            return find_symbol(table, first), find_symbol(table, second)
+            found[find_symbol(table, first), find_symbol(table, second)] = None
         except PairsError as fault:
             faults.append(fault)
-    raise faults[0]
+    if len(found) > 1:
+        ways = " or ".join(f"{quoted(first)} with {quoted(second)}" for first, second in found)
+        raise PairsError(f"A pair could be {ways}. Give its two symbols apart, as in a file with two columns.")
+    if not found:
+        raise faults[0]
+    return next(iter(found))
 
 
 def group_columns(table: PriceTable, groups: Groups | None) -> tuple[list[list[int]], list[str]]:

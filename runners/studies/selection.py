@@ -12,6 +12,7 @@ import pandas as pd
 from ...errors import PairsError
 from ...estimation.cointegration.pairwise import engle_granger_pairs
 from ...feeds.pair import as_pair
+from ...feeds.pair_lists import pair_splits
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.portfolio.timeline import bars_and_stops
@@ -21,7 +22,7 @@ from ...types import Floats
 from ..parallel.resume_cache import Runner
 from ..screens.price_calendar import PairSymbols, PriceCalendar, label, longest_pause
 from ..screens.run import rank
-from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within, readings
+from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within
 from ..windows.splits import Split, split_dates
 
 
@@ -47,7 +48,7 @@ def named_pairs(
     """Each pair has the windows of its own backtest, counted in the bars that its legs share."""
     picks, failures, places = [], [], set()
     warnings: list[Anomaly] = []
-    for splits in [readings(pair) for pair in pairs]:
+    for splits in [pair_splits(pair) for pair in pairs]:
         try:
             if (pair := find_pair(table, splits)) in places:
                 continue

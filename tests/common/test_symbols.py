@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from optimal_pairs.errors import PairsError
 from optimal_pairs.symbols import Symbols
 
-NAMES = Symbols(["BRK-B", "BRK-A", "0005.HK", "BF/B US Equity", "AAL", "AA.L", "OXY", "1.5 Mo", "HEI A"])
+NAMES = Symbols(["BRK-B", "BRK-A", "0005.HK", "BF/B US Equity", "AAL", "AA.L", "OXY", "1.5 Mo", "HEI A", "7203"])
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,7 @@ NAMES = Symbols(["BRK-B", "BRK-A", "0005.HK", "BF/B US Equity", "AAL", "AA.L", "
         *[(spelling, "BRK-B") for spelling in ("BRK.B", "brk b", "BRK/B", "BRK_B", "BRKB", " Brk-B ", "\uff22RK.B")],
         ("5.hk", "0005.HK"),
         ("BF.B", "BF/B US Equity"),
+        ("7203.0", "7203"),
         ("aal", "AAL"),
         ("AA-L", "AA.L"),
         *[(other, None) for other in ("BRK", "0005", "OXY+", "15 Mo", "HEI", "BF/B LN Equity", "", "-")],

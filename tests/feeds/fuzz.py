@@ -13,6 +13,8 @@ import tempfile
 import time
 import traceback
 import warnings
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +22,16 @@ import pandas as pd
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
-from optimal_pairs.feeds import PairsError
+from optimal_pairs.feeds import PairsError, PairsWarning, read_rates
+from optimal_pairs.feeds.groups import read_groups
 from optimal_pairs.feeds.holdings import read_holdings
 from optimal_pairs.feeds.loading import anomalies_of
 from optimal_pairs.feeds.pair import align
+from optimal_pairs.feeds.pair_lists import pair_splits, read_pairs
+from optimal_pairs.feeds.rates import read_funding
 from optimal_pairs.feeds.sources.catalog import open_catalog
 from optimal_pairs.feeds.sources.options import Reading
+from optimal_pairs.feeds.table import read_table
 from optimal_pairs.text import printable
 
 SECONDS_AN_INPUT, MOST_BYTES = 3, 4 * 2**30
@@ -88,7 +94,29 @@ SAMPLES = {
         chain("symbol,date,contract,expiry,open,close,volume", "ES,{d:%F},{name},{last:%F},11,1{d.day}.5,9"),
         chain("date,expiry,close", "{d:%F},{last:%d-%b-%Y},1{d.day}.5"),
         table("date,close,quote,contract", "{d:%F},1{k}.5,2{k}.5,ES{d:%Y%m}"),
+        chain("Trade Date,Futures,Close,Settle", "{d:%m/%d/%Y},{name[2]} (Feb 20),0.00,1{d.day}.5"),
+        "DATETIME,PRICE,PRICE_CONTRACT,FORWARD,FORWARD_CONTRACT\n"
+        + table("", "{d:%F},1{k}.5,20200300,2{k}.5,20200600\n", DAYS[:4])
+        + table("", "{d:%F},2{k}.5,20200600,3{k}.5,20200900", DAYS[4:]),
     ],
+    "tables": [
+        table("Date,W,X", '{d:%F},1{k}.5,"2{k}"'),
+        table("Symbol,Date,Close,Adj Close,Volume", "W,{d:%F},1{k},{k},5\nX,{d:%F},2{k},,0"),
+        table("Date,W,X", "{d:%F %T}Z,1{k}.5,2{k}", HOURS),
+        chain("date,contract,expiry,close", "{d:%F},{name},{last:%F},1{d.day}.5"),
+        BARS[["close", "open"]].to_json(date_format="iso"),
+    ],
+    "rates": [
+        table("Date,Rate Type,Rate (%),Target Rate (%)", "{d:%m/%d/%Y},EFFR,5.3{k},5\n{d:%m/%d/%Y},SOFR,5.2{k},"),
+        table("Title\n\n,Mkt-RF,RF", "{d:%Y%m%d},  -0.2{k},  0.021"),
+        table("calc_time,funding_interval_hours,last_funding_rate", "{e}000,{k},0.0001", HOURS),
+    ],
+    "pairs": [
+        "KO/PEP\nBRK/A/BRK/B",
+        "Pair,Score\nKO-PEP,1\n\"('A', 'B')\",2",
+        ",base_market,quote_market\n0,A-USD,B-USD",
+    ],
+    "groups": ["KO,drinks\nPEP,drinks", 'Fund\n\nName,Ticker,Sector,Industry\n"K\nO",KO,-,drinks\nP,PEP,-,drinks'],
     "feather": [feather()],
     "holdings": [
         "symbol,quantity\nGDX,310\nGLD,-120\ncash,48200.50",
@@ -131,14 +159,39 @@ def edited(content, kind, place, size, fragment):
     return b"\n".join(lines)
 
 
+def has_usable_closes(path, reading):
+    table = read_table(path, reading)
+    closes = table.closes.stack().dropna()
+    return (np.isfinite(closes) & (closes > 0)).all() and all(printable(note) == note for note in table.notes)
+
+
+def has_finite_rates(path, _):
+    for read, choice in product([read_rates, read_funding], ["", "#SOFR", "#RF", "#8h"]):
+        with suppress(PairsError):
+            assert np.isfinite(read(f"{path}{choice}")).all()
+    return True
+
+
+OTHER_READERS = {
+    "tables": has_usable_closes,
+    "rates": has_finite_rates,
+    "pairs": lambda path, _: all(map(pair_splits, read_pairs(path))),
+    "groups": lambda path, _: all(read_groups(path).values()),
+}
+
+
 def check(target, path, reading):
     """Raise anything but a `PairsError`, a warning too, if the file does not give usable figures."""
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PairsWarning)
         warnings.simplefilter("error", RuntimeWarning)
         try:
             if target == "holdings":
                 held = read_holdings(path, ["GDX", "GLD"])
                 assert np.isfinite([*held.shares.values(), held.cash or 0]).all()
+                return
+            if target in OTHER_READERS:
+                assert OTHER_READERS[target](path, reading)
                 return
             for read in list(open_catalog(path, reading).readers.values())[:3]:
                 history = read()

@@ -130,3 +130,9 @@ def test_a_chain_ends_at_a_roll_without_a_price():
     assert table.closes.iloc[:, 0].tolist() == [100, 101, 102, 103, 104]
     assert "105 names no contract" in table.notes[0]
     assert "only up to 2020-01-10" in table.notes[1]
+
+
+def test_a_series_whose_only_rows_are_bad_and_before_the_start_is_left_out(twins):
+    table = load_table(twins.assign(OLD=[0.0] + [np.nan] * 299), start="2019-02")
+    assert list(table.closes) == ["X", "Y"]
+    assert "outside the dates asked for" in table.notes[0]

@@ -74,3 +74,16 @@ def test_the_file_is_opened_as_prices_are(tmp_path, monkeypatch):
     monkeypatch.setattr("optimal_pairs.feeds.parsing.files.MAX_BYTES", 400)
     with pytest.raises(PairsError, match=r"groups\.csv: it holds more than the limit"):
         read(tmp_path, content)
+
+
+def test_a_mark_for_no_sector_is_no_group(saved):
+    assert read_groups(saved("Ticker,Sector\nKO,-\nPEP,N/A\nXOM,oil\nCVX,oil\n")) == {"oil": ["XOM", "CVX"]}
+    with pytest.raises(PairsError, match="no symbol has a group: each has a mark such as '-'"):
+        read_groups(saved("Name,Ticker,Sector\nCola,KO,-\nPepsi,PEP,-\n"))
+    with pytest.warns(UserWarning, match="'Sector' names no group, so 'Industry' was used"):
+        assert read_groups(saved("Ticker,Sector,Industry\nKO,-,soda\nPEP,-,soda\n")) == {"soda": ["KO", "PEP"]}
+
+
+def test_a_heading_without_spaces_and_a_quoted_line_break(saved):
+    text = '日付,コード,銘柄名,33業種区分\n20211230,1001,"見本\n1001",水産\n20211230,1002,見本,水産\n'
+    assert read_groups(saved(text)) == {"水産": ["1001", "1002"]}

@@ -1,8 +1,9 @@
 import pandas as pd
 import pytest
 
-from optimal_pairs.feeds import PairsError
-from optimal_pairs.feeds.pair_lists import listed_pairs
+from optimal_pairs.feeds import PairsError, PriceTable
+from optimal_pairs.feeds.pair_lists import listed_pairs, pair_splits
+from optimal_pairs.runners.screens.universe import find_pair
 
 
 def names(pairs):
@@ -51,3 +52,30 @@ def test_a_bad_file_is_explained(text, message, tmp_path):
         path.write_text(text)
     with pytest.raises(PairsError, match=f"pairs.txt: .*{message}"):
         listed_pairs(str(path))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "KO-PEP\nBRK-B-BF.B\n",
+        "Pair,Distance\nKO-PEP,1.6\nBRK.B_BF.B,1.0\n",
+        "KO - PEP\nBRK-B vs BF-B\n",
+        "KO PEP\nBRK-B BF-B\n",
+        "pair\n\"('KO', 'PEP')\"\n\"('BRK-B', 'BF-B')\"\n",
+        ",base_market,quote_market,half_life\n0,KO,PEP,16\n1,BRK-B,BF-B,7\n",
+        'Ticker A,note,Ticker B\nKO,"two\nlines",PEP\nBRK B,,BF/B\n',
+    ],
+)
+def test_the_table_shows_where_a_pair_is_joined(text, saved):
+    table = PriceTable(pd.DataFrame(columns=["KO", "PEP", "BRK-B", "BF-B"]))
+    found = [find_pair(table, pair_splits(pair)) for pair in listed_pairs(saved(text))]
+    assert found == [("KO", "PEP"), ("BRK-B", "BF-B")]
+
+
+def test_a_pair_that_splits_in_two_ways_is_refused():
+    with pytest.raises(PairsError, match="could be 'A' with 'B-C' or 'A-B' with 'C'"):
+        find_pair(PriceTable(pd.DataFrame(columns=["A", "B-C", "A-B", "C"])), pair_splits("A-B-C"))
+
+
+def test_symbols_that_look_like_headings_stay_a_pair(saved):
+    assert listed_pairs(saved("X,Y\nASSET_A,ASSET_B\n")) == [("X", "Y"), ("ASSET_A", "ASSET_B")]

@@ -129,3 +129,46 @@ def test_real_treasury_bills_saved_as_fractions_read_back(shared_data, saved):
 
 def test_real_treasury_bills(shared_data):
     assert read_rates(shared_data / "prices" / "DTB3.csv")["2006-03-27"] == pytest.approx(0.0451)
+
+
+def test_a_series_is_chosen_from_a_long_file_with_many_columns(saved):
+    head = "Effective Date,Rate Type,Rate (%),1st Percentile (%),Target Rate From (%),SOFR Index\n"
+    sofr, effr = "01/17/2024,SOFR,5.32,5.27,,\n01/16/2024,SOFR,5.34,5.27,,\n", "01/17/2024,EFFR,5.33,5.3,5.25,\n"
+    for text in head + effr + sofr, head + sofr:
+        assert read_rates(saved(text), "sofr").tolist() == pytest.approx([0.0534, 0.0532])
+    with pytest.raises(PairsError, match="holds 2 series: EFFR, SOFR"):
+        read_rates(saved(head + effr + sofr))
+
+
+def test_a_rate_beside_an_excess_return_is_for_one_bar(saved):
+    daily = "Factors\n\n,Mkt-RF,RF\n20231127,  0.27,  0.021\n20231128, -0.28,  0.021\n20231129,  0.1,  0.02\n"
+    assert read_rates(saved(daily), "RF").tolist() == pytest.approx([0.05292, 0.05292, 0.0504])
+    months = "".join(f"2023{month:02},  1.5,  0.44\n" for month in range(1, 13))
+    monthly = (
+        f"Factors\n\n,Mkt-RF,RF\n{months}\n Annual Factors\n,Mkt-RF,RF\n  2022,  -21.3,  1.43\n  2023,  21.7,  4.95\n"
+    )
+    rates = read_rates(saved(monthly), "RF")
+    assert rates.tolist() == pytest.approx([0.0528] * 12)
+    assert rates.index[-1] == pd.Timestamp("2023-12-01")
+
+
+def test_rates_that_may_be_daily_are_asked_about(saved):
+    text = "Date,RF\n2023-11-27,0.021\n2023-11-28,0.022\n"
+    with pytest.raises(PairsError, match=r"may be daily rates.*#daily"):
+        read_rates(path := saved(text), unit="percent")
+    assert read_rates(f"{path}#daily").tolist() == pytest.approx([0.05292, 0.05544])
+    assert read_rates(f"{path}#percent#yearly").tolist() == pytest.approx([0.00021, 0.00022])
+    bills = read_rates(saved(text.replace("RF", "DTB3")))
+    assert bills.iloc[0] == pytest.approx(0.00021)
+    assert "#daily" in bills.attrs["notes"][1]
+
+
+@pytest.mark.parametrize("choice", ["", "#8h"])
+@pytest.mark.parametrize(
+    ("heading", "eight", "four"), [("funding_interval_hours", 8, 4), ("Interval", "8h", "240 min")]
+)
+def test_funding_is_for_the_hours_that_each_row_states(saved, choice, heading, eight, four):
+    text = f"time,{heading},funding_rate\n2024-01-01 08:00,{eight},0.0001\n2024-01-01 12:00,{four},0.00005\n"
+    assert read_funding(f"{saved(text)}{choice}").tolist() == pytest.approx([0.1095, 0.1095])
+    yearly = text.replace("0.0001", "0.11").replace("0.00005", "0.12")
+    assert read_funding(saved(yearly)).tolist() == [0.11, 0.12]

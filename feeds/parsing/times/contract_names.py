@@ -1,4 +1,4 @@
-"""What the name of a futures contract says: ESH0, ESH2020, ES202003, IF2003, ES Mar20, BTC-27MAR20, 2020-03."""
+"""What the name of a futures contract says: ESH0, ES202003, IF2003, ES Mar20, BTC-27MAR20, H (Mar 20), 2020-03."""
 
 import re
 from typing import NamedTuple
@@ -19,6 +19,8 @@ _SPELLINGS = [
         r"(?<!\d)(?P<month>0[1-9]|1[0-2])[-/](?P<year>(?:20)?\d\d)",
     )
 ]
+# The letter of the month, and then the month again.
+_CODE_AND_MONTH = re.compile(rf"^(.*?)[{_MONTH_CODES}]\d{{0,2}} ?\(((?:{'|'.join(_MONTHS)})[^()]*)\)$")
 _LONGEST_NAME = 40
 
 
@@ -44,10 +46,11 @@ class ContractName(NamedTuple):
 def read_contract_name(text: str) -> ContractName | None:
     if len(text) > _LONGEST_NAME:
         return None
-    parts = next((found for spelling in _SPELLINGS if (found := spelling.fullmatch(text.upper()))), None)
+    name = _CODE_AND_MONTH.sub(r"\1 \2", text.upper())
+    parts = next((found for spelling in _SPELLINGS if (found := spelling.fullmatch(name))), None)
     # Of 20/03/2020, nothing shows which part is the month.
     if parts is None or re.fullmatch(r"\d\d?[./-]\d\d?[./-]\d+", text):
         return None
     month = parts["month"]
     number = int(month) if month.isdecimal() else (_MONTH_CODES if len(month) == 1 else _MONTHS).index(month) + 1
-    return ContractName(parts["root"], parts["year"], number, int(parts.groupdict().get("day") or 1))
+    return ContractName(parts["root"], parts["year"], number, int(parts.groupdict().get("day") or 1) or 1)

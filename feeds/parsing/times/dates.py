@@ -127,11 +127,12 @@ def _from_numbers(values: NDArray[np.float64], hints: DateHints, *, six_digits: 
     middle = np.median(np.abs(known[:: len(known) // 1000 + 1])) if len(known) else 0
     if middle < _SERIAL_OF_2050 and not (six_digits or _lost_their_zeros(known)):
         return _from_serials(np.where((values >= 1) & (values < 8e4), values, np.nan))
+    years = np.count_nonzero((known >= 1900) & (known <= 2100))
     for digits in (6, 8, 12, 14):
         if 1900 <= middle // 10 ** (digits - 4) <= 2100:
             packed = _from_digits(values * 1e8 + 1e6 if digits == 6 else values * 10.0 ** (14 - digits))
             # One mistyped date does not change what the others are.
-            if np.count_nonzero(~np.isnat(packed)) >= len(known) * (0.9 if digits == 8 else 1):
+            if np.count_nonzero(~np.isnat(packed)) >= (0.9 * len(known) if digits == 8 else len(known) - years):
                 return DateColumn(packed)
     if middle < _LARGEST_PACKED_DAY and known.min() > 0:
         return _from_packed(values, known, hints)

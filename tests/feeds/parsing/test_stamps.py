@@ -164,3 +164,12 @@ def test_daily_bars_stamped_at_their_close_keep_their_date(saved, week, time, zo
     days = pd.bdate_range("2017-02-16", "2017-11-20", freq="C", weekmask=week)
     stamps = (days + pd.Timedelta(time)).tz_localize(zone).tz_convert(None)
     assert_read(saved, "Date,Close", "{d:%F %T},{c}", stamps, days)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_repeated_hour_of_autumn_is_read_in_either_order(saved, step):
+    instants = pd.date_range("2021-11-07 03:00", periods=12, freq="30min")
+    local = instants.tz_localize("UTC").tz_convert("America/New_York")
+    rows = [f"{time:%Y-%m-%d %H:%M},{50 + k}" for k, time in enumerate(local)]
+    closes = read_prices(saved("\n".join(["time,close", *rows[::step]])), timezone="America/New_York")["close"]
+    assert closes.to_dict() == dict(zip(instants, range(50, 62), strict=True))

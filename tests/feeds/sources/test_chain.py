@@ -277,3 +277,33 @@ def test_real_chains(shared_data, names):
         rows = pd.read_csv(path, parse_dates=["date"])
         assert_holds_real_contracts(rows, pair.closes[name], pair.quotes[name], pair.contracts[name])
     assert len(pair) > 1600
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_contracts_side_by_side_are_a_chain(saved, step):
+    """The contract for carry is an earlier one, and must not put the roll off."""
+    rows = [
+        "2020-02-24,100,99,20191200,20200300,110,20200600",
+        "2020-02-25,101,99,20191200,20200300,111,20200600",
+        "2020-02-26,102,,20191200,20200300,113,20200600",
+        "2020-02-27,114,150,20200300,20200600,,20200900",
+        "2020-02-28,112,160,20200300,20200600,120,20200900",
+    ]
+    head = "DATETIME,PRICE,CARRY,CARRY_CONTRACT,PRICE_CONTRACT,FORWARD,FORWARD_CONTRACT"
+    chain = read_prices(saved("\n".join([head, *rows[::step], ""])))
+    assert chain["quote"].tolist() == [100, 111, 113, 114, 112]
+    np.testing.assert_allclose(chain["close"], [100, *(101 * np.array([111, 113, 114, 112]) / 111)])
+
+
+def test_files_of_single_contracts_with_settlements_for_days_without_trades(saved):
+    head = "Trade Date,Futures,Open,Close,Settle,Total Volume\n"
+    january = "01/14/2013,F (Jan 13),15,15.1,15.2,9\n01/15/2013,F (Jan 13),0,0,14.9,0\n01/16/2013,F (Jan 13),0,0,14,0\n"
+    february = "01/14/2013,G (Feb 13),0,0,0,0\n" + "".join(
+        f"01/{d}/2013,G (Feb 13),{d},{d},{d},5\n" for d in (15, 16, 17)
+    )
+    alone = read_prices(saved(head + january))
+    assert alone["close"].tolist() == [15.1, 14.9, 14]
+    assert any("'Settle' stands in" in note for note in alone.attrs["notes"])
+    chain = read_prices(saved(head + january + head + february))
+    assert chain["contract"].tolist() == ["F (Jan 13)", *["G (Feb 13)"] * 3]
+    np.testing.assert_allclose(chain["close"], [15.1, 14.9, 14.9 * 16 / 15, 14.9 * 17 / 15])
