@@ -123,6 +123,10 @@ SAMPLES = {
         'Account\n"Symbol";"Side";"Qty";"Market Value"\nGDX;Short;1.310,5;\nCash;;;4.000,25\nTotal;;;9',
         "GDX 310\nGLD (120)\ncash $5,000.25",
         "GDX,GLD,cash\n310,-120,5000",
+        "Held,Header,Kind,Symbol,Quantity,Price,Value\nHeld,Data,Summary,GDX,3,2.5,7.5\nHeld,Data,Lot,GDX,3,2.5,7.5\n"
+        "Trades,Header,Symbol,Quantity,Proceeds\nTrades,Data,GLD,1,-9\nCash Report,Header,A,B\nCash Report,Data,Cash,9",
+        "Portfolio\nPosition,Symbol,Type,Volume,Price,Value\n7000001,GDX,SELL,3,2.5,7.5\n\nCash Balances\nUSD,5",
+        "Instrument,Qty,Mark\nGDX,,1\nGold Miners ETF,+3,2\n100 19 APR 24 30 CALL,-1,1\n\nCash & Sweep Vehicle,$5",
     ],
 }
 WORDS = """Date Time Close Open Volume Symbol Contract Expiry quote cash short 2020-01-28 2020-02-30 0001-01-01
@@ -189,6 +193,7 @@ def check(target, path, reading):
             if target == "holdings":
                 held = read_holdings(path, ["GDX", "GLD"])
                 assert np.isfinite([*held.shares.values(), held.cash or 0]).all()
+                assert printable(held.reading) == held.reading
                 return
             if target in OTHER_READERS:
                 assert OTHER_READERS[target](path, reading)
