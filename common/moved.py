@@ -7,6 +7,8 @@ from types import ModuleType
 from typing import Any
 
 _NAMESPACE = "optimal_pairs."
+_STORED_OBJECT = "runners.studies.released:StoredObject"
+_STORED_TUPLE = "runners.studies.released:StoredTuple"
 
 # A whole module, or "module:name" where a name was changed or its old module is still in use.
 MOVED = {
@@ -27,9 +29,9 @@ MOVED = {
     "runners.advice:Advice": "runners.daily.advice:Advice",
     "runners.backtest:walk_forward": "runners.backtest.run:walk_forward",
     "runners.engine": "runners.backtest.engine",
-    "runners.many.marks:Marks": "runners.screens.price_calendar:PriceCalendar",
+    "runners.many.marks:Marks": _STORED_OBJECT,
     "runners.many.overfitting": "runners.evaluation.overfitting",
-    "runners.many.portfolio": "runners.studies.portfolio",
+    "runners.many.portfolio:Portfolio": _STORED_OBJECT,
     "runners.many.screen_result": "runners.screens.result",
     "runners.many.screen_summary": "runners.screens.summary",
     "runners.many.screening": "runners.screens.run",
@@ -41,7 +43,12 @@ MOVED = {
     "runners.many.sweeping": "runners.sweeps.run",
     "runners.planning": "runners.windows.planning",
     "runners.result": "runners.backtest.result",
+    "runners.screens.price_calendar:PriceCalendar": _STORED_OBJECT,
     "runners.splits": "runners.windows.splits",
+    "runners.studies.netted:NettedPortfolio": _STORED_OBJECT,
+    "runners.studies.netted:NettingRecord": "runners.studies.account:NettingRecord",
+    "runners.studies.orders": "runners.daily.net_orders",
+    "runners.studies.portfolio:Portfolio": _STORED_OBJECT,
     "runners.summary": "runners.backtest.summary",
     "solvers.closed_form": "solvers.exact.closed_form",
     "solvers.grid": "solvers.pde.grid",
@@ -55,10 +62,14 @@ MOVED = {
     "strategies.estimate": "strategies.planning.estimate",
     "strategies.events": "strategies.cerebro.events",
     "strategies.fills": "strategies.accounting.fills",
-    "strategies.ledger": "strategies.accounting.ledger",
+    "strategies.ledger": "strategies.accounting.market",
     "strategies.observers": "strategies.cerebro.analysis.observers",
     "strategies.plans": "strategies.planning.plans",
+    "strategies.portfolio.net_ledger:NetAccount": "strategies.accounting.account:Account",
+    "strategies.portfolio.net_ledger:NetSignals": _STORED_TUPLE,
+    "strategies.portfolio.net_rule:NetTerms": _STORED_TUPLE,
     "strategies.rates": "strategies.settings.rates",
+    "strategies.rebalancing.terms:LegTerms": "strategies.rebalancing.terms:Instrument",
     "strategies.recorder": "strategies.cerebro.analysis.recorder",
     "strategies.rule": "strategies.rebalancing.rule",
     "strategies.schedule": "strategies.planning.schedule",

@@ -43,7 +43,7 @@ AREAS = {
     "band": ("strategies/rebalancing/no_trade_band.py", "strategies/*/test_band_values.py"),
     "accounts": (
         "strategies/accounting/account.py strategies/accounting/bookkeeping.py strategies/accounting/ledger.py "
-        "strategies/accounting/market.py",
+        "strategies/accounting/market.py strategies/accounting/pair_rule.py",
         "strategies/*/test_ledger_values.py",
     ),
     "shrinkage": (

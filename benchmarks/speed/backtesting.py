@@ -10,7 +10,7 @@ from optimal_pairs.estimation import PairModel
 from optimal_pairs.feeds import PricePair, as_pair, load_pair, read_prices
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.runners.backtest.engine import trade_in_backtrader
-from optimal_pairs.strategies.accounting.ledger import run_ledger
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 
 FILES = [SHARED_DATA / "prices" / name for name in ("GDX.csv", "GLD.csv")]
 MODEL = PairModel(mu1=0.03, mu2=0.03, sigma1=0.25, sigma2=0.25, delta1=-7.5, delta2=7.5, rho=0.8, beta=-1)
@@ -55,7 +55,7 @@ def ledger(pair: PricePair) -> list[str]:
     result = walk_forward(pair)
     settings, signals, market = result.settings, result.signals, result.market
     cerebro = best_seconds(lambda: trade_in_backtrader(pair[settings.train :], signals, settings)) / len(signals)
-    arrays = best_seconds(lambda: run_ledger(market, signals[:, None], settings, compiled=True)) / len(signals)
+    arrays = best_seconds(lambda: PairRule(signals[:, None]).follow(market, settings, compiled=True)) / len(signals)
     return [
         "Cerebro, a bar",
         f"{cerebro * 1e6:.0f} µs",

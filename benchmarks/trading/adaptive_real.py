@@ -14,7 +14,8 @@ from optimal_pairs.runners.parallel.workers import run_tasks
 from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.account import Account
-from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.accounting.performance import drawdowns, performance, sharpe_ratio
 from optimal_pairs.strategies.adaptive.forecasts import CevForecast, GarchForecast
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
@@ -29,7 +30,7 @@ FORECASTS = ("CEV, shrunk", "EWMA, 0.94", "GARCH")
 
 
 def traded(pair: PricePair, signals: np.ndarray) -> Account:
-    return run_ledger(Market.of(pair[SETTINGS.train :]), signals[:, None], SETTINGS, compiled=True)
+    return PairRule(signals[:, None]).follow(Market.of(pair[SETTINGS.train :]), SETTINGS, compiled=True)
 
 
 def followed(pair: PricePair, settings: Settings, windows: list[Window] | None = None) -> Account:

@@ -9,7 +9,8 @@ from worlds import DAYS, SETTINGS, WORLDS, Partial, Steady, certainty_equivalent
 from optimal_pairs.feeds import as_pair
 from optimal_pairs.runners.parallel.workers import run_tasks
 from optimal_pairs.runners.windows.planning import plan_windows, schedule_of
-from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.accounting.performance import performance
 from optimal_pairs.strategies.adaptive.filtering import SpreadFilter
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
@@ -31,7 +32,7 @@ def outcomes(world: Steady, seed: int) -> list[tuple[float, float]]:
     )
     bare = adaptive_signals(usual.readings(closes, ADAPTIVE).assign(**UNGUARDED).to_numpy(), *closes.T, ADAPTIVE)
     signals = (world.true_signals(seed), bare, usual.signals(closes, ADAPTIVE), refitted.signals(closes, quarterly))
-    accounts = [run_ledger(market, rows[:, None], SETTINGS, compiled=True) for rows in signals]
+    accounts = [PairRule(rows[:, None]).follow(market, SETTINGS, compiled=True) for rows in signals]
     return [(np.mean((1 + a.returns) ** SETTINGS.gamma), performance(a, DAYS, None)["turnover"]) for a in accounts]
 
 

@@ -15,8 +15,6 @@ from measure import SHARED_DATA, print_table
 from optimal_pairs.runners import StudyResult, study
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.performance import sharpe_ratio
-from optimal_pairs.strategies.portfolio.net_ledger import run_net_ledger
-from optimal_pairs.strategies.portfolio.net_rule import LEEWAY
 
 ADAPTIVE = Settings(policy="adaptive")
 DAY = 252**-0.5
@@ -82,10 +80,9 @@ def real() -> None:
 
 
 def figures(result: StudyResult) -> list[float]:
-    portfolio, net = result.portfolio, result.portfolio.signals["strategy"]
-    exact = net.signals.copy()
-    exact[..., LEEWAY] = 0
-    unbanded = run_net_ledger(portfolio.every_date, portfolio.is_bar, net._replace(signals=exact), ADAPTIVE)
+    rule = result.portfolio.rules["strategy"]
+    exact = rule.signals._replace(leeway=np.zeros_like(rule.signals.leeway))
+    unbanded = rule._replace(signals=exact).follow(result.portfolio.market, ADAPTIVE)
     strategy, distance = (result.accounts[name] for name in ("strategy", "distance"))
     return [
         strategy.returns.mean() * 252,

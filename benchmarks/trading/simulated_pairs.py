@@ -10,7 +10,8 @@ from optimal_pairs.feeds import as_pair
 from optimal_pairs.runners.parallel.workers import run_tasks
 from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.planning.planner import make_plan
 from optimal_pairs.strategies.planning.plans import Plan, PolicyPlan
 
@@ -44,7 +45,7 @@ def mean_utilities(world: Steady, seed: int) -> list[float]:
     variants = [SETTINGS.replace(**changes) for changes in VARIANTS.values()]
     signals = [schedule_of(pair, each, plans(each)).signals(market.closes[:, 0], each) for each in variants]
     accounts = (
-        run_ledger(market, rows[:, None], SETTINGS, compiled=True) for rows in (world.true_signals(seed), *signals)
+        PairRule(rows[:, None]).follow(market, SETTINGS, compiled=True) for rows in (world.true_signals(seed), *signals)
     )
     return [np.mean((1 + account.returns) ** SETTINGS.gamma) for account in accounts]
 

@@ -16,7 +16,7 @@ from optimal_pairs.strategies.adaptive.bank import FilterReading
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
 from optimal_pairs.strategies.planning.planner import plan_for
 from optimal_pairs.strategies.rebalancing.no_trade_band import Covariance, model_covariance
-from optimal_pairs.strategies.rebalancing.signal_rows import signal_rows
+from optimal_pairs.strategies.rebalancing.signals import signal_rows
 
 SETTINGS = Settings(fill="next-close")
 DAYS, TRADED_BARS, PATHS = 252, 2520, 40

@@ -9,7 +9,7 @@ import pandas as pd
 from ...feeds.array_feed import ArrayFeed
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
-from ...strategies.accounting.ledger import Market
+from ...strategies.accounting.market import Market
 from ...strategies.cerebro.analysis.recorder import Recorder
 from ...strategies.cerebro.broker import MarginBroker
 from ...strategies.cerebro.events import Event, StrategyWarning

@@ -11,7 +11,8 @@ import pandas as pd
 from ...feeds.records import day_text
 from ...strategies.planning.plans import Z_SCORE_ENTRY, PolicyPlan, ZScorePlan
 from ...strategies.rebalancing.no_trade_band import Covariance
-from ...strategies.rebalancing.rule import IN_MONEY, SHARE, SPREAD_BAND, TARGET1, Z
+from ...strategies.rebalancing.signals import columns_of
+from ...strategies.settings.fields import is_fitted
 from ..report.account_charts import account_lines, ruin_marks, value_chart
 from ..report.charts import GREEN, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade
 from ..report.thinning import evenly
@@ -30,7 +31,7 @@ def equity_chart(record: BacktestRecord) -> Chart:
         aside[span] = not traded
     shades = [Shade("Stood aside", pd.Series(aside, dates))] if aside.any() else []
     lines = account_lines(record.equity)
-    if record.settings.policy != "adaptive":
+    if is_fitted(record.settings):
         lines.append(Line("Adaptive policy", pd.Series(record.baseline("adaptive").values, dates), GREEN))
     return value_chart([*lines, *shades, *ruin_marks(record.books.account)])
 
@@ -38,8 +39,8 @@ def equity_chart(record: BacktestRecord) -> Chart:
 def spread_chart(record: BacktestRecord) -> Chart:
     dates = record.schedule.dates
     last_alive = record.books.account.ruined_on or dates[-1]
-    traded = pd.Series(record.signals[:, Z], dates).where(dates <= last_alive)
-    if record.settings.policy == "adaptive":
+    traded = pd.Series(columns_of(record.signals).z, dates).where(dates <= last_alive)
+    if not is_fitted(record.settings):
         note = (
             "The part of the spread that the filters expect to revert. What they take for a lasting move is left out."
         )
@@ -63,12 +64,12 @@ def spread_chart(record: BacktestRecord) -> Chart:
 
 def band_charts(record: BacktestRecord) -> list[Chart]:
     """The no-trade band in the first leg, if the policy has one."""
-    signals, equity = record.signals, record.equity["strategy"]
-    width = signals[:, SPREAD_BAND]
+    asked, equity = columns_of(record.signals), record.equity["strategy"]
+    width = asked.spread_band
     if not (np.isfinite(width).all() and width.any()):
         return []
-    scale = (signals[:, SHARE] / equity.where(signals[:, IN_MONEY] > 0, 1.0)).where(equity > 0)
-    low, high = (scale * (signals[:, TARGET1] + side * width) for side in (-1, 1))
+    scale = (asked.share / equity.where(asked.in_money > 0, 1.0)).where(equity > 0)
+    low, high = (scale * (asked.target1 + side * width) for side in (-1, 1))
     name = record.prices.names[0]
     marks: list[Mark] = [Band("No-trade band", low, high, GREEN), Line("Held", record.equity["weight1"])]
     note = (
@@ -106,7 +107,7 @@ def _policy_chart(record: BacktestRecord, window: Window) -> Chart:
     plan, closes = copy.deepcopy(window.plan), record.prices.closes.iloc[window.split.test]  # a grid counts its queries
     assert isinstance(plan, PolicyPlan | ZScorePlan)
     first = window.split.test.start - record.settings.train
-    path = pd.Series(record.signals[first : first + len(closes), Z], closes.index)
+    path = pd.Series(columns_of(record.signals).z[first : first + len(closes)], closes.index)
     reach = max(_HEAT_REACH, 1.05 * path.abs().max())
     levels, bars = np.linspace(-reach, reach, _HEAT_LEVELS), evenly(len(closes), _HEAT_BARS)
     s1, s2 = closes.to_numpy()[bars].T
@@ -117,9 +118,9 @@ def _policy_chart(record: BacktestRecord, window: Window) -> Chart:
     if isinstance(plan, PolicyPlan) and plan.training_logs is not None:  # GARCH keeps to the real path too
         risk = plan.forecast(settings).after(np.arange(len(closes)) / plan.periods_per_year, *closes.to_numpy().T)
         read = functools.partial(plan.sized_by, Covariance(*np.array(risk)[:, bars]))
-    rows = np.array([read(bars.astype(float), s1 * move, s2, settings) for move in moves])
-    targets = pd.DataFrame(rows[..., SHARE] * rows[..., TARGET1], levels.round(3), closes.index[bars])
-    in_money = bool(rows[..., IN_MONEY].any())
+    asked = columns_of(np.array([read(bars.astype(float), s1 * move, s2, settings) for move in moves]))
+    targets = pd.DataFrame(asked.share * asked.target1, levels.round(3), closes.index[bars])
+    in_money = bool(asked.in_money.any())
     name = f"{'Money' if in_money else 'Weight'} wanted in {record.prices.names[0]}"
     note = (
         "The rule's position when it starts from none: it enters in the coloured zones, and holds until zero."

@@ -7,12 +7,14 @@ import pandas as pd
 
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account, buy_and_hold
-from ...strategies.accounting.ledger import Market, run_ledger
+from ...strategies.accounting.market import Market
+from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.cerebro.events import Event
 from ...strategies.planning.planner import make_plan
 from ...strategies.planning.policies import with_policy
 from ...strategies.planning.schedule import Schedule
-from ...strategies.settings.fields import PolicyName, Settings
+from ...strategies.settings.fields import Settings
+from ...strategies.settings.policies import PolicyName
 from ...types import Floats
 from ..windows.planning import Window, schedule_of
 from .engine import Books
@@ -105,7 +107,7 @@ class BacktestRecord:
             settings, dates = with_policy(self.settings, policy), self.prices.closes.index
             plans = [make_plan(w.estimate, settings, dates[w.split.test.start].date()) for w in self.fitted]
             signals = schedule_of(self.prices, settings, plans).signals(self.market.closes[:, 0], settings)
-            self._baselines[policy] = run_ledger(self.market, signals[:, None], settings)
+            self._baselines[policy] = PairRule(signals[:, None]).follow(self.market, settings)
         return self._baselines[policy]
 
     @cached_property

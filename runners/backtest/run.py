@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
-from ...strategies.accounting.ledger import Market
+from ...strategies.accounting.market import Market
 from ...strategies.settings.fields import Settings, as_settings
 from ..windows.planning import plan_windows, schedule_of
 from .engine import trade_in_backtrader
@@ -53,9 +53,9 @@ def walk_forward(
     True
     """
     pair, settings = as_pair(prices), as_settings(settings)
-    Market.of(pair).resolve(settings.fill)  # refuse an impossible fill before the slow part
-    windows = plan_windows(pair, settings, jobs=jobs, progress=progress, always_fit=True)
     traded = pair[settings.train :]
+    Market.of(traded).check(settings)
+    windows = plan_windows(pair, settings, jobs=jobs, progress=progress, always_fit=True)
     schedule = schedule_of(pair, settings, [window.plan for window in windows])
     signals = schedule.signals(traded.closes.to_numpy(), settings)
     books = trade_in_backtrader(traded, signals, settings)

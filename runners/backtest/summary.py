@@ -6,9 +6,12 @@ from collections import Counter
 from ...feeds.frequency import traded_periods_per_year
 from ...presentation import Presentation
 from ...solvers.policy import ROUGH_GRID_ERROR
+from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.planning.policies import unused_notes
+from ...strategies.settings.policies import key_of
 from ...strategies.settings.rates import rate_notes
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
+from ..evaluation.baselines import BASELINE_POLICIES
 from ..evaluation.verdict import backtest_presentation
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary
@@ -26,17 +29,14 @@ def summarise(record: BacktestRecord) -> Summary:
     accounts = {
         "strategy": account,
         "buy_and_hold": record.buy_and_hold(),
-        "z_score": record.baseline("z-score"),
-        "adaptive": record.baseline("adaptive"),
-        "myopic": record.baseline("myopic"),
-        "constant_volatility": record.baseline("constant-volatility"),
+        **{key_of(policy): record.baseline(policy) for policy in BASELINE_POLICIES},
         "hold_first": record.buy_and_hold((1, 0)),
         "hold_second": record.buy_and_hold((0, 1)),
     }
     summary = {
         "format": SUMMARY_FORMAT,
         "pair": record.prices.names,
-        **evaluate_accounts(accounts, market, record.signals[:, None], settings, periods),
+        **evaluate_accounts(accounts, market, PairRule(record.signals[:, None]), settings, periods),
         "windows": {
             "count": len(windows),
             "traded": windows["traded"].sum(),

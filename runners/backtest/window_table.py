@@ -9,7 +9,7 @@ import pandas as pd
 from ...estimation.gmm.parameters import MODEL_NAMES
 from ...feeds.pair import PricePair
 from ...strategies.planning.plans import Plan, PolicyPlan
-from ...strategies.rebalancing.rule import SHARE, STATE
+from ...strategies.rebalancing.signals import columns_of
 from ...types import Floats
 from ..windows.planning import Window
 
@@ -73,7 +73,8 @@ def _fitted(window: Window) -> dict[str, Any]:
 
 def _done(pair: PricePair, window: Window, signals: Floats) -> dict[str, Any]:
     closes = pair.closes.iloc[window.split.test]
-    stopped = closes.index[(signals[:, STATE] != 0) & (signals[:, SHARE] == 0) & (window.plan.confidence > 0)]
+    asked = columns_of(signals)
+    stopped = closes.index[(asked.state != 0) & (asked.share == 0) & (window.plan.confidence > 0)]
     row = {"off_grid_bars": 0} | ({"exit_date": stopped[0]} if len(stopped) else {})
     if not isinstance(plan := window.plan, PolicyPlan):
         return row

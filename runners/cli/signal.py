@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import PairsError
 from ...strategies.settings.validators import Number
-from ..output.basket import check_orders_file
-from .options.account import HoldingsFlag, OrdersFlag, note_orders
+from .options.account import HoldingsFlag, OrdersFlag, check_orders, note_orders
 from .options.data import PairOptions
 from .options.settings import SettingOptions
 from .terminal import JsonFlag, show_summary
@@ -41,10 +39,7 @@ def signal(
 
     cash = None if options.cash is None else Number("the cash balance as a number").read("cash", options.cash)
     settings = replace(options, cash=None).load()
-    if orders:
-        check_orders_file(orders)
-        if holdings and holdings.resolve() == orders.resolve():
-            raise PairsError(f"{orders} is the file of holdings. Give another file for the orders.")
+    check_orders(orders, holdings)
     advice = advise(pair.load(), settings, cash=cash, holding=holding, holdings=holdings, decimal=pair.decimal)
     if orders:
         advice.save_orders(orders)

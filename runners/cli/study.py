@@ -7,7 +7,7 @@ import typer
 
 from ...errors import PairsError
 from ...strategies.settings.validators import Number, OrNone
-from .options.account import HoldingsFlag, OrdersFlag, note_orders
+from .options.account import HoldingsFlag, OrdersFlag, check_orders, note_orders
 from .options.data import TableOptions
 from .options.run import GroupOptions, RunOptions
 from .options.settings import OutFlag, SettingOptions
@@ -68,24 +68,23 @@ def study(
     if max_weight is not None:
         choice["max_weight"] = _WEIGHT.read("max_weight", max_weight)
 
-    from ..output.basket import check_orders_file
+    from ..daily.net_orders import NEEDS_NEIGHBOURS, net_orders, table_account
     from ..output.folder import check_folder
-    from ..studies.orders import NEEDS_NEIGHBOURS, net_orders, stated_account
+    from ..studies.record import today_of
     from ..studies.result import FILES
     from ..studies.run import study as run_study
 
     if advising and neighbours is None:
         raise PairsError(NEEDS_NEIGHBOURS)
-    if orders:
-        check_orders_file(orders)
+    check_orders(orders, holdings)
     if out:
         check_folder(out, FILES if neighbours else [name for name in FILES if name != "series.csv"])
     groups, prices = grouping.load(), table.load()
-    account = stated_account(holdings, cash, prices, settings, table.decimal)
+    account = table_account(holdings, cash, prices, settings, table.decimal)
     result = run_study(prices, settings, groups=groups, **choice, **run.keywords())
     if out:
         result.save(out)
-    advice = net_orders(result, account) if advising else None
+    advice = net_orders(result.prices, settings, today_of(result), account) if advising else None
     if advice and orders:
         advice.save_orders(orders)
     show_summary(advice or result.summary(), as_json=as_json)

@@ -1,47 +1,28 @@
 """What `signal` returns, and how it reads."""
 
 from collections.abc import Iterable, Iterator
-from os import PathLike
-from typing import Any, get_args
 
-from ...feeds.records import AnomalyKind
-from ...presentation import Presentation, Table
-from ...text import counted, printable
-from ..output.basket import orders_text, quantity_text, write_orders
-from ..output.tables import PrintableSummary, figure
-
-# Faults in earlier prices follow the table. Any other warning bears on today's orders, and stands above them.
-_OF_THE_PRICES = get_args(AnomalyKind)
+from ...presentation import Table
+from ...strategies.settings.policies import POLICIES
+from ...text import counted
+from ..output.basket import orders_text, quantity_text
+from ..output.tables import figure
+from .orders import Orders
 
 
-class Advice(PrintableSummary):
+class Advice(Orders):
     """The JSON of `optimal-pairs signal`. Each list has the first leg, then the second."""
 
-    def save_orders(self, path: str | PathLike[str]) -> None:
-        """Write the orders as a CSV of symbol, side and quantity. Only a file of earlier orders is ever replaced."""
-        write_orders(path, self["orders"])
+    def _subject(self) -> str:
+        return " / ".join(self["pair"])
 
-    def presentation(self) -> Presentation:
-        below = [warning for warning in self["warnings"] if self._is_history(warning)]
-        above = [f"Warning: {warning['message']}" for warning in self["warnings"] if warning not in below]
-        return Presentation(
-            f"{' / '.join(self['pair'])} at the close of {self['date']}",
-            "\n".join(map(printable, filter(None, [*above, self._instruction(), self.get("explanation")]))),
-            [self._table()],
-            [*self._facts(), *(("Data", note) for note in self["notes"])],
-            [warning["message"] for warning in below],
-        )
-
-    def _is_history(self, warning: dict[str, Any]) -> bool:
-        return warning["kind"] in _OF_THE_PRICES and warning["date"] != self["date"]
-
-    def _instruction(self) -> str:
+    def _instructions(self) -> list[str | None]:
         action = f"Orders ({self['fill']}): {orders_text(self['orders'])}." if self["orders"] else "No orders."
-        if not self["reason"]:
-            return action
-        return f"{'Wait' if any(self['target_shares']) else 'Stay flat'}: {self['reason']}. {action}"
+        if self["reason"]:
+            action = f"{'Wait' if any(self['target_shares']) else 'Stay flat'}: {self['reason']}. {action}"
+        return [action, self.get("explanation")]
 
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
         def row(name: str, values: Iterable[float | None], style: str) -> list[str]:
             return [name, *(figure(value, style) for value in values)]
 
@@ -60,17 +41,16 @@ class Advice(PrintableSummary):
         if trade := self.get("next_trade"):
             below, above = zip(*trade["prices"], strict=True)
             rows += [row("Next trade at or below", below, ",.6g"), row("Next trade at or above", above, ",.6g")]
-        return Table(["", *self["pair"]], rows)
+        return [Table(["", *self["pair"]], rows)]
 
     def _facts(self) -> Iterator[tuple[str, str]]:
-        yield "Account value", f"{self['account_value']:,.2f}, of which cash {self['cash']:,.2f}"
         if margin := self.get("margin"):
             yield "Initial margin", f"{margin:,.2f} for the target"
         if self["z"] is not None:
             yield "Spread", f"{self['z']:+.2f} deviations"
         if self.get("next_trade"):
             yield "Next trade", self._next_trade()
-        if self["settings"]["policy"] == "adaptive":
+        if not POLICIES[self["settings"]["policy"]].fitted:
             return  # it learns on every bar
         yield "Capital in use", f"{self['confidence']:.0%}, by the evidence of cointegration"
         refit = f"in {counted(self['bars_to_refit'], 'bar')}"

@@ -9,7 +9,7 @@ from ...strategies.accounting.market import Market
 from ...strategies.settings.fields import Settings, of_leg
 
 
-class Instrument(NamedTuple):
+class TradedLeg(NamedTuple):
     """For a chain, `symbol` is the contract that is held after the last bar.
 
     `earlier` has the contracts before it, each with the close that stands for it, and `coming` the one after it.
@@ -28,14 +28,14 @@ class Instrument(NamedTuple):
         return list(dict.fromkeys(filter(None, [self.symbol, self.name, self.coming, *self.earlier])))
 
 
-def instruments_of(pair: PricePair, settings: Settings) -> tuple[Instrument, Instrument]:
+def instruments_of(pair: PricePair, settings: Settings) -> tuple[TradedLeg, TradedLeg]:
     return _instrument(pair, settings, 0), _instrument(pair, settings, 1)
 
 
-def _instrument(pair: PricePair, settings: Settings, leg: int) -> Instrument:
+def _instrument(pair: PricePair, settings: Settings, leg: int) -> TradedLeg:
     name, price = pair.names[leg], float((pair.closes if pair.quotes is None else pair.quotes).iloc[-1, leg])
     if pair.contracts is None or not pair.contracts.iloc[-1, leg]:
-        return Instrument(name, name, price, {})
+        return TradedLeg(name, name, price, {})
     if of_leg(settings.multiplier, leg) is None:
         raise PairsError(
             f"{name} is a chain of futures, and its orders cannot be counted without the money that a point is worth. "
@@ -52,7 +52,7 @@ def _instrument(pair: PricePair, settings: Settings, leg: int) -> Instrument:
         market, rolled_from = Market.of(pair[-2:]), symbol(pair.contracts.iloc[-2, leg])
         closes[rolled_from] = float(market.before_rolls(market.closes)[-1, 0, leg])
     coming = next((roll.new for roll in pair.rolls if (roll.symbol, roll.old) == (name, held)), "")
-    return Instrument(name, symbol(held), price, closes, symbol(coming), rolled_from)
+    return TradedLeg(name, symbol(held), price, closes, symbol(coming), rolled_from)
 
 
 def _has_root(contract: str, pair: PricePair, leg: int) -> bool:

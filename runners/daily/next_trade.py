@@ -8,7 +8,7 @@ import numpy as np
 
 from ...strategies.planning.plans import PlanReader
 from ...strategies.rebalancing.rule import rebalance
-from ...strategies.rebalancing.terms import Terms
+from ...strategies.rebalancing.terms import PairTerms
 from ...types import Floats
 
 # Moves of the log price, from 0.01% to a halving. Whole lots make trading no monotone function of them, so the first
@@ -18,7 +18,7 @@ _HALVINGS = 7
 
 
 def next_trade(
-    reader: PlanReader, closes: Floats, prices: Floats, equity: float, held: Floats, terms: Terms
+    reader: PlanReader, closes: Floats, prices: Floats, equity: float, held: Floats, terms: PairTerms
 ) -> dict[str, Any]:
     """For each leg moving alone, the nearest prices below and above at which it trades; and the spread there.
 

@@ -9,12 +9,12 @@ from ...feeds.holdings import AccountHoldings, HoldingsSource, read_holdings
 from ...feeds.parsing.times.contract_names import read_contract_name
 from ...feeds.sources.options import DecimalMark
 from ...strategies.rebalancing.instrument import market_value, rolled, trading_cost
-from ...strategies.rebalancing.terms import LegTerms, Terms
+from ...strategies.rebalancing.terms import Instrument, PairTerms
 from ...text import quoted
-from .instruments import Instrument
+from .instruments import TradedLeg
 
 
-class Positions(NamedTuple):
+class LegPositions(NamedTuple):
     """`by_symbol` is what the broker shows. `legs` is the same once all is in `symbols`, which costs `roll_cost`."""
 
     cash: float
@@ -25,14 +25,14 @@ class Positions(NamedTuple):
     roll_cost: float
 
 
-def stated_holdings(instruments: Sequence[Instrument], holding: tuple[float, float]) -> AccountHoldings:
+def stated_holdings(instruments: Sequence[TradedLeg], holding: tuple[float, float]) -> AccountHoldings:
     sizes = two_of("holding", holding, "the shares of each leg, (310, -120)")
     shares = [finite_number("holding", size, "the shares of each leg as numbers") for size in sizes]
     return AccountHoldings(None, {each.symbol: size for each, size in zip(instruments, shares, strict=True)}, {})
 
 
 def listed_holdings(
-    instruments: Sequence[Instrument], source: HoldingsSource, decimal: DecimalMark | None
+    instruments: Sequence[TradedLeg], source: HoldingsSource, decimal: DecimalMark | None
 ) -> AccountHoldings:
     holdings = read_holdings(source, [symbol for each in instruments for symbol in each.symbols], decimal=decimal)
     for other in holdings.others:
@@ -45,7 +45,9 @@ def listed_holdings(
     return holdings
 
 
-def positions_of(holdings: AccountHoldings, cash: float, instruments: Sequence[Instrument], terms: Terms) -> Positions:
+def positions_of(
+    holdings: AccountHoldings, cash: float, instruments: Sequence[TradedLeg], terms: PairTerms
+) -> LegPositions:
     by_symbol: dict[str, float] = {}
     symbols, legs, value, roll_cost = [], [], cash, 0.0
     for instrument, leg in zip(instruments, terms[:2], strict=True):
@@ -59,10 +61,10 @@ def positions_of(holdings: AccountHoldings, cash: float, instruments: Sequence[I
         roll_cost += sum(cost for _, cost in moves)
         # Futures have settled their profit to cash.
         value += 0.0 if leg.futures else market_value(legs[-1], instrument.price, leg)
-    return Positions(cash, value, by_symbol, (symbols[0], symbols[1]), (legs[0], legs[1]), roll_cost)
+    return LegPositions(cash, value, by_symbol, (symbols[0], symbols[1]), (legs[0], legs[1]), roll_cost)
 
 
-def _own_positions(holdings: AccountHoldings, instrument: Instrument) -> dict[str, float]:
+def _own_positions(holdings: AccountHoldings, instrument: TradedLeg) -> dict[str, float]:
     """A chain's own name stands for the contract that is held now."""
     own = {symbol: size for symbol in instrument.symbols if (size := holdings.shares.get(symbol))}
     if instrument.name != instrument.symbol and instrument.name in own:
@@ -70,7 +72,7 @@ def _own_positions(holdings: AccountHoldings, instrument: Instrument) -> dict[st
     return own
 
 
-def _move(size: float, instrument: Instrument, old: str, leg: LegTerms) -> tuple[float, float]:
+def _move(size: float, instrument: TradedLeg, old: str, leg: Instrument) -> tuple[float, float]:
     """The count in the new contract, and the cost of both trades."""
     old_price = instrument.earlier.get(old, instrument.price)
     count = rolled(size, old_price, instrument.price, leg)

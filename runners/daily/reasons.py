@@ -3,13 +3,14 @@
 import math
 
 from ...strategies.planning.plans import STOPPED, PlanReader, ZScorePlan
-from ...strategies.rebalancing.least_account import is_too_small, why_too_small
+from ...strategies.rebalancing.least_account import is_too_small, pair_opens, why_too_small
 from ...strategies.rebalancing.rule import rebalance
-from ...strategies.rebalancing.terms import Terms
+from ...strategies.rebalancing.terms import PairTerms
+from ...strategies.settings.fields import is_fitted
 from ...types import Floats
 
 
-def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, terms: Terms) -> str:
+def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, terms: PairTerms) -> str:
     plan, today, (price1, price2) = reader.plan, reader.last, prices
     if equity <= 0:
         return "the account has no equity"
@@ -20,10 +21,9 @@ def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, te
     free = terms._replace(first=terms.first._replace(shortable=True), second=terms.second._replace(shortable=True))
     if any(rebalance(today, equity, held[0], held[1], price1, price2, free)):
         return "the position needs a short sale of the leg that cannot be shorted"
-    if is_too_small(today, equity, price1, price2, terms):
-        return (
-            f"the account is too small for one lot of each leg: {why_too_small(today, equity, price1, price2, terms)}"
-        )
+    opens = pair_opens(today, (price1, price2), terms.max_leverage)
+    if is_too_small(opens, equity, terms[:2]):
+        return f"the account is too small for one lot of each leg: {why_too_small(opens, equity, terms[:2])}"
     first, second = (leg._replace(lot=0.0) for leg in terms[:2])
     if any(rebalance(today, equity, held[0], held[1], price1, price2, terms._replace(first=first, second=second))):
         return "the part of the holding that is worth keeping is too small to hedge in whole lots"
@@ -36,7 +36,7 @@ def _why_no_capital(reader: PlanReader) -> str:
     state = reader.last.state
     if isinstance(reader.plan, ZScorePlan) and state != STOPPED:
         return "the z-score rule has no entry"
-    if reader.settings.policy != "adaptive":
+    if is_fitted(reader.settings):
         return "the spread has broken, so the pair is closed until the next fit"
     if state:
         return "the spread has passed exit_z, so the pair is closed until it is back at its mean"

@@ -1,6 +1,5 @@
 """What the backtest would do on the latest bar, for an account that you describe."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,35 +9,32 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...feeds.frequency import frequency_name
-from ...feeds.freshness import last_bar_warnings, trading_days_between
-from ...feeds.holdings import HoldingsSource, cash_balance
+from ...feeds.freshness import trading_days_between
+from ...feeds.holdings import HoldingsSource
 from ...feeds.pair import PricePair, as_pair
 from ...feeds.sources.options import DecimalMark
-from ...strategies.accounting.bookkeeping import below_maintenance, net_and_gross
+from ...strategies.accounting.bookkeeping import net_and_gross
 from ...strategies.accounting.market import Market
 from ...strategies.planning.explanation import beliefs, why_this_size
 from ...strategies.planning.plans import PlanReader
-from ...strategies.planning.policies import unused_notes
 from ...strategies.planning.refits import period_end, window_length
 from ...strategies.rebalancing.instrument import initial_margin, trading_cost
-from ...strategies.rebalancing.rule import Signal, rebalance
-from ...strategies.rebalancing.terms import Terms
-from ...strategies.settings.fields import Settings, as_settings
-from ...strategies.settings.rates import rate_notes
+from ...strategies.rebalancing.rule import rebalance
+from ...strategies.rebalancing.signals import Signal
+from ...strategies.rebalancing.terms import PairTerms
+from ...strategies.settings.fields import Settings, as_settings, is_fitted
+from ...strategies.settings.policies import POLICIES
 from ...text import listed
 from ...types import Floats
-from ..evaluation.verdict import tiny_positions
-from ..output.basket import orders_between
 from ..output.jsonable import jsonable
 from ..windows.planning import plan_windows, schedule_of
 from ..windows.splits import Split, split_dates
 from .advice import Advice
-from .instruments import Instrument, instruments_of
+from .instruments import TradedLeg, instruments_of
 from .next_trade import next_trade
-from .positions import Positions, listed_holdings, positions_of, stated_holdings
+from .orders import Rebalance, StatedAccount, order_fields, why_closed_out
+from .positions import LegPositions, listed_holdings, positions_of, stated_holdings
 from .reasons import why_flat
-
-_FORMAT = 1
 
 
 def signal(
@@ -103,7 +99,7 @@ def signal(
     [('sell', 'S1'), ('buy', 'S2')]
     """
     pair, settings = as_pair(prices), as_settings(settings)
-    split, terms = split_dates(pair.closes.index, settings)[-1], Terms.of(settings)
+    split, terms = split_dates(pair.closes.index, settings)[-1], PairTerms.of(settings)
     market, instruments = Market.of(pair[-2:]), instruments_of(pair, settings)
     fill = market.resolve(settings.fill)
     owned = stated_holdings(instruments, holding)
@@ -111,61 +107,54 @@ def signal(
         if any(owned.shares.values()):
             raise PairsError("Both holding and holdings were given. Keep one of them.")
         owned = listed_holdings(instruments, holdings, decimal)
-    balance, cash_warnings = cash_balance(cash, owned, settings.cash, from_file=holdings is not None)
-    account = positions_of(owned, balance, instruments, terms)
+    stated = StatedAccount.of(owned, cash, settings, from_file=holdings is not None)
+    account = positions_of(owned, stated.cash, instruments, terms)
 
     reader = _read_to_today(pair, settings, split)
-    today, quotes, value = reader.last, np.array([each.price for each in instruments]), account.value
+    today, value = reader.last, account.value
+    quotes = np.array([each.price for each in instruments])
     wanted, reason = _decide(reader, account, quotes, terms, _halted(pair, market))
+    rebalanced = Rebalance(
+        value=value,
+        held=account.by_symbol,
+        wanted=dict(zip(account.symbols, wanted.tolist(), strict=True)),
+        fill=fill,
+        reason=reason,
+        warnings=_roll_warnings(pair, instruments, account),
+        anomalies=pair.warnings,
+    )
     scale = today.share / (value if today.in_money else 1) if value > 0 else 0.0
     exposure = wanted * quotes * [terms.first.multiplier, terms.second.multiplier]
     window = _window(pair, settings, split)
-    warnings = [
-        *last_bar_warnings(pair.closes.index).items(),
-        *_roll_warnings(pair, instruments, account),
-        *(cash_warnings | owned.warnings).items(),
-        *(("settings", text) for text in tiny_positions(settings.to_dict(), value)),
-    ]
     # What a new fit will ask for cannot be known before it is made.
-    never_refits = settings.policy == "adaptive" and not settings.refit
+    never_refits = not (is_fitted(settings) or settings.refit)
     is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or never_refits)
     advice = {
-        "format": _FORMAT,
+        **order_fields(pair, settings, stated, rebalanced),
         "pair": pair.names,
         "symbols": account.symbols,
         "futures": [leg.futures for leg in terms[:2]],
-        "date": pair.closes.index[-1],
         "prices": quotes,
-        "cash": account.cash,
         "holding": account.legs,
-        "account_value": value,
         "z": today.z,
-        "confidence": today.share if settings.policy == "adaptive" else reader.plan.confidence,
+        "confidence": reader.plan.confidence if is_fitted(settings) else today.share,
         "policy_weights": scale * np.array([today.target1, today.target2]) + 0.0,
         "band": _band_edges(today, scale, terms),
         "target_weights": exposure / value if value > 0 else 0 * exposure,
         "target_shares": wanted,
         "margin": sum(map(initial_margin, wanted, quotes, terms[:2])),
-        "orders": orders_between(account.by_symbol, dict(zip(account.symbols, wanted.tolist(), strict=True))),
-        "fill": fill,
-        "reason": reason,
         "explanation": why_this_size(reader),
         "beliefs": beliefs(reader),
         "next_trade": _next_trade(reader, pair, quotes, account, wanted, terms) if is_settled and value > 0 else None,
         **window,
-        "warnings": [
-            *(_as_anomaly(kind, message, pair) for kind, message in warnings),
-            *map(dataclasses.asdict, pair.warnings),
-        ],
-        "notes": [*pair.notes, *owned.notes, *rate_notes(settings), *unused_notes(settings)],
-        "settings": settings.to_dict(),
     }
     return Advice(jsonable(advice))
 
 
 def _read_to_today(pair: PricePair, settings: Settings, last: Split) -> PlanReader:
-    # These two remember something of the windows before. Any other policy needs the last window alone.
-    if settings.policy not in ("z-score", "adaptive"):
+    if is_fitted(settings):
+        settings.rate_on(pair.closes.index[last.test.start].date())  # refuse rates that start too late
+    if not POLICIES[settings.policy].remembers:
         pair, settings = pair[last.train.start :], settings.replace(train=last.train.stop - last.train.start)
     schedule = schedule_of(pair, settings, [window.plan for window in plan_windows(pair, settings)])
     return schedule.follow(pair.closes.to_numpy()[settings.train :], settings)[1]
@@ -178,17 +167,14 @@ def _halted(pair: PricePair, market: Market) -> list[str]:
 
 
 def _decide(
-    reader: PlanReader, account: Positions, quotes: Floats, terms: Terms, halted: list[str]
+    reader: PlanReader, account: LegPositions, quotes: Floats, terms: PairTerms, halted: list[str]
 ) -> tuple[Floats, str | None]:
     """The shares to hold, and the reason if they are none, or if nothing can be traded."""
     held, equity = np.array(account.legs), account.value - account.roll_cost
     if halted:
         return held, f"{' and '.join(halted)} could not be traded on the last bar, being suspended or at a limit"
-    if below_maintenance(equity, gross := net_and_gross(held, quotes, terms)[1], terms.maintenance_margin):
-        return np.zeros(2), (
-            f"equity is {equity / gross:.1%} of the positions, below the maintenance margin, so the account is closed "
-            f"out; the backtest would then wait {terms.bars_closed_out} bars"
-        )
+    if closed := why_closed_out(equity, net_and_gross(held, quotes, terms[:2])[1], reader.settings):
+        return np.zeros(2), closed
     # The backtest never holds one leg alone, so no band excuses it.
     today = reader.last._replace(hedge_band=0.0) if np.count_nonzero(held) == 1 and reader.last.beta else reader.last
     wanted = np.array(rebalance(today, equity, held[0], held[1], quotes[0], quotes[1], terms)) + 0.0
@@ -196,7 +182,7 @@ def _decide(
 
 
 def _next_trade(
-    reader: PlanReader, pair: PricePair, quotes: Floats, account: Positions, wanted: Floats, terms: Terms
+    reader: PlanReader, pair: PricePair, quotes: Floats, account: LegPositions, wanted: Floats, terms: PairTerms
 ) -> dict[str, Any]:
     costs = account.roll_cost + sum(map(trading_cost, wanted - account.legs, quotes, terms[:2]))
     return next_trade(reader, pair.closes.to_numpy()[-1], quotes, account.value - costs, wanted, terms)
@@ -219,7 +205,9 @@ def _window(pair: PricePair, settings: Settings, split: Split) -> dict[str, Any]
     }
 
 
-def _roll_warnings(pair: PricePair, instruments: Sequence[Instrument], account: Positions) -> Iterator[tuple[str, str]]:
+def _roll_warnings(
+    pair: PricePair, instruments: Sequence[TradedLeg], account: LegPositions
+) -> Iterator[tuple[str, str]]:
     for each, symbol in zip(instruments, account.symbols, strict=True):
         if old := [name for name in each.symbols if name != symbol and name in account.by_symbol]:
             yield "roll", f"{each.name}: the orders roll {listed(old)} into {symbol}."
@@ -232,18 +220,7 @@ def _roll_warnings(pair: PricePair, instruments: Sequence[Instrument], account: 
             yield from (("roll", str(roll)) for roll in pair.coming_rolls if roll.symbol == each.name)
 
 
-def _as_anomaly(kind: str, message: str, pair: PricePair) -> dict[str, Any]:
-    """In the form of the warnings about the prices."""
-    return {
-        "kind": kind,
-        "symbol": "/".join(pair.names),
-        "date": pair.closes.index[-1],
-        "value": None,
-        "message": message,
-    }
-
-
-def _band_edges(today: Signal, scale: float, terms: Terms) -> Floats | None:
+def _band_edges(today: Signal, scale: float, terms: PairTerms) -> Floats | None:
     """Both legs' weights at each edge of the band, after the cap."""
     if not scale or math.isinf(today.spread_band):
         return None

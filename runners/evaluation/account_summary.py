@@ -1,22 +1,21 @@
 """The part of `summary.json` that every run with an account has."""
 
 import dataclasses
-from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ...feeds.records import Source
 from ...strategies.accounting.account import Account
-from ...strategies.accounting.ledger import Market, run_ledger
+from ...strategies.accounting.ledger import Rule
+from ...strategies.accounting.market import Market
+from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.accounting.performance import costs_by_kind, exposure, performance, rated_returns
-from ...strategies.rebalancing.rule import IN_MONEY, SHARE, TARGET1, TARGET2
+from ...strategies.rebalancing.signals import columns_of
 from ...strategies.settings.fields import Settings, of_leg
 from ...types import Floats
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
-
-Rerun: TypeAlias = Callable[[Settings], Account]
 
 SUMMARY_FORMAT = 1
 _LIBRARIES = ("optimal-pairs", "backtrader", "numpy", "scipy", "pandas", "statsmodels", "arch")
@@ -25,13 +24,13 @@ _LIBRARIES = ("optimal-pairs", "backtrader", "numpy", "scipy", "pandas", "statsm
 def evaluate_accounts(
     accounts: dict[str, Account],
     market: Market,
-    signals: Floats | Rerun,
+    rule: Rule,
     settings: Settings,
     periods: float,
 ) -> dict[str, Any]:
     """Each account's performance, and the checks on that of `strategy`. Every runner that reports a profit calls it.
 
-    The strategy followed `signals`. One that the ledger did not keep gives a function that runs it again.
+    The strategy followed `rule`, which is run again under other costs and fills.
     """
     account, cash_returns = accounts["strategy"], market.cash_returns(settings)
     excess, benchmark = (rated_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
@@ -44,7 +43,7 @@ def evaluate_accounts(
         changed = settings.replace(**changes)
         if changed.replace(fill=market.resolve(changed.fill)) == as_run:
             return account
-        return signals(changed) if callable(signals) else run_ledger(market, signals, changed)
+        return rule.follow(market, changed)
 
     def growth_at(bps: float) -> float:
         charged = replay(cost_bps=bps)
@@ -52,9 +51,9 @@ def evaluate_accounts(
 
     fills = ("close", "next-close") if market.opens is None else ("close", "next-open", "next-close")
     return {
-        "start": market.dates[0],
-        "end": market.dates[-1],
-        "bars": len(market.dates),
+        "start": market.bar_dates[0],
+        "end": market.bar_dates[-1],
+        "bars": len(market.bar_dates),
         "periods_per_year": periods,
         "fill": market.resolve(settings.fill),
         "ruined": account.ruined_on is not None,
@@ -70,13 +69,13 @@ def evaluate_accounts(
         "break_even_cost_bps": break_even_cost(growth_at) if account.traded.any() else None,
         "by_fill": {fill: performance(replay(fill=fill), periods, cash_returns) for fill in fills},
         "exposure": exposure(account),
-        "cap_binds": None if callable(signals) else _cap_binds(account, signals, settings),
+        "cap_binds": _cap_binds(account, rule.signals, settings) if isinstance(rule, PairRule) else None,
         "costs": costs_by_kind(account),
     }
 
 
 def _chains_as_shares(market: Market, settings: Settings) -> bool:
-    rolls = getattr(market, "rolls", None)
+    rolls = market.rolls
     return rolls is not None and any(
         rolls[..., leg].any() and of_leg(settings.multiplier, leg) is None for leg in (0, 1)
     )
@@ -85,11 +84,12 @@ def _chains_as_shares(market: Market, settings: Settings) -> bool:
 def _cap_binds(account: Account, signals: Floats, settings: Settings) -> float | None:
     """Of the bars on which the policy asks for a position, the part on which it asks for the cap or more."""
     equity = np.broadcast_to(account.values[:, None], signals.shape[:2])
-    gross = np.abs(signals[..., [TARGET1, TARGET2]]).sum(axis=-1)
-    asks = (signals[..., SHARE] > 0) & (gross > 0) & (equity > 0)
+    asked = columns_of(signals)
+    gross = np.abs(asked.target1) + np.abs(asked.target2)
+    asks = (asked.share > 0) & (gross > 0) & (equity > 0)
     if settings.max_leverage is None or not asks.any():
         return None
-    cap = settings.max_leverage * np.where(signals[..., IN_MONEY], equity, 1)
+    cap = settings.max_leverage * np.where(asked.in_money, equity, 1)
     return float(np.mean(gross[asks] >= cap[asks] * (1 - 1e-9)))
 
 

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...presentation import Presentation
+from ...strategies.settings.policies import POLICIES
 from ...text import counted
 from ..output.tables import figure, interval, noting_ruin, performance_table, shows_ruin
+from .baselines import LABELS
 
 Figures = Mapping[str, Any]
 
@@ -26,16 +28,7 @@ _REBOUND = "What is left came from a rebound before the closing orders filled. A
 
 def backtest_presentation(summary: Figures) -> Presentation:
     first, second = summary["pair"]
-    labels = {
-        "strategy": "Strategy",
-        "buy_and_hold": "Buy and hold",
-        "adaptive": "Adaptive policy",
-        "z_score": "Z-score rule",
-        "myopic": "Myopic policy",
-        "constant_volatility": "Constant vol.",
-        "hold_first": f"Hold {first}",
-        "hold_second": f"Hold {second}",
-    }
+    labels = LABELS | {"hold_first": f"Hold {first}", "hold_second": f"Hold {second}"}
     facts = [*trust_facts(summary), *_window_facts(summary), *_event_facts(summary)]
     return Presentation(
         f"{first} / {second}, {period(summary)}",
@@ -47,7 +40,7 @@ def backtest_presentation(summary: Figures) -> Presentation:
 
 
 def _window_facts(summary: Figures) -> list[tuple[str, str]]:
-    if summary["settings"]["policy"] == "adaptive":
+    if not POLICIES[summary["settings"]["policy"]].fitted:
         return []  # it decides bar by bar
     windows = summary["windows"]
     aside = "; ".join(f"{reason} in {count}" for reason, count in windows["stood_aside"].items())

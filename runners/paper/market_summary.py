@@ -9,7 +9,7 @@ import numpy as np
 from ...estimation.gmm.result import GMMFit
 from ...presentation import Presentation, Table
 from ...solvers.policy import ROUGH_GRID_ERROR
-from ...strategies.accounting.ledger import Market
+from ...strategies.accounting.market import Market
 from ...strategies.accounting.performance import exposure, performance
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure

@@ -6,12 +6,13 @@ import pandas as pd
 
 from ...strategies.accounting.account import COST_KINDS, Account
 from ...strategies.accounting.performance import drawdowns
+from ..evaluation.baselines import LABELS
 from .charts import BLUE, GREY, ORANGE, PALETTE, PINK, RED, Band, Chart, Line, Mark, Rules, Style
 
-ACCOUNTS = {"strategy": "Strategy", "buy_and_hold": "Buy and hold", "z_score": "Z-score rule"}
 COSTS = {kind: kind.replace("_", " ").capitalize() for kind in COST_KINDS}
 
-_COLOURS = {"strategy": BLUE, "buy_and_hold": GREY, "z_score": ORANGE}
+# The accounts that are drawn, where a result has them.
+COLOURS = {"strategy": BLUE, "buy_and_hold": GREY, "z_score": ORANGE, "distance": ORANGE}
 # Past this ratio of the highest value to the lowest, a linear axis hides the early years.
 _LOG_FROM = 8
 
@@ -26,7 +27,9 @@ def value_chart(marks: Sequence[Mark], note: str = "") -> Chart:
 def account_lines(values: pd.DataFrame, style: Style = "bold") -> list[Line]:
     """The strategy in `style`, and its baselines."""
     return [
-        Line(name, values[key], _COLOURS[key], style if key == "strategy" else "thin") for key, name in ACCOUNTS.items()
+        Line(LABELS[key], values[key], colour, style if key == "strategy" else "thin")
+        for key, colour in COLOURS.items()
+        if key in values
     ]
 
 
@@ -38,7 +41,7 @@ def ruin_marks(account: Account) -> list[Rules]:
 
 
 def drawdown_chart(equity: pd.DataFrame, cash: float) -> Chart:
-    falls = equity[list(ACCOUNTS)].apply(lambda values: 0.0 - drawdowns(values.to_numpy(), cash))
+    falls = equity.filter(COLOURS).apply(lambda values: 0.0 - drawdowns(values.to_numpy(), cash))
     note = "How far each account is below its highest value so far."
     return Chart("Drawdown", account_lines(falls, "area"), unit="percent", note=note)
 

@@ -15,8 +15,8 @@ from scipy.special import erfi
 from ...estimation.cointegration.pairwise import PairTests
 from ...estimation.shrinkage import SPURIOUS_REVERSIONS
 from ...feeds.frequency import periods_per_year
-from ...strategies.rebalancing.rule import cost_a_share
-from ...strategies.rebalancing.terms import Terms
+from ...strategies.rebalancing.instrument import cost_a_share
+from ...strategies.rebalancing.terms import PairTerms
 from ...strategies.settings.fields import Settings
 from ...types import Floats, Stamps
 
@@ -66,7 +66,7 @@ def expected_gain(tests: PairTests, prices: tuple[Floats, Floats], settings: Set
     speed, hedge, variance = speed[reverts], np.abs(slope[reverts]), (2 * fitted * deviation**2)[reverts]
     spread_sd = np.sqrt(variance / (2 * speed))
 
-    terms, (price1, price2) = Terms.of(settings), (price[reverts] for price in prices)
+    terms, (price1, price2) = PairTerms.of(settings), (price[reverts] for price in prices)
     cost = cost_a_share(price1, terms.first) / price1 + hedge * cost_a_share(price2, terms.second) / price2
     aversion = settings.risk_aversion * settings.cash if settings.risk_aversion else 1 - settings.gamma
     units = speed / (aversion * variance)

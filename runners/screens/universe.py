@@ -16,10 +16,10 @@ from ...feeds.records import Anomaly
 from ...feeds.sources.catalog import PriceSource
 from ...feeds.sources.options import Reading
 from ...feeds.table import PriceTable, read_table
+from ...strategies.portfolio.timeline import PairSymbols, longest_pause
 from ...symbols import Symbols
 from ...text import listed, quoted
 from ..parallel.workers import with_progress
-from .price_calendar import PairSymbols, longest_pause
 
 Prices: TypeAlias = PriceTable | pd.DataFrame | str | PathLike[str]
 Groups = Mapping[str, Iterable[str]]
@@ -145,11 +145,13 @@ class PairBlocks:
         return (start + first[ordered]).astype(np.int32), (start + second[ordered]).astype(np.int32)
 
 
-def anomalies_in(table: PriceTable, pairs: Sequence[PairSymbols]) -> tuple[Anomaly, ...]:
+def anomalies_in(
+    table: PriceTable, pairs: Sequence[PairSymbols], *, also: Iterable[str] = (), closely: int | None = _CHECKED_CLOSELY
+) -> tuple[Anomaly, ...]:
     """What a backtest would warn of in the first pairs, and then splits, spikes and stale runs in the other series."""
     found: list[Anomaly] = []
-    unchecked = dict.fromkeys(symbol for pair in pairs for symbol in pair)
-    for pair in pairs[:_CHECKED_CLOSELY]:
+    unchecked = dict.fromkeys([*(symbol for pair in pairs for symbol in pair), *also])
+    for pair in pairs[:closely]:
         with suppress(PairsError):  # a pair that a backtest would refuse is left to the second check
             found += as_pair(table.closes[list(pair)]).warnings
             unchecked = {symbol: None for symbol in unchecked if symbol not in pair}

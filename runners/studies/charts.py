@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ...strategies.accounting.performance import drawdowns
-from ..report.account_charts import account_lines, drawdown_chart, ruin_marks, value_chart
-from ..report.charts import BLUE, GREY, ORANGE, SKY, Chart, Heat, Line, Style
-from .netted import NettedPortfolio
+from ..report.account_charts import account_lines, ruin_marks, value_chart
+from ..report.charts import BLUE, ORANGE, SKY, Chart, Heat, Line
+from .account import NettingRecord
 from .record import StudyRecord
 
 _MOST_NAMED_PAIRS = 24
@@ -15,26 +14,7 @@ _MOST_SYMBOLS, _MOST_PERIODS = 20, 200
 
 def portfolio_chart(record: StudyRecord) -> Chart:
     free = Line("Before costs", record.equity["strategy_before_costs"], SKY)
-    lines = _netted_lines(record.equity) if record.neighbours else account_lines(record.equity)
-    return value_chart([*lines, free, *ruin_marks(record.accounts["strategy"])])
-
-
-def falls_chart(record: StudyRecord) -> Chart:
-    if not record.neighbours:
-        return drawdown_chart(record.equity, record.settings.cash)
-    falls = record.equity[list(record.accounts)].apply(
-        lambda own: 0.0 - drawdowns(own.to_numpy(), record.settings.cash)
-    )
-    note = "How far each account is below its highest value so far."
-    return Chart("Drawdown", _netted_lines(falls, "area"), unit="percent", note=note)
-
-
-def _netted_lines(values: pd.DataFrame, style: Style = "bold") -> list[Line]:
-    return [
-        Line("Strategy", values["strategy"], BLUE, style),
-        Line("Buy and hold, equal weights", values["buy_and_hold"], GREY),
-        Line("Distance rule", values["distance"], ORANGE),
-    ]
+    return value_chart([*account_lines(record.equity), free, *ruin_marks(record.accounts["strategy"])])
 
 
 def gains_chart(series: pd.DataFrame) -> Chart:
@@ -44,8 +24,8 @@ def gains_chart(series: pd.DataFrame) -> Chart:
     return Chart("Gain of each series", [line], unit="money", levels=[0], x_title=across, note=note, size="medium")
 
 
-def evidence_chart(portfolio: NettedPortfolio) -> Chart:
-    line = Line("Probability", pd.Series(portfolio.netting.probability, portfolio.market.dates), BLUE, "area")
+def evidence_chart(netting: NettingRecord, dates: pd.DatetimeIndex) -> Chart:
+    line = Line("Probability", pd.Series(netting.probability, dates), BLUE, "area")
     note = "From what the pairs' targets have earned so far, before costs. Every position is scaled by it."
     return Chart("Probability that this table's pairs work", [line], unit="percent", y_range=(0, 1), note=note)
 

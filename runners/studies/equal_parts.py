@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +11,20 @@ import pandas as pd
 from ...errors import PairsError
 from ...feeds.table import PriceTable
 from ...strategies.accounting.performance import performance
+from ...strategies.planning.follower import Follower
 from ...strategies.planning.policies import with_policy
-from ...strategies.planning.schedule import read_windows
+from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label
 from ...strategies.settings.fields import Settings, of_leg
-from ...text import counted
+from ...strategies.settings.policies import PolicyName, key_of
 from ..parallel.resume_cache import Runner
-from ..screens.price_calendar import PairSymbols, PriceCalendar, label
 from ..screens.universe import Groups
-from ..windows.batches import FAILED, Job, Planned, plan_jobs
-from .portfolio import RULES, HoldingPeriod, Listings, Portfolio
+from ..windows.batches import Job, Planned, plan_jobs
 from .result import StudyResult
-from .selection import Pick, best_pairs, named_pairs, on_its_bars
+from .selection import Pick, best_pairs, named_pairs, on_its_bars, window_failures
+from .slots import Chains, HoldingPeriod, in_slots
 
+_POLICIES: tuple[PolicyName, ...] = ("z-score", "adaptive")
+_RULES = ("strategy", *map(key_of, _POLICIES))
 _BASELINES = ("z_score", "buy_and_hold", "adaptive")
 # Over this many windows in all, the compiled ledger repays the time that it takes to load.
 _WORTH_COMPILING = 400
@@ -44,29 +46,30 @@ def study_in_equal_parts(
 ) -> StudyResult:
     """The `best` of each window, or else the named `pairs`."""
     table = on_its_bars(prices) if best else prices
-    calendar, listings = PriceCalendar.of(table.closes), Listings.of(table)
+    timeline = TableTimeline.of(table.closes, table.halted)
+    chains = Chains.of(table)
     if best:
-        selection = best_pairs(table, calendar, best, groups, settings, runner)
+        selection = best_pairs(table, timeline, best, groups, settings, runner)
     else:
-        selection = named_pairs(table, calendar, pairs, settings)
+        selection = named_pairs(table, timeline, pairs, settings)
     _check_contracts([pick.pair for pick in selection.picks], settings)
     since = settings.train if best else None
-    settings.rate_on(calendar.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
+    settings.rate_on(timeline.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
 
-    variants = (settings, with_policy(settings, "z-score"), with_policy(settings, "adaptive"))
-    work = [_job(calendar, pick, variants) for pick in selection.picks]
+    variants = (settings, *(with_policy(settings, policy) for policy in _POLICIES))
+    work = [_job(timeline, pick, variants) for pick in selection.picks]
     windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner)))
     periods = _holding_periods(windows)
     everything = [period for own in periods.values() for period in own]
-    window_table = pd.DataFrame([_window_row(calendar, window) for window in windows]).set_index("pair")
+    window_table = pd.DataFrame([_window_row(timeline, window) for window in windows]).set_index("pair")
     return StudyResult(
         prices=dataclasses.replace(prices, notes=(*table.notes, *selection.notes)),
         settings=settings,
         best=best,
-        portfolio=Portfolio.of(calendar, listings, everything, selection.places, since=since),
-        pairs=_pair_table(calendar, listings, periods, window_table, settings),
+        portfolio=in_slots(timeline, chains, everything, selection.places, since=since),
+        pairs=_pair_table(timeline, chains, periods, window_table, settings),
         windows=window_table,
-        failures=(*selection.failures, *_failures(windows)),
+        failures=(*selection.failures, *window_failures(window_table[list(map(_unplanned, windows))])),
         warnings=selection.warnings,
     )
 
@@ -81,11 +84,11 @@ def _check_contracts(pairs: Sequence[PairSymbols], settings: Settings) -> None:
         )
 
 
-def _job(calendar: PriceCalendar, pick: Pick, variants: tuple[Settings, ...]) -> Job:
-    train, test = (calendar.shared(pick.pair, part.start, part.stop) for part in pick.split)
-    first_day = calendar.dates[pick.split.test.start].date()
-    closes, ahead = calendar.closes(pick.pair, train), calendar.closes(pick.pair, test)
-    return Job(pick.pair, calendar.dates.values[train], closes, first_day, ahead, variants)
+def _job(timeline: TableTimeline, pick: Pick, variants: tuple[Settings, ...]) -> Job:
+    train, test = (timeline.shared(pick.pair, part.start, part.stop) for part in pick.split)
+    first_day = timeline.dates[pick.split.test.start].date()
+    closes, ahead = timeline.marks_of(pick.pair, train), timeline.marks_of(pick.pair, test)
+    return Job(pick.pair, timeline.dates.values[train], closes, first_day, ahead, variants)
 
 
 def _holding_periods(windows: Sequence[_Window]) -> dict[PairSymbols, list[HoldingPeriod]]:
@@ -101,21 +104,24 @@ def _holding_periods(windows: Sequence[_Window]) -> dict[PairSymbols, list[Holdi
 
 def _holding_period(run: Sequence[_Window]) -> HoldingPeriod:
     signals = {}
-    for variant, rule in enumerate(RULES):
-        windows = [(planned.plans[variant], job.ahead) for _, job, planned in run]
-        signals[rule] = np.concatenate([rows for rows, _ in read_windows(windows, run[0].job.variants[variant])])
+    for variant, rule in enumerate(_RULES):
+        follower, parts = Follower(run[0].job.variants[variant]), []
+        for window in run:
+            follower.begin(window.planned.plans[variant])
+            parts.append(follower.read(window.job.ahead))
+        signals[rule] = np.concatenate(parts)
     return HoldingPeriod(run[0].pick.pair, run[0].pick.split.test.start, run[-1].pick.split.test.stop, signals)
 
 
-def _window_row(calendar: PriceCalendar, window: _Window) -> dict[str, Any]:
+def _window_row(timeline: TableTimeline, window: _Window) -> dict[str, Any]:
     (pair, (_, test), standing), job, planned = window
     plan = planned.plans[0]
     return {
         "pair": label(pair),
         "train_start": job.stamps[0],
         "train_end": job.stamps[-1],
-        "test_start": calendar.dates[test.start],
-        "test_end": calendar.dates[calendar.shared(pair, test.start, test.stop).max(initial=test.start)],
+        "test_start": timeline.dates[test.start],
+        "test_end": timeline.dates[timeline.shared(pair, test.start, test.stop).max(initial=test.start)],
         **standing,
         "traded": plan.confidence > 0,
         "confidence": plan.confidence,
@@ -125,8 +131,8 @@ def _window_row(calendar: PriceCalendar, window: _Window) -> dict[str, Any]:
 
 
 def _pair_table(
-    calendar: PriceCalendar,
-    listings: Listings,
+    timeline: TableTimeline,
+    chains: Chains | None,
     periods: dict[PairSymbols, list[HoldingPeriod]],
     windows: pd.DataFrame,
     settings: Settings,
@@ -134,7 +140,7 @@ def _pair_table(
     """Each pair alone with all of the cash, from when it is first chosen until it is last closed."""
     rows = {}
     for pair, own in periods.items():
-        alone = Portfolio.of(calendar, listings, own, 1)
+        alone = in_slots(timeline, chains, own, 1)
         accounts = alone.accounts(settings, compiled=len(windows) >= _WORTH_COMPILING)
         rows[label(pair)] = {
             **performance(accounts["strategy"], alone.periods_per_year(settings), alone.market.cash_returns(settings)),
@@ -147,13 +153,7 @@ def _pair_table(
     return counts.join(figures).sort_values("total_return", ascending=False, kind="stable")
 
 
-def _failures(windows: Sequence[_Window]) -> Iterator[str]:
-    """One message for each pair with windows that raised an error or could not be fitted at all."""
-    failed: dict[PairSymbols, list[_Window]] = defaultdict(list)
-    for window in windows:
-        reason = window.planned.plans[0].reason
-        if reason.startswith(FAILED) or (reason and not window.planned.figures):
-            failed[window.pick.pair].append(window)
-    for pair, own in failed.items():
-        since, reason = own[0].job.first_day, own[0].planned.plans[0].reason
-        yield f"{label(pair)} stood aside in {counted(len(own), 'window')}, first on {since}: {reason}"
+def _unplanned(window: _Window) -> bool:
+    """Whether it raised an error, or could not be fitted at all."""
+    plan = window.planned.plans[0]
+    return plan.failed or bool(plan.reason and not window.planned.figures)

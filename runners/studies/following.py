@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...strategies.planning.planner import needs_fit
 from ...strategies.planning.plans import Plan
 from ...strategies.portfolio.neighbours import Neighbourhood
-from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairFollower
-from ...strategies.settings.fields import Settings
+from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PaperPair
+from ...strategies.settings.fields import Settings, is_fitted
 from ...types import Floats, Stamps
 from ..parallel.resume_cache import Runner
 
@@ -47,7 +46,7 @@ def follow_pairs(
     for pair in sorted(numbers):
         if room <= 0:
             batches.append([])
-            room = _FITS_A_TASK if needs_fit(settings) else _FILTERED_WINDOWS_A_TASK
+            room = _FITS_A_TASK if is_fitted(settings) else _FILTERED_WINDOWS_A_TASK
         batches[-1].append(pair)
         room -= len(numbers[pair])
 
@@ -78,14 +77,18 @@ def _work(stamps: Stamps, jobs: Sequence[tuple[Floats, Floats, _Spans]], setting
 def _follow(
     stamps: Stamps, closes: Floats, spans: _Spans, settings: Settings, positions: list[Floats]
 ) -> list[tuple[str, float]]:
-    follower, reached, later = PairFollower(settings), -1, spans[::-1]
+    pair = PaperPair(settings)
     plans: list[tuple[str, float]] = []
+    later = spans[::-1]
+    reached = -1
     while later:
-        (start, stop), count = later.pop(), 1
+        start, stop = later.pop()
         today = pd.Timestamp(stamps[start]).date()
-        plan = follower.begin_window(stamps[:start], closes[:start], today, continuing=start == reached)
-        while follower.needs_no_refit and later and later[-1][0] == stop:
-            stop, count = later.pop()[1], count + 1
-        positions.append(follower.follow(closes[start:stop]))
-        plans, reached = plans + [(plan.reason, plan.confidence)] * count, stop
+        plan = pair.begin_window(stamps[:start], closes[:start], today, continuing=start == reached)
+        plans.append((plan.reason, plan.confidence))
+        while pair.runs_on and later and later[-1][0] == stop:  # one call is quicker
+            _, stop = later.pop()
+            plans.append(plans[-1])
+        positions.append(pair.follow(closes[start:stop]))
+        reached = stop
     return plans

@@ -5,39 +5,40 @@ windows, and net them bar by bar. The first two stages run on any number of core
 """
 
 import dataclasses
+import itertools
 import json
-import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ...errors import PairsError
-from ...feeds.frequency import periods_per_year
+from ...feeds.frequency import periods_per_year, traded_periods_per_year
 from ...feeds.table import PriceTable
+from ...strategies.accounting.ledger import Rule
 from ...strategies.accounting.market import Market
+from ...strategies.planning.plans import FAILED
 from ...strategies.planning.policies import with_policy
 from ...strategies.portfolio.baselines import distance_signals, equal_weight_signals
-from ...strategies.portfolio.neighbours import Members, Neighbourhood, choose_neighbours
-from ...strategies.portfolio.net_ledger import NetSignals
-from ...strategies.portfolio.net_rule import TARGET, NetTerms
+from ...strategies.portfolio.neighbours import Members, Neighbourhood, Universe, choose_neighbours
+from ...strategies.portfolio.net_ledger import NetRule
+from ...strategies.portfolio.net_rule import NetLimits, NetSignal
 from ...strategies.portfolio.netting import Netting
-from ...strategies.portfolio.pair_positions import FAILED
-from ...strategies.portfolio.timeline import bars_and_stops, carried_forward
+from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairPositions
+from ...strategies.portfolio.timeline import TableTimeline, carried_forward, label
 from ...strategies.settings.fields import Settings
 from ...text import counted, listed
-from ...types import Floats, Stamps
+from ...types import Flags, Floats, Ints, Stamps
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
-from ..screens.price_calendar import label
 from ..screens.universe import Groups, anomalies_in, group_columns
 from ..windows.splits import split_dates
+from .account import NettingRecord, Portfolio
 from .following import FollowedPair, follow_pairs
-from .netted import NettedPortfolio, NettingRecord
 from .result import StudyResult
-from .selection import no_pairs, skipped_dates
+from .selection import no_pairs, skipped_dates, window_failures
 
 _DISTANCE_GROSS = 2.0  # a dollar long and a dollar short for each dollar of capital
 
@@ -48,15 +49,16 @@ class _Bars(NamedTuple):
     dates: pd.DatetimeIndex
     closes: Floats
     latest: Floats
-    stopped: np.ndarray
+    stopped: Flags
+    ended: Flags
     windows: list[slice]
     periods_per_year: float  # as the first training window shows it
 
 
 class _Netted(NamedTuple):
-    signals: NetSignals
+    rule: NetRule
     record: NettingRecord
-    by_window: list[dict[str, np.ndarray]]  # columns of the table of windows, with a row for each pair
+    by_window: list[dict[str, Floats]]  # columns of the table of windows, with a row for each pair
 
     @classmethod
     def of(
@@ -65,27 +67,30 @@ class _Netted(NamedTuple):
         chosen: Sequence[Neighbourhood],
         followed: dict[tuple[int, int], FollowedPair],
         settings: Settings,
-        terms: NetTerms,
+        limits: NetLimits,
     ) -> Self:
-        first, series = bars.windows[0].start, bars.closes.shape[1]
-        netting, tally = Netting(series, settings, terms, bars.periods_per_year), _PairTally(bars, settings)
-        signals, probability = np.empty((len(bars.dates) - first, series, 2)), np.empty(len(bars.dates) - first)
+        first, symbols = bars.windows[0].start, bars.closes.shape[1]
+        netting = Netting(symbols, settings, limits, bars.periods_per_year)
+        tally = _PairTally(bars, settings)
+        targets, leeways = np.empty((2, len(bars.dates) - first, symbols))
+        probability = np.empty(len(targets))
         by_window = []
         for number, (window, own) in enumerate(zip(bars.windows, chosen, strict=True)):
-            pairs = [(one, other) for one, other in own.pairs.tolist()]
-            positions = np.empty((window.stop - window.start, len(pairs), 4))
-            for place, pair in enumerate(pairs):
-                positions[:, place] = followed[pair].positions[number]
+            positions = np.empty((window.stop - window.start, len(own.pairs), POSITION_COLUMNS))
+            for place, (one, other) in enumerate(own.pairs.tolist()):
+                positions[:, place] = followed[one, other].positions[number]
             legs = np.empty((*positions.shape[:2], 2))
             for step, bar in enumerate(range(window.start, window.stop)):
-                signals[bar - first] = netting.step(own, positions[step], bars.latest[bar], bars.stopped[bar])
-                legs[step], probability[bar - first] = netting.legs, netting.probability
+                signal = netting.step(own, PairPositions.of(positions[step]), bars.latest[bar], bars.stopped[bar])
+                targets[bar - first], leeways[bar - first] = signal
+                legs[step] = netting.legs
+                probability[bar - first] = netting.probability
             by_window.append(tally.add(window, own.pairs, legs))
-        targets = signals[..., TARGET]
-        drifted = np.vstack([np.zeros(series), targets[:-1]]) * tally.growth[first : len(bars.dates)]
+        drifted = np.vstack([np.zeros(symbols), targets[:-1]]) * tally.growth[first : len(bars.dates)]
         record = NettingRecord(probability, *tally.by_bar(), np.abs(targets - drifted).sum(axis=1))
         windows = np.repeat(np.arange(len(chosen)), [window.stop - window.start for window in bars.windows])
-        return cls(NetSignals(signals, np.stack([own.risks() for own in chosen]), windows, terms), record, by_window)
+        rule = NetRule.of(NetSignal(targets, leeways), [own.risks for own in chosen], windows, limits, settings)
+        return cls(rule, record, by_window)
 
 
 class _PairTally:
@@ -96,10 +101,10 @@ class _PairTally:
         self.growth = np.pad(moves, [(1, 2), (0, 0)], constant_values=1.0)
         self._delay = 1 if settings.fill == "close" else 2
         self._last: dict[tuple[int, ...], Floats] = {}
-        self._held: list[np.ndarray] = []
+        self._held: list[Ints] = []
         self._turnover: list[Floats] = []
 
-    def add(self, window: slice, pairs: np.ndarray, legs: Floats) -> dict[str, np.ndarray]:
+    def add(self, window: slice, pairs: Ints, legs: Floats) -> dict[str, Floats]:
         keys = list(map(tuple, pairs.tolist()))
         opening = np.array([self._last.pop(key, np.zeros(2)) for key in keys]).reshape(1, -1, 2)
         drifted = np.concatenate([opening, legs[:-1]]) * self.growth[window][:, pairs]
@@ -113,12 +118,12 @@ class _PairTally:
             "contribution": (legs * returns).sum(axis=(0, 2)),
         }
 
-    def by_bar(self) -> tuple[np.ndarray, Floats]:
+    def by_bar(self) -> tuple[Ints, Floats]:
         return np.concatenate(self._held), np.concatenate(self._turnover)
 
 
 def study_neighbours(
-    table: PriceTable, settings: Settings, count: int, terms: NetTerms, groups: Groups | None, runner: Runner
+    table: PriceTable, settings: Settings, count: int, limits: NetLimits, groups: Groups | None, runner: Runner
 ) -> StudyResult:
     if table.contracts is not None:
         raise PairsError(
@@ -126,58 +131,80 @@ def study_neighbours(
             "and does not roll futures. Leave the chains out, or name them in a study of pairs."
         )
     members, notes = group_columns(table, groups)
-    names, dates = table.closes.columns, table.closes.index
-    traded = np.ascontiguousarray(table.closes if table.halted is None else table.closes.mask(table.halted))
-    is_bar, stopped = bars_and_stops(dates.to_numpy(), traded)
-    bars = _bars(dates, traded, is_bar, stopped, settings)
-    rows = slice(dates.get_loc(bars.dates[bars.windows[0].start]), None)
-    marks = np.nan_to_num(carried_forward(table.closes.to_numpy())[rows], nan=1.0)
-    market = Market(dates[rows], marks[..., None], tradable=~np.isnan(traded[rows]), stopped=stopped[rows])
-    market.interest(settings), market.carry(settings)  # refuse rates that start too late before the slow part
+    timeline = TableTimeline.of(table.closes, table.halted)
+    names, bars = timeline.names, _bars(timeline, settings)
+    market = _market(timeline, bars.dates[bars.windows[0].start])
+    market.check(settings)
 
-    chosen = _choose_all(bars, members, count, settings, runner)
+    chosen = _choose_all(bars, Universe.of(names, members, count), settings, runner)
     followed = follow_pairs(bars.dates, bars.closes, bars.windows, chosen, settings, runner)
-    netted = _Netted.of(bars, chosen, followed, settings, terms)
+    netted = _Netted.of(bars, chosen, followed, settings, limits)
     windows = _window_table(bars, names, chosen, followed, netted.by_window, settings)
     del followed
-    signals = {"strategy": netted.signals, **_baselines(bars, members, terms)}
-    if settings.policy != "adaptive":
-        adaptive = with_policy(settings, "adaptive")
+    rules: dict[str, Rule] = {"strategy": netted.rule, **_baselines(bars, members, settings, limits)}
+    if (adaptive := with_policy(settings, "adaptive")) != settings:
         followed = follow_pairs(bars.dates, bars.closes, bars.windows, chosen, adaptive, runner)
-        signals["adaptive"] = _Netted.of(bars, chosen, followed, adaptive, terms).signals
-    left_out: dict[str, Counter[str]] = defaultdict(Counter)
-    for own in chosen:
-        for series, reason in own.left_out.items():
-            left_out[names[series]][reason] += 1
-    favourites = Counter((names[one], names[other]) for own in chosen for one, other in own.pairs.tolist())
+        rules["adaptive"] = _Netted.of(bars, chosen, followed, adaptive, limits).rule
+    stopped_while_wanted = bars.stopped[bars.windows[0].start + 1 :] & (netted.rule.signals.target[:-1] != 0)
+    portfolio = Portfolio(
+        market=market,
+        rules=rules,
+        periods=traded_periods_per_year(bars.dates, bars.windows[0].start),
+        stopped=tuple(itertools.compress(names, stopped_while_wanted.any(axis=0) & bars.ended.any(axis=0))),
+        survivors_only=not timeline.ended[-1].any(),
+        netting=netted.record,
+        left_out=_left_out(names, chosen),
+    )
+    favourites = Counter(pair for own in chosen for pair in own.labels(names))
     return StudyResult(
-        prices=dataclasses.replace(table, notes=(*table.notes, *notes, *skipped_dates(table, is_bar))),
+        prices=dataclasses.replace(table, notes=(*table.notes, *notes, *skipped_dates(table, timeline.is_bar))),
         settings=settings,
         best=None,
-        portfolio=NettedPortfolio(names, bars.dates, market, is_bar[rows], signals, netted.record, dict(left_out)),
+        portfolio=portfolio,
         pairs=_pair_table(windows),
         windows=windows,
-        failures=tuple(_failures(windows)),
+        failures=tuple(window_failures(windows[windows["reason"].str.startswith(FAILED)])),
         warnings=anomalies_in(table, [pair for pair, _ in favourites.most_common()]),
         neighbours=count,
     )
 
 
-def _bars(
-    dates: pd.DatetimeIndex, closes: Floats, is_bar: np.ndarray, stopped: np.ndarray, settings: Settings
-) -> _Bars:
-    windows = [split.test for split in split_dates(dates[is_bar], settings)]
-    training = dates[is_bar][windows[0].start - settings.train : windows[0].start]
-    periods = settings.periods_per_year or periods_per_year(training)
-    return _Bars(dates[is_bar], closes[is_bar], carried_forward(closes)[is_bar], stopped[is_bar], windows, periods)
+def _bars(timeline: TableTimeline, settings: Settings) -> _Bars:
+    is_bar = timeline.is_bar
+    dates = timeline.dates[is_bar]
+    traded = np.where(timeline.halted, np.nan, timeline.closes)
+    windows = [split.test for split in split_dates(dates, settings)]
+    training = dates[windows[0].start - settings.train : windows[0].start]
+    return _Bars(
+        dates=dates,
+        closes=traded[is_bar],
+        latest=carried_forward(traded)[is_bar],
+        stopped=timeline.stopped[is_bar],
+        ended=timeline.ended[is_bar],
+        windows=windows,
+        periods_per_year=settings.periods_per_year or periods_per_year(training),
+    )
 
 
-def _choose_all(bars: _Bars, members: Members, count: int, settings: Settings, runner: Runner) -> list[Neighbourhood]:
+def _market(timeline: TableTimeline, start: pd.Timestamp) -> Market:
+    """A symbol that is halted is held, however long for. Only one that has no price at all is closed out."""
+    rows = slice(timeline.dates.get_loc(start), None)
+    ended = timeline.ended[rows]
+    return Market(
+        dates=timeline.dates[rows],
+        closes=np.nan_to_num(timeline.marks[rows], nan=1.0)[..., None],
+        tradable=(timeline.priced & ~timeline.halted)[rows] | ended,
+        stopped=ended,
+        suspended=ended[..., None],
+        is_bar=timeline.is_bar[rows],
+        names=timeline.names,
+    )
+
+
+def _choose_all(bars: _Bars, universe: Universe, settings: Settings, runner: Runner) -> list[Neighbourhood]:
     # A task is handed its training bars and nothing later.
     trains = [slice(window.start - settings.train, window.start) for window in bars.windows]
-    tasks = [
-        (bars.dates.values[train], bars.closes[train], bars.stopped[train.stop], members, count) for train in trains
-    ]
+    tasks = [(bars.dates.values[train], bars.closes[train], bars.stopped[train.stop], universe) for train in trains]
     chosen = []
     for outcome in runner.run(_choose, tasks, "Choosing neighbours"):
         pairs, correlations, volatilities, left_out = json.loads(outcome)
@@ -190,38 +217,51 @@ def _choose_all(bars: _Bars, members: Members, count: int, settings: Settings, r
     return chosen
 
 
-def _choose(stamps: Stamps, closes: Floats, stopped: np.ndarray, members: Members, count: int) -> bytes:
-    own = choose_neighbours(stamps, closes, stopped, members, count)
+def _choose(stamps: Stamps, closes: Floats, stopped: Flags, universe: Universe) -> bytes:
+    own = choose_neighbours(stamps, closes, stopped, universe)
     arrays = [array.tolist() for array in (own.pairs, own.correlations, own.volatilities)]
     return json.dumps([*arrays, list(own.left_out.items())]).encode()
 
 
-def _baselines(bars: _Bars, members: Members, terms: NetTerms) -> dict[str, NetSignals]:
-    """They pay the strategy's costs, but trade fractions of shares and have no limit on one series."""
-    starts, free = [window.start for window in bars.windows], terms._replace(leg=terms.leg._replace(lot=0.0))
-    gross = min(terms.max_leverage, _DISTANCE_GROSS)
+def _baselines(bars: _Bars, members: Members, settings: Settings, limits: NetLimits) -> dict[str, NetRule]:
+    """They pay the strategy's costs, but trade fractions of shares and have no limit on one symbol.
+
+    Their positions are small, and may never be worth a minimum commission. So buy and hold buys whatever the fee, and
+    skips only its small top-ups. The distance rule sends every order, or its pairs would have one leg.
+    """
+    starts = [window.start for window in bars.windows]
+    in_fractions = settings.replace(lot=0)
+    gross = min(limits.max_leverage, _DISTANCE_GROSS)
     with one_blas_thread():
         distance = distance_signals(bars.closes, bars.stopped, starts[0], members, bars.periods_per_year, gross)
-    held = equal_weight_signals(bars.closes, bars.stopped, starts)
+    held = equal_weight_signals(bars.closes, bars.ended, starts)
     return {
-        "buy_and_hold": NetSignals.unhedged(held, free._replace(max_leverage=math.inf, max_weight=math.inf)),
-        "distance": NetSignals.unhedged(distance, free._replace(max_weight=math.inf)),
+        "buy_and_hold": NetRule.unhedged(held, NetLimits(opens_small=True), in_fractions),
+        "distance": NetRule.unhedged(distance, NetLimits(limits.max_leverage), in_fractions.replace(min_commission=0)),
     }
+
+
+def _left_out(names: Sequence[str], chosen: Sequence[Neighbourhood]) -> dict[str, dict[str, int]]:
+    windows: dict[str, Counter[str]] = defaultdict(Counter)
+    for own in chosen:
+        for symbol, reason in own.left_out.items():
+            windows[names[symbol]][reason] += 1
+    return dict(windows)
 
 
 def _window_table(
     bars: _Bars,
-    names: pd.Index,
+    names: Sequence[str],
     chosen: Sequence[Neighbourhood],
     followed: dict[tuple[int, int], FollowedPair],
-    figures: Sequence[dict[str, np.ndarray]],
+    figures: Sequence[dict[str, Floats]],
     settings: Settings,
 ) -> pd.DataFrame:
-    parts, symbols = [], list(names)
+    parts = []
     for number, (window, own) in enumerate(zip(bars.windows, chosen, strict=True)):
         plans = [followed[one, other].plans[number] for one, other in own.pairs.tolist()]
-        columns: dict[str, Any] = {
-            "pair": [label((symbols[one], symbols[other])) for one, other in own.pairs.tolist()],
+        columns: dict[str, object] = {
+            "pair": list(map(label, own.labels(names))),
             "train_start": bars.dates[0 if settings.expanding else window.start - settings.train],
             "train_end": bars.dates[window.start - 1],
             "test_start": bars.dates[window.start],
@@ -244,9 +284,3 @@ def _pair_table(windows: pd.DataFrame) -> pd.DataFrame:
         contribution=("contribution", "sum"),
     )
     return table.sort_values("contribution", ascending=False, kind="stable")
-
-
-def _failures(windows: pd.DataFrame) -> Iterator[str]:
-    for pair, own in windows[windows["reason"].str.startswith(FAILED)].groupby("pair", sort=False):
-        since, reason = own["test_start"].iloc[0].date(), own["reason"].iloc[0]
-        yield f"{pair} stood aside in {counted(len(own), 'window')}, first on {since}: {reason}"

@@ -1,7 +1,7 @@
 """What the summary of a netted account has besides that of any study."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,33 +9,36 @@ import numpy as np
 from ...presentation import Table
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import rated_returns, sharpe_ratio
+from ...strategies.portfolio.net_ledger import NetRule
 from ...text import counted, listed
 from ...types import Floats
 from ..evaluation.significance import sharpe_intervals
 from ..output.tables import figure, interval
-from .netted import NettedPortfolio
 from .record import StudyRecord
 
 _SHOWN_AT_EACH_END = 5
 
 
-def netted_figures(record: StudyRecord, portfolio: NettedPortfolio, periods: float) -> dict[str, Any]:
-    account, netting = record.accounts["strategy"], portfolio.netting
-    cash_returns, series = portfolio.market.cash_returns(record.settings), portfolio.series_table(account)
+def netted_figures(record: StudyRecord, periods: float) -> dict[str, Any]:
+    portfolio, account = record.portfolio, record.accounts["strategy"]
+    netting, rule, series = portfolio.netting, portfolio.rules["strategy"], record.series
+    if netting is None or series is None or not isinstance(rule, NetRule):
+        return {}
+    cash_returns = portfolio.market.cash_returns(record.settings)
     excess, market = (rated_returns(record.accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
     varies = len(excess) == len(market) > 2 and np.ptp(excess) > 0 and np.ptp(market) > 0
     net = account.weights.sum(axis=(1, 2))
     years = max(len(account.dates) - 1, 1) / periods
     return {
         "neighbours": record.neighbours,
-        "max_weight": portfolio.signals["strategy"].terms.max_weight,
+        "max_weight": rule.limits.max_weight,
         "halves": list(_halves(account, excess, periods)),
         "market_exposure": {
             "correlation": np.corrcoef(excess, market)[0, 1] if varies else None,
             "least_net": net.min(),
             "most_net": net.max(),
         },
-        "concentration": _concentration(np.abs(account.weights[..., 0]), list(portfolio.names)),
+        "concentration": _concentration(np.abs(account.weights[..., 0]), portfolio.market.names),
         "turnover": {
             "pairs_apart": netting.turnover_apart.sum() / years,
             "netted": netting.turnover_netted.sum() / years,
@@ -62,7 +65,7 @@ def _halves(account: Account, excess: Floats, periods: float) -> Iterator[dict[s
         }
 
 
-def _concentration(sizes: Floats, names: list[str]) -> dict[str, Any] | None:
+def _concentration(sizes: Floats, names: Sequence[str]) -> dict[str, Any] | None:
     if not len(sizes := sizes[sizes.any(axis=1)]):
         return None
     return {

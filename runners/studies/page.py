@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...feeds.records import day_text
 from ...presentation import Table
 from ..output.tables import PrintableSummary, performance_table
-from ..report.account_charts import leverage_chart
+from ..report.account_charts import drawdown_chart, leverage_chart
 from ..report.document import Block, Code, Listing, Section, render
 from ..report.sections import (
     NO_POSITION,
@@ -23,14 +23,12 @@ from ..report.static import under_verdict
 from .charts import (
     concentration_chart,
     evidence_chart,
-    falls_chart,
     gains_chart,
     held_chart,
     holdings_chart,
     pairs_chart,
     portfolio_chart,
 )
-from .netted import NettedPortfolio
 from .netted_summary import halves_table, series_table
 from .record import StudyRecord
 from .summary import z_score_cell
@@ -39,7 +37,13 @@ from .summary import z_score_cell
 def study_figure(record: StudyRecord, summary: PrintableSummary) -> Figure:
     earners = pairs_chart(record) if record.series is None else gains_chart(record.series)
     leverage = leverage_chart(record.accounts["strategy"], record.settings.max_leverage)
-    return under_verdict(summary.presentation(), portfolio_chart(record), falls_chart(record), leverage, earners)
+    return under_verdict(
+        summary.presentation(),
+        portfolio_chart(record),
+        drawdown_chart(record.equity, record.settings.cash),
+        leverage,
+        earners,
+    )
 
 
 def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
@@ -48,11 +52,11 @@ def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
     positions: list[Block] = [NO_POSITION]
     if account.shares.any():
         positions = [leverage_chart(account, settings.max_leverage), held_chart(record), holdings_chart(record)]
-    equity: list[Block] = [portfolio_chart(record), falls_chart(record)]
-    if isinstance(record.portfolio, NettedPortfolio):
+    equity: list[Block] = [portfolio_chart(record), drawdown_chart(record.equity, record.settings.cash)]
+    if record.portfolio.netting is not None and record.series is not None:
         equity += [Listing("", halves_table(summary))] * bool(summary["halves"])
-        positions += [concentration_chart(record), evidence_chart(record.portfolio)]
-        gains = gains_chart(record.portfolio.series_table(account))
+        positions += [concentration_chart(record), evidence_chart(record.portfolio.netting, account.dates)]
+        gains = gains_chart(record.series)
         earners = Section("Who made and lost the money", [gains, *_netted_listings(summary)])
     else:
         earners = Section("Pairs", [pairs_chart(record), _pair_listing(summary)])

@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ...errors import PairsError
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import Account
-from ...strategies.settings.fields import Settings
-from .netted import NettedPortfolio
-from .portfolio import Portfolio, without_costs
+from ...strategies.portfolio.net_ledger import NetRule
+from ...strategies.settings.fields import Settings, without_costs
+from ..daily.net_orders import NEEDS_NEIGHBOURS, NettedToday
+from ..evaluation.baselines import BEFORE_COSTS
+from ..screens.universe import find_pair, readings
+from .account import Portfolio
+from .released import StoredObject, upgraded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,19 +26,25 @@ class StudyRecord:
     prices: PriceTable
     settings: Settings
     best: int | None
-    portfolio: Portfolio | NettedPortfolio
+    portfolio: Portfolio
     pairs: pd.DataFrame
     windows: pd.DataFrame
     failures: tuple[str, ...]
     warnings: tuple[Anomaly, ...]
     neighbours: int | None = None
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if isinstance(stored := state["portfolio"], StoredObject):
+            vars(self)["portfolio"] = upgraded(stored, self.settings)
+
     @cached_property
     def accounts(self) -> dict[str, Account]:
         """The portfolio's accounts, by the names of the columns of `equity`."""
-        free, rules = without_costs(self.settings), ("strategy", "distance" if self.neighbours else "z_score")
-        return self.portfolio.accounts(self.settings) | {
-            f"{name}_before_costs": self.portfolio.follow(name, free) for name in rules
+        portfolio, free = self.portfolio, without_costs(self.settings)
+        return portfolio.accounts(self.settings) | {
+            name + BEFORE_COSTS: portfolio.rules[name].follow(portfolio.market, free)
+            for name in ("strategy", "distance" if self.neighbours else "z_score")
         }
 
     @cached_property
@@ -48,16 +59,33 @@ class StudyRecord:
     @cached_property
     def weights(self) -> pd.DataFrame:
         """The strategy's net weight in each series at each close."""
-        return self.portfolio.by_symbol(self.accounts["strategy"].weights)
+        return self.portfolio.market.by_symbol(self.accounts["strategy"].weights)
 
     @cached_property
     def series(self) -> pd.DataFrame | None:
         """By symbol, in a study of neighbours: the `gain` before costs, its size, and why it was `left_out`."""
-        if not isinstance(self.portfolio, NettedPortfolio):
+        if not self.neighbours:
             return None
-        return self.portfolio.series_table(self.accounts["strategy"])
+        sizes, left_out = self.weights.abs(), self.portfolio.left_out
+        columns = {
+            "gain": self.accounts["strategy"].gains,
+            "mean_weight": sizes.mean(),
+            "max_weight": sizes.max(),
+            "left_out": ["; ".join(f"{why} in {n}" for why, n in left_out.get(name, {}).items()) for name in sizes],
+        }
+        return pd.DataFrame(columns).rename_axis("symbol").sort_values("gain", ascending=False, kind="stable")
 
     @property
     def ruined(self) -> bool:
         """Whether the strategy's account was ever worth nothing."""
         return self.accounts["strategy"].ruined_on is not None
+
+
+def today_of(record: StudyRecord) -> NettedToday:
+    portfolio, windows = record.portfolio, record.windows
+    rule = portfolio.rules["strategy"]
+    if portfolio.netting is None or not isinstance(rule, NetRule):
+        raise PairsError(NEEDS_NEIGHBOURS)
+    current = windows.index[windows["test_end"] == portfolio.market.bar_dates[-1]]
+    pairs = [find_pair(record.prices, readings(pair)) for pair in current]
+    return NettedToday(portfolio.market, rule, portfolio.netting.probability[-1], pairs)

@@ -6,9 +6,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from ...feeds.holdings import HoldingsSource
+from ..daily.net_orders import NetOrders, net_orders, table_account
 from ..output.tables import ShownAsSummary
-from .orders import NetOrders, net_orders, stated_account
-from .record import StudyRecord
+from .record import StudyRecord, today_of
 from .summary import StudySummary, summarise_study
 
 if TYPE_CHECKING:
@@ -81,7 +81,9 @@ class StudyResult(StudyRecord, ShownAsSummary):
         PairsError
             If this is not a study of neighbours, or the holdings cannot be read or give no cash balance.
         """
-        return net_orders(self, stated_account(holdings, cash, self.prices, self.settings))
+        return net_orders(
+            self.prices, self.settings, today_of(self), table_account(holdings, cash, self.prices, self.settings)
+        )
 
     def plot(self) -> "Figure":
         """Draw the accounts, their drawdowns, the leverage, and what each pair or series made.

@@ -7,7 +7,7 @@ from ...checks import whole_number
 from ...errors import PairsError
 from ...feeds.pair_lists import listed_pairs
 from ...strategies.accounting.market import Market
-from ...strategies.portfolio.policy import USUAL_MAX_WEIGHT, net_terms
+from ...strategies.portfolio.policy import USUAL_MAX_WEIGHT, net_limits
 from ...strategies.settings.fields import Settings, as_settings
 from ..parallel.resume_cache import Runner
 from ..screens.universe import Groups, Prices, as_table
@@ -114,12 +114,12 @@ def study(
         raise PairsError(
             "max_weight limits net positions, which only a study of neighbours holds. Give neighbours too."
         )
-    terms = None if neighbours is None else net_terms(settings, neighbours, max_weight)
+    limits = None if neighbours is None else net_limits(settings, neighbours, max_weight)
     if pairs is None and neighbours is None:
         best = whole_number("best", _USUAL_BEST if best is None else best, least=1)
     named = [] if pairs is None else listed_pairs(pairs)
     table = as_table(prices, progress=progress)
     Market(table.closes.index, table.closes.to_numpy()).resolve(settings.fill)  # refuse it before the slow part
-    if neighbours is None or terms is None:
+    if neighbours is None or limits is None:
         return study_in_equal_parts(table, settings, named, best, groups, runner)
-    return study_neighbours(table, settings, int(neighbours), terms, groups, runner)
+    return study_neighbours(table, settings, int(neighbours), limits, groups, runner)

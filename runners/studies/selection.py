@@ -3,7 +3,7 @@
 import dataclasses
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,11 @@ from ...feeds.pair import as_pair
 from ...feeds.pair_lists import pair_splits
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
-from ...strategies.portfolio.timeline import bars_and_stops
+from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label, longest_pause
 from ...strategies.settings.fields import Settings
 from ...text import counted, listed
 from ...types import Floats
 from ..parallel.resume_cache import Runner
-from ..screens.price_calendar import PairSymbols, PriceCalendar, label, longest_pause
 from ..screens.run import rank
 from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within
 from ..windows.splits import Split, split_dates
@@ -43,7 +42,7 @@ class Selection(NamedTuple):
 
 
 def named_pairs(
-    table: PriceTable, calendar: PriceCalendar, pairs: Iterable[str | Sequence[str]], settings: Settings
+    table: PriceTable, timeline: TableTimeline, pairs: Iterable[str | Sequence[str]], settings: Settings
 ) -> Selection:
     """Each pair has the windows of its own backtest, counted in the bars that its legs share."""
     picks, failures, places = [], [], set()
@@ -55,12 +54,12 @@ def named_pairs(
             # A pair keeps its place if its history is too short, or later prices would change earlier results.
             places.add(pair)
             checked = as_pair(table.closes[list(pair)])  # refuses a series paired with itself or with a copy
-            shared = calendar.shared(pair)
-            own = split_dates(calendar.dates[shared], settings)
+            shared = timeline.shared(pair)
+            own = split_dates(timeline.dates[shared], settings)
         except PairsError as fault:
             failures.append(f"{label(splits[0])} was not traded. {fault}")
             continue
-        edges = [*shared.tolist(), len(calendar.dates)]
+        edges = [*shared.tolist(), len(timeline.dates)]
         for split in own:
             picks.append(Pick(pair, Split(*(slice(edges[part.start], edges[part.stop]) for part in split)), {}))
         warnings += checked.warnings
@@ -70,15 +69,15 @@ def named_pairs(
 
 
 def best_pairs(
-    table: PriceTable, calendar: PriceCalendar, count: int, groups: Groups | None, settings: Settings, runner: Runner
+    table: PriceTable, timeline: TableTimeline, count: int, groups: Groups | None, settings: Settings, runner: Runner
 ) -> Selection:
     """The `count` pairs with the lowest Engle-Granger p-value on each window's training bars."""
     members, notes = group_columns(table, groups)
-    logs, names = np.log(np.ascontiguousarray(table.closes)), list(calendar.column_of)
-    splits = split_dates(calendar.dates, settings)
+    logs, names = np.log(timeline.closes), timeline.names
+    splits = split_dates(timeline.dates, settings)
     # A task is handed its training bars and nothing later.
     tasks = [
-        (logs[train], members, _alive(calendar, train.stop, settings), count, settings.train // 2)
+        (logs[train], members, _alive(timeline, train.stop, settings), count, settings.train // 2)
         for train, _ in splits
     ]
     picks = [
@@ -92,6 +91,13 @@ def best_pairs(
     return Selection(picks, None, [], anomalies_in(table, favourites), notes)
 
 
+def window_failures(failed: pd.DataFrame) -> Iterator[str]:
+    """One message for each pair in these rows of the table of windows."""
+    for pair, own in failed.groupby("pair", sort=False):
+        since, reason = own["test_start"].iloc[0].date(), own["reason"].iloc[0]
+        yield f"{pair} stood aside in {counted(len(own), 'window')}, first on {since}: {reason}"
+
+
 def no_pairs(settings: Settings) -> PairsError:
     return PairsError(
         f"No two series both trade through a training window of {settings.train} bars. "
@@ -101,7 +107,7 @@ def no_pairs(settings: Settings) -> PairsError:
 
 def on_its_bars(table: PriceTable) -> PriceTable:
     """The table without the dates on which few series trade, so that their calendar moves nobody else's windows."""
-    is_bar, _ = bars_and_stops(table.closes.index.to_numpy(), table.closes.to_numpy())
+    is_bar = TableTimeline.of(table.closes).is_bar
     frames = {name: frame[is_bar] for name, frame in vars(table).items() if isinstance(frame, pd.DataFrame)}
     return dataclasses.replace(table, notes=(*table.notes, *skipped_dates(table, is_bar)), **frames)
 
@@ -119,9 +125,9 @@ def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: in
     return json.dumps(list(best)).encode()
 
 
-def _alive(calendar: PriceCalendar, stop: int, settings: Settings) -> np.ndarray:
+def _alive(timeline: TableTimeline, stop: int, settings: Settings) -> np.ndarray:
     """The series that were trading by the start of the last `train` bars, give or take a holiday, and still are."""
     start = stop - settings.train
-    dates = calendar.dates.to_numpy()[start:stop]
+    dates = timeline.dates.to_numpy()[start:stop]
     by = start + min(dates.searchsorted(dates[0] + longest_pause(dates)), settings.train // 2)
-    return ~np.isnan(calendar.latest[by]) & ~calendar.stopped[stop - 1]
+    return ~np.isnan(timeline.marks[by]) & ~timeline.ended[stop - 1]

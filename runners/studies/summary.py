@@ -2,33 +2,24 @@
 
 import dataclasses
 from collections import Counter
-from functools import partial
 from typing import Any
 
 from ...presentation import Presentation, Table
 from ...strategies.accounting.performance import rated_returns
 from ...strategies.planning.policies import unused_notes
+from ...strategies.settings.policies import POLICIES, key_of
 from ...strategies.settings.rates import rate_notes
 from ...text import counted, listed
+from ..daily.orders import price_faults
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
+from ..evaluation.baselines import BEFORE_COSTS, LABELS, label_of
 from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import period, trust_facts, verdict, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, interval, performance_table
-from .netted import NettedPortfolio
 from .netted_summary import halves_table, netted_facts, netted_figures, series_table
 from .record import StudyRecord
 
-_LABELS = {
-    "strategy": "Strategy",
-    "strategy_before_costs": "Strategy before costs",
-    "adaptive": "Adaptive policy",
-    "distance": "Distance rule",
-    "distance_before_costs": "Distance before costs",
-    "z_score": "Z-score rule",
-    "z_score_before_costs": "Z-score before costs",
-    "buy_and_hold": "Buy and hold",
-}
 _SHOWN_AT_EACH_END, _MOST_WARNINGS = 10, 12
 _STOPPED = "closed out at the last price, and charged the gap if trading resumed"
 _SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
@@ -36,14 +27,15 @@ _SURVIVORS = "Every series lasts to the end of the table. If the failures were l
 
 class StudySummary(PrintableSummary):
     def presentation(self) -> Presentation:
-        labels = {key: label for key, label in _LABELS.items() if key in self}
+        rules = sorted(LABELS, key=lambda key: key == "buy_and_hold")
+        labels = {key: label_of(key) for rule in rules for key in (rule, rule + BEFORE_COSTS) if key in self}
         if netted := self.get("neighbours"):
             subject = f"{len(self['series']):,} series with {counted(netted, 'neighbour')} each, netted"
             labels["buy_and_hold"] = "Buy and hold, equal weights"
         else:
             subject = f"The best {self['best']} of each window" if self["best"] else counted(len(self["pairs"]), "pair")
-        if self["settings"]["policy"] == "adaptive":
-            labels.pop("adaptive", None)  # it is the strategy
+        if not POLICIES[policy := self["settings"]["policy"]].fitted:
+            labels.pop(key_of(policy), None)  # it is the strategy
         intervals = [[label, interval(self["sharpe_intervals"][key])] for key, label in labels.items()]
         own = [halves_table(self), series_table(self)] if netted else [self._pair_table()]
         return Presentation(
@@ -60,15 +52,10 @@ class StudySummary(PrintableSummary):
 
     def _warnings(self) -> list[str]:
         """A large table's would fill many screens, so they are counted."""
-        failures, warnings = self["failures"], self["warnings"]
+        failures = self["failures"]
         if (hidden := len(failures) - _MOST_WARNINGS) > 1:
             failures = [*failures[:_MOST_WARNINGS], f"{hidden:,} more pairs had failures; summary.json lists them."]
-        if len(warnings) <= _MOST_WARNINGS:
-            return [*failures, *warning_texts(self)]
-        kinds = ", ".join(f"{kind} {count:,}" for kind, count in Counter(w["kind"] for w in warnings).most_common())
-        symbols = listed(dict.fromkeys(warning["symbol"] for warning in warnings), 5)
-        faults = f"{len(warnings):,} possible faults in the prices of {symbols}: {kinds}. summary.json lists them."
-        return [*failures, *warning_texts(self | {"warnings": []}), faults]
+        return [*failures, *warning_texts(self | {"warnings": []}), *price_faults(self["warnings"], "summary.json")]
 
     def _pair_table(self) -> Table:
         rows = [
@@ -105,11 +92,8 @@ def summarise_study(record: StudyRecord) -> StudySummary:
     portfolio, settings, windows = record.portfolio, record.settings, record.windows
     market, periods = portfolio.market, portfolio.periods_per_year(settings)
     cash_returns = market.cash_returns(settings)
-    if isinstance(portfolio, NettedPortfolio):
-        figures = evaluate_accounts(record.accounts, market, partial(portfolio.follow, "strategy"), settings, periods)
-        figures |= netted_figures(record, portfolio, periods)
-    else:
-        figures = evaluate_accounts(record.accounts, market, portfolio.signals["strategy"], settings, periods)
+    figures = evaluate_accounts(record.accounts, market, portfolio.rules["strategy"], settings, periods)
+    figures |= netted_figures(record, periods)
     others = {name: rated_returns(each, cash_returns) for name, each in record.accounts.items() if name != "strategy"}
     intervals = {name: sharpe_intervals(excess, excess, periods)[0] for name, excess in others.items()}
     summary = {
@@ -127,7 +111,11 @@ def summarise_study(record: StudyRecord) -> StudySummary:
         "survivors_only": portfolio.survivors_only,
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
-        "notes": [*record.prices.notes, *rate_notes(settings), *unused_notes(settings)],
+        "notes": [
+            *record.prices.notes,
+            *rate_notes(settings),
+            *unused_notes(settings, chooses_pairs=bool(record.best or record.neighbours)),
+        ],
         **provenance(settings, record.prices.sources),
     }
     return StudySummary(jsonable(summary))

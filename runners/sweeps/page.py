@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 from ...presentation import Table
 from ..backtest.page import pair_sections
 from ..backtest.run import walk_forward
+from ..evaluation.baselines import LABELS
 from ..output.tables import PrintableSummary, performance_table
-from ..report.account_charts import ACCOUNTS
+from ..report.account_charts import COLOURS
 from ..report.document import Block, Code, Listing, Section, SmallMultiples, render
 from ..report.sections import data_section, rerun_advice, rerun_section, settings_toml
 from ..report.static import under_verdict
@@ -27,7 +28,7 @@ def sweep_figure(record: SweepRecord, summary: PrintableSummary) -> Figure:
 def sweep_page(record: SweepRecord, summary: PrintableSummary) -> str:
     """The sweep, and then its best trial in full. A sweep keeps only account values, so that trial is run again."""
     best = walk_forward(record.prices, record.best)
-    accounts = {name: best.summary()[key] for key, name in ACCOUNTS.items()}
+    accounts = {LABELS[key]: best.summary()[key] for key in COLOURS if key in best.summary()}
     presentation = summary.presentation()
     header, leaders = presentation.tables[0]
     head = presentation._replace(tables=[performance_table(accounts, "Best trial"), Table(header, leaders[:_LEADERS])])

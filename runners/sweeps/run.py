@@ -9,14 +9,14 @@ import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
 from ...strategies.accounting.account import buy_and_hold
-from ...strategies.accounting.ledger import Market
+from ...strategies.accounting.market import Market
 from ...strategies.planning.plans import Plan
 from ...strategies.settings.fields import Settings, as_settings
 from ...text import counted
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
-from ..windows.batches import FAILED, Job, plan_jobs
+from ..windows.batches import Job, plan_jobs
 from ..windows.splits import split_dates
 from .grids import DefaultGrid, combinations, default_grid, read_grid
 from .result import SweepResult
@@ -109,7 +109,7 @@ def sweep(
     with one_blas_thread():
         overfitting = measure_overfitting(excess, 0, trial_periods(pair, best, starts[-1]))
         checks = check_trial(pair, best, plans[number], held)
-    failed = Counter(plan.reason for own in plans for plan in own if plan.reason.startswith(FAILED))
+    failed = Counter(plan.reason for own in plans for plan in own if plan.failed)
     return SweepResult(
         prices=pair,
         settings=settings,
@@ -130,16 +130,14 @@ def _plan_trials(
     pair: PricePair, candidates: Sequence[Settings], runner: Runner
 ) -> tuple[list[list[Plan]], dict[str, int]]:
     """Each trial's plans, in order. Trials that train on the same bars meet in one job, and share what they can."""
-    dates, closes, market = pair.closes.index, pair.closes.to_numpy(), Market.of(pair)
+    dates, closes = pair.closes.index, pair.closes.to_numpy()
     users: dict[tuple[int, int], list[int]] = defaultdict(list)
     ends: dict[int, int] = defaultdict(int)
     for number, settings in enumerate(candidates):
         for split in split_dates(dates, settings):
             users[split.train.stop, split.train.start].append(number)
             ends[split.train.stop] = max(ends[split.train.stop], split.test.stop)
-        # Refuse an impossible fill, or rates that start too late, before the slow part.
-        market.resolve(settings.fill)
-        settings.rate_on(dates[settings.train].date())
+        Market.of(pair[settings.train : settings.train + 2]).check(settings)
     windows, jobs = sorted(users), []
     for stop, start in windows:
         variants = tuple(candidates[number] for number in users[stop, start])

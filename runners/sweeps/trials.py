@@ -11,13 +11,14 @@ import pandas as pd
 from ...feeds.frequency import traded_periods_per_year
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
-from ...strategies.accounting.ledger import Market, run_ledger
+from ...strategies.accounting.market import Market
+from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
 from ...strategies.planning.plans import Plan
 from ...strategies.planning.policies import with_policy
-from ...strategies.rebalancing.least_account import is_too_small, why_too_small
-from ...strategies.rebalancing.rule import Signal
-from ...strategies.rebalancing.terms import Terms
+from ...strategies.rebalancing.least_account import is_too_small, pair_opens, why_too_small
+from ...strategies.rebalancing.signals import Signal
+from ...strategies.rebalancing.terms import PairTerms
 from ...strategies.settings.fields import Settings
 from ...types import Floats
 from ..evaluation.account_summary import evaluate_accounts
@@ -37,36 +38,40 @@ def trial_periods(pair: PricePair, settings: Settings, first: int) -> float:
     return settings.periods_per_year or traded_periods_per_year(pair.closes.index, first)
 
 
-def _market_and_signals(pair: PricePair, settings: Settings, plans: list[Plan]) -> tuple[Market, Floats]:
+def _market_and_rule(pair: PricePair, settings: Settings, plans: list[Plan]) -> tuple[Market, PairRule]:
     traded = pair[settings.train :]
-    return Market.of(traded), schedule_of(pair, settings, plans).signals(traded.closes.to_numpy(), settings)[:, None]
+    signals = schedule_of(pair, settings, plans).signals(traded.closes.to_numpy(), settings)
+    return Market.of(traded), PairRule(signals[:, None])
 
 
 def check_trial(pair: PricePair, settings: Settings, plans: list[Plan], held: Account) -> dict[str, Any]:
-    market, signals = _market_and_signals(pair, settings, plans)
+    market, rule = _market_and_rule(pair, settings, plans)
     learning = with_policy(settings, "adaptive")
-    _, learnt = _market_and_signals(pair, learning, [window.plan for window in plan_windows(pair, learning)])
+    _, learnt = _market_and_rule(pair, learning, [window.plan for window in plan_windows(pair, learning)])
     accounts = {
-        "strategy": run_ledger(market, signals, settings),
+        "strategy": rule.follow(market, settings),
         "buy_and_hold": held,
-        "adaptive": run_ledger(market, learnt, learning),
+        "adaptive": learnt.follow(market, learning),
     }
-    checks = evaluate_accounts(accounts, market, signals, settings, trial_periods(pair, settings, settings.train))
-    return checks | {"too_small": None if accounts["strategy"].traded.any() else _too_small(market, signals, settings)}
+    checks = evaluate_accounts(accounts, market, rule, settings, trial_periods(pair, settings, settings.train))
+    return checks | {
+        "too_small": None if accounts["strategy"].traded.any() else _too_small(market, rule.signals, settings)
+    }
 
 
 def _too_small(market: Market, signals: Floats, settings: Settings) -> str | None:
     """Why an account that never traded could not, if its size was the cause."""
-    terms = Terms.of(settings)
-    for row, (price1, price2) in zip(signals[:, 0].tolist(), market.marks[:, 0].tolist(), strict=True):
-        if is_too_small(Signal(*row), settings.cash, price1, price2, terms):
-            return why_too_small(Signal(*row), settings.cash, price1, price2, terms)
+    first, second, max_leverage = PairTerms.of(settings)
+    for row, prices in zip(signals[:, 0].tolist(), market.marks[:, 0].tolist(), strict=True):
+        opens = pair_opens(Signal(*row), prices, max_leverage)
+        if is_too_small(opens, settings.cash, (first, second)):
+            return why_too_small(opens, settings.cash, (first, second))
     return None
 
 
 def trade_trial(pair: PricePair, settings: Settings, plans: list[Plan], starts: range, compiled: bool) -> Trial:
-    market, signals = _market_and_signals(pair, settings, plans)
-    account, cash_returns = run_ledger(market, signals, settings, compiled=compiled), market.cash_returns(settings)
+    market, rule = _market_and_rule(pair, settings, plans)
+    account, cash_returns = rule.follow(market, settings, compiled=compiled), market.cash_returns(settings)
     until_ruin = excess_returns(account, cash_returns)
     common = starts[-1] - settings.train
     excess = np.pad(until_ruin, (0, len(cash_returns) - len(until_ruin)))[common:]

@@ -8,20 +8,24 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...feeds.pair import PricePair
 from ...strategies.planning.break_even import why_it_cannot_pay
-from ...strategies.planning.estimate import ESTIMATE_SETTINGS, Estimate, estimate_window
-from ...strategies.planning.planner import PLAN_SETTINGS, make_plan, needed_estimate, needs_fit
+from ...strategies.planning.estimate import (
+    ESTIMATE_SETTINGS,
+    WINDOW_FAULTS,
+    Estimate,
+    estimate_window,
+    failure,
+    needed_estimate,
+)
+from ...strategies.planning.follower import training_pair
+from ...strategies.planning.planner import PLAN_SETTINGS, make_plan
 from ...strategies.planning.plans import Plan, ZScorePlan
-from ...strategies.portfolio.pair_positions import FAILED, PLANNING_FAULTS, failure
-from ...strategies.rebalancing.rule import FLAT, Signal
-from ...strategies.settings.fields import Settings
-from ...types import Floats
+from ...strategies.rebalancing.signals import FLAT, Signal
+from ...strategies.settings.fields import Settings, is_fitted
+from ...types import Floats, Stamps
 from ..parallel.resume_cache import Runner
-
-__all__ = ["FAILED", "Job", "Planned", "plan_jobs"]
 
 # A task should outlast the sending and the storing of it, and still be little to lose.
 _PLANS_A_TASK = 32
@@ -34,7 +38,7 @@ class Job(NamedTuple):
     """
 
     names: tuple[str, str]
-    stamps: np.ndarray
+    stamps: Stamps
     train: Floats
     first_day: datetime.date
     ahead: Floats
@@ -42,7 +46,7 @@ class Job(NamedTuple):
 
     @property
     def training(self) -> PricePair:
-        return PricePair(pd.DataFrame(self.train, pd.DatetimeIndex(self.stamps), self.names), None, self.names)
+        return training_pair(self.stamps, self.train, self.names)
 
 
 class Planned(NamedTuple):
@@ -83,7 +87,7 @@ def _plan_job(job: Job, signals: list[Floats]) -> dict[str, Any]:
     plans: dict[tuple[Any, ...], Plan] = {}
     records: list[dict[str, Any] | None] = []
     for settings in job.variants:
-        if not needs_fit(settings):
+        if not is_fitted(settings):
             records.append(None)  # it is quicker to make than to send, and its signals run on across windows
             continue
         fit_key = tuple(getattr(settings, name) for name in ESTIMATE_SETTINGS)
@@ -96,7 +100,7 @@ def _plan_job(job: Job, signals: list[Floats]) -> dict[str, Any]:
                 plans[plan_key] = make_plan(estimates[fit_key], settings, job.first_day)
             ahead = job.ahead if settings.refit else job.ahead[: settings.test]
             records.append(_record(plans[plan_key], ahead, settings, signals))
-        except PLANNING_FAULTS as fault:
+        except WINDOW_FAULTS as fault:
             records.append({"reason": failure(fault)})
     figures = _figures(next(iter(estimates.values()))) if estimates else {}
     return {"figures": figures, "plans": records, "fits_made": len(estimates), "plans_made": len(plans)}

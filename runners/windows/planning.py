@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...feeds.pair import PricePair
-from ...strategies.planning.estimate import Estimate, estimate_window
-from ...strategies.planning.planner import make_plan, needed_estimate
+from ...strategies.planning.estimate import Estimate, estimate_window, needed_estimate
+from ...strategies.planning.planner import make_plan
 from ...strategies.planning.plans import Plan
 from ...strategies.planning.refits import window_starts
 from ...strategies.planning.schedule import Schedule

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...types import Floats
 
 COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry")
+COMMISSION, SLIPPAGE, BORROW, LOAN_INTEREST, CASH_INTEREST, CARRY = range(len(COST_KINDS))
 
 
 def itemised(totals: Iterable[float]) -> dict[str, float]:
@@ -25,11 +26,12 @@ class Account:
     dates: pd.DatetimeIndex
     starting_value: float
     values: Floats
-    shares: Floats  # (bars, pairs, 2)
+    shares: Floats  # (bars, holdings, legs), as in `Market`
     positions: Floats  # the market value of `shares`, multipliers included
     traded: Floats  # money that changed hands
     costs: Floats  # (bars, COST_KINDS)
     closeouts: tuple[pd.Timestamp, ...] = ()  # the bars on which equity fell below the maintenance margin
+    gains: Floats | None = None  # what each symbol made before costs, if the ledger kept the account
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release has fewer kinds of cost.

@@ -1,25 +1,50 @@
-"""One bar in the life of an account of any number of symbols, in plain Python that Numba can compile.
+"""One date in the life of an account of any number of symbols, in plain Python that Numba can compile.
 
-`held` and `prices` have an entry for each symbol. Even symbols trade on `terms.first` and odd ones on `terms.second`.
 `cash` is counted as if futures were paid for in full, so equity is always cash plus market value.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from ...types import Floats
+from ...types import Flags, Floats, Ints
 from ..rebalancing.instrument import borrow_fee, commission, market_value, rolled, slipped_price
-from ..rebalancing.terms import LegTerms, Terms
-from .account import COST_KINDS
+from ..rebalancing.terms import Instrument
+from .account import BORROW, CARRY, COMMISSION, COST_KINDS, SLIPPAGE
 
-_COMMISSION, _SLIPPAGE, _BORROW, _LOAN_INTEREST, _CASH_INTEREST, _CARRY = range(len(COST_KINDS))
+# An entry for each position: a list in plain Python, where that is quicker, and an array in compiled code.
+Numbers = Floats | list[float]
+Switches = Flags | list[bool]
+Numbering = Ints | list[int]
+Instruments = Sequence[Instrument]
+
+# Money that changed hands, and purchases less sales before costs.
+TRADED, BOUGHT, ENTRIES = range(len(COST_KINDS), len(COST_KINDS) + 3)
 
 
-def net_and_gross(held: Any, prices: Any, terms: Terms) -> tuple[float, float]:
+class Positions(NamedTuple):
+    """Shares or contracts, changed in place."""
+
+    held: Numbers
+    wanted: Numbers  # once the open orders have filled
+    written_off: Numbers  # closed out for want of prices, and given back if the symbol trades again
+    written_off_at: Numbers
+
+
+class Journal(NamedTuple):
+    """Where one date's money is posted. There is an entry for each kind of cost, and for `TRADED` and `BOUGHT`."""
+
+    bar: Floats
+    by_symbol: Floats  # (symbols, entries), over all dates
+    symbols: Numbering  # each position's row of that
+
+
+def net_and_gross(held: Numbers, prices: Numbers, instruments: Instruments) -> tuple[float, float]:
     """Long less short value, and long plus short."""
-    net, gross = 0.0, 0.0
-    for symbol in range(len(held)):
-        value = market_value(held[symbol], prices[symbol], terms.second if symbol % 2 else terms.first)
-        net, gross = net + value, gross + abs(value)
+    net = gross = 0.0
+    for position in range(len(held)):
+        value = market_value(held[position], prices[position], instruments[position])
+        net += value
+        gross += abs(value)
     return net, gross
 
 
@@ -32,81 +57,95 @@ def interest(balance: float, rate: float, loan_spread: float) -> float:
     return balance * (rate + loan_spread if balance < 0 else rate)
 
 
-def finance(
-    cash: float, held: Any, prices: Any, years: float, rate: float, carry: Any, terms: Terms, costs: Floats, bar: int
+def pay_for_holding(
+    held: Numbers, prices: Numbers, instruments: Instruments, carry: Numbers, years: float, journal: Journal
 ) -> float:
-    """Interest less borrow fees and carry since the last bar, whose `prices` these are. `carry` has a rate a leg."""
-    fees, funding, invested = 0.0, 0.0, False
-    for symbol in range(len(held)):
-        if held[symbol] != 0:
-            leg = terms.second if symbol % 2 else terms.first
-            value, invested = market_value(held[symbol], prices[symbol], leg), True
-            fees += borrow_fee(held[symbol], prices[symbol], leg) * years
-            funding += value * carry[symbol % 2] * years
-            cash += value if leg.futures else 0.0
-    if cash < 0 and not invested:
-        return 0.0  # a ruined account has been closed
-    earned = interest(cash, rate, terms.loan_spread) * years
-    costs[bar, _BORROW], costs[bar, _CARRY] = fees, funding
-    costs[bar, _LOAN_INTEREST if cash < 0 else _CASH_INTEREST] = -earned
-    return earned - fees - funding
+    """The borrow fees and carry of `years` since the date of `prices`."""
+    paid = 0.0
+    for position in range(len(held)):
+        if held[position] != 0:
+            shares, price, instrument = held[position], prices[position], instruments[position]
+            paid += _post(journal, position, BORROW, borrow_fee(shares, price, instrument) * years)
+            if carry[position] != 0:
+                funding = market_value(shares, price, instrument) * carry[position] * years
+                paid += _post(journal, position, CARRY, funding)
+    return paid
+
+
+def interest_balance(cash: float, held: Numbers, prices: Numbers, instruments: Instruments) -> float:
+    """What earns or pays interest. Futures tie up no cash, and a ruined account that was closed owes no more."""
+    invested = False
+    for position in range(len(held)):
+        if held[position] != 0:
+            invested = True
+            if instruments[position].futures:
+                cash += market_value(held[position], prices[position], instruments[position])
+    return cash if invested else max(cash, 0.0)
 
 
 def fill(
-    held: Any, wanted: Any, prices: Any, tradable: Any, terms: Terms, traded: Floats, costs: Floats, bar: int
+    positions: Positions, prices: Numbers, tradable: Switches, instruments: Instruments, journal: Journal
 ) -> float:
-    """Trade each tradable symbol to its wanted shares, and return the change in cash."""
-    received = 0.0
-    for symbol in range(len(held)):
-        if wanted[symbol] != held[symbol] and tradable[symbol]:
-            leg = terms.second if symbol % 2 else terms.first
-            received -= _pay(wanted[symbol] - held[symbol], prices[symbol], leg, traded, costs, bar)
-            held[symbol] = wanted[symbol]
-    return received
+    """Trade each tradable symbol to its wanted shares, and return the money paid."""
+    held, wanted = positions.held, positions.wanted
+    paid = 0.0
+    for position in range(len(held)):
+        if wanted[position] != held[position] and tradable[position]:
+            paid += _trade(
+                wanted[position] - held[position], prices[position], instruments[position], journal, position
+            )
+            held[position] = wanted[position]
+    return paid
 
 
-def roll(
-    held: Any, wanted: Any, expiring: Any, prices: Any, terms: Terms, traded: Floats, costs: Floats, bar: int
-) -> float:
-    """Move each symbol that has an `expiring` close into its next contract, and return the change in cash."""
-    received = 0.0
-    for symbol in range(len(held)):
-        if expiring[symbol] != 0 and held[symbol] != 0:
-            leg = terms.second if symbol % 2 else terms.first
-            received -= _pay(-held[symbol], expiring[symbol], leg, traded, costs, bar)
-            held[symbol] = wanted[symbol] = rolled(held[symbol], expiring[symbol], prices[symbol], leg)
-            received -= _pay(held[symbol], prices[symbol], leg, traded, costs, bar)
-    return received
+def roll(positions: Positions, expiring: Numbers, prices: Numbers, instruments: Instruments, journal: Journal) -> float:
+    """Move each symbol that has an `expiring` close into its next contract, and return the money paid."""
+    held = positions.held
+    paid = 0.0
+    for position in range(len(held)):
+        if expiring[position] != 0 and held[position] != 0:
+            instrument = instruments[position]
+            paid += _trade(-held[position], expiring[position], instrument, journal, position)
+            held[position] = positions.wanted[position] = rolled(
+                held[position], expiring[position], prices[position], instrument
+            )
+            paid += _trade(held[position], prices[position], instrument, journal, position)
+    return paid
 
 
-def write_off(held: Any, prices: Any, written_off: Floats, silent: Any, tradable: Any) -> None:
-    """Note the shares and the price of each `silent` symbol that this bar closes out at its last price.
+def write_off(positions: Positions, prices: Numbers, suspended: Switches, tradable: Switches) -> None:
+    """Note the shares and the price of each `suspended` symbol that this date closes out at its last price.
 
-    Nobody can yet tell a halt from a delisting, so such a sale stands only until the symbol trades again.
+    Nobody can yet tell a suspension from a delisting, so such a sale stands only until the symbol has a price again.
     """
-    for symbol in range(len(held)):
-        if silent[symbol] and tradable[symbol] and held[symbol] != 0:
-            written_off[symbol, 0], written_off[symbol, 1] = held[symbol], prices[symbol]
+    for position in range(len(prices)):
+        if suspended[position] and tradable[position] and positions.held[position] != 0:
+            positions.written_off[position] = positions.held[position]
+            positions.written_off_at[position] = prices[position]
 
 
-def restore(
-    held: Any, wanted: Any, written_off: Floats, silent: Any, terms: Terms, traded: Floats, costs: Floats, bar: int
-) -> float:
-    """Undo the write-off of each symbol that trades again, by a trade at the same price. Returns the change in cash."""
-    received = 0.0
-    for symbol in range(len(held)):
-        if written_off[symbol, 0] != 0 and not silent[symbol]:
-            held[symbol] = wanted[symbol] = written_off[symbol, 0]
-            leg = terms.second if symbol % 2 else terms.first
-            received -= _pay(held[symbol], written_off[symbol, 1], leg, traded, costs, bar)
-            written_off[symbol, 0] = 0.0
-    return received
+def restore(positions: Positions, suspended: Switches, instruments: Instruments, journal: Journal) -> float:
+    """Undo the write-off of each symbol that is back, by a trade at the same price. Returns the money paid."""
+    paid = 0.0
+    for position in range(len(suspended)):
+        shares = positions.written_off[position]
+        if shares != 0 and not suspended[position]:
+            paid += _trade(shares, positions.written_off_at[position], instruments[position], journal, position)
+            positions.held[position] = positions.wanted[position] = shares
+            positions.written_off[position] = 0.0
+    return paid
 
 
-def _pay(size: float, price: float, leg: LegTerms, traded: Floats, costs: Floats, bar: int) -> float:
-    slipped = slipped_price(size, price, leg)
-    value, fee = market_value(size, slipped, leg), commission(size, slipped, leg)
-    traded[bar] += abs(value)
-    costs[bar, _COMMISSION] += fee
-    costs[bar, _SLIPPAGE] += market_value(size, slipped - price, leg)
-    return value + fee
+def _trade(size: float, price: float, instrument: Instrument, journal: Journal, position: int) -> float:
+    slipped = slipped_price(size, price, instrument)
+    value = market_value(size, slipped, instrument)
+    _post(journal, position, TRADED, abs(value))
+    _post(journal, position, BOUGHT, market_value(size, price, instrument))
+    _post(journal, position, SLIPPAGE, market_value(size, slipped - price, instrument))
+    return value + _post(journal, position, COMMISSION, commission(size, slipped, instrument))
+
+
+def _post(journal: Journal, position: int, entry: int, amount: float) -> float:
+    journal.bar[entry] += amount
+    journal.by_symbol[journal.symbols[position], entry] += amount
+    return amount

@@ -1,129 +1,253 @@
-"""An account kept in arrays. It gives the same figures as backtrader with `MarginBroker`, far faster."""
+"""An account kept in arrays, under any rule. It gives the same figures as backtrader with `MarginBroker`, far faster.
 
-from typing import Any
+The loop runs as plain Python on lists for a short run, and compiled on arrays for a long one.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...compiling import CompiledLoop
-from ...types import Floats
-from ..rebalancing.rule import SHARE, rebalance
-from ..rebalancing.terms import Terms
+from ...types import Flags, Floats, Ints
+from ..rebalancing.terms import AccountTerms, Instrument
 from ..settings.fields import Settings
-from .account import COST_KINDS, Account
-from .bookkeeping import below_maintenance, fill, finance, net_and_gross, restore, roll, write_off
-from .market import Market
+from .account import CASH_INTEREST, COST_KINDS, LOAN_INTEREST, Account
+from .bookkeeping import (
+    BOUGHT,
+    ENTRIES,
+    TRADED,
+    Instruments,
+    Journal,
+    Numbers,
+    Positions,
+    Switches,
+    below_maintenance,
+    fill,
+    interest,
+    interest_balance,
+    net_and_gross,
+    pay_for_holding,
+    restore,
+    roll,
+    write_off,
+)
+from .market import Market, Terms
 
-# Below this many pair-bars, plain Python finishes before the compiled loop has loaded.
-_WORTH_COMPILING = 50_000
-
-
-def run_ledger(market: Market, signals: Floats, settings: Settings, *, compiled: bool | None = None) -> Account:
-    """Follow `signals`, of shape (bars, pairs, signal), in one account. Pass `compiled=True` for many runs."""
-    bars, pairs, _ = market.closes.shape
-    fill_rule, terms = market.resolve(settings.fill), Terms.of(settings)
-    fill_prices = market.opens if fill_rule == "next-open" and market.opens is not None else market.closes
-    rolls = np.zeros((bars, pairs, 2), bool) if market.rolls is None else market.rolls
-    tradable = np.ones((bars, pairs), bool) if market.tradable is None else market.tradable
-    stopped = np.zeros((bars, pairs), bool) if market.stopped is None else market.stopped
-    suspended = np.zeros((bars, pairs, 2), bool) if market.suspended is None else market.suspended
-    prices = (market.marks, market.before_rolls(fill_prices), rolls * market.before_rolls(market.closes))
-    years, rates = market.interest(settings)
-    inputs = (
-        *(each.reshape(bars, -1) for each in prices),
-        rolls.any(axis=(1, 2)),
-        np.repeat(tradable, 2, axis=1),
-        stopped,
-        suspended.reshape(bars, -1),
-        suspended.any(axis=(1, 2)),
-        ~signals[..., SHARE].any(axis=1) & (rates == 0) & (market.suspended is None),
-        signals,
-        years,
-        rates,
-        market.carry(settings),
-    )
-    values, traded, closed_out = np.empty(bars), np.zeros(bars), np.zeros(bars, bool)
-    shares, costs = np.zeros((bars, 2 * pairs)), np.zeros((bars, len(COST_KINDS)))
-    compiled = bars * pairs >= _WORTH_COMPILING if compiled is None else compiled
-    loop: Any = _compiled_loop if compiled else _keep_books
-    by_bar = [np.require(array, None, ["C", "W"]) if compiled else _as_lists(array) for array in inputs]
-    held, wanted = (np.zeros(2 * pairs) if compiled else [0.0] * 2 * pairs for _ in range(2))
-    loop(*by_bar, held, wanted, settings.cash, fill_rule == "close", terms, values, shares, traded, costs, closed_out)
-    by_pair = shares.reshape(bars, pairs, 2)
-    positions = by_pair * market.marks * [terms.first.multiplier, terms.second.multiplier]
-    closeouts = tuple(market.dates[closed_out])
-    return Account(market.dates, settings.cash, values, by_pair, positions, traded, costs, closeouts)
+Signals = TypeVar("Signals")
+Cell = TypeVar("Cell", bound=np.generic)
+Arrays = TypeVar("Arrays", bound=tuple[np.ndarray, ...])
 
 
-def _as_lists(array: Any) -> list[Any]:
-    """Most inputs are the same on every bar, and one row then stands for all."""
-    return array[:1].tolist() * len(array) if (array == array[:1]).all() else array.tolist()
+class Rule(Protocol):
+    """Signals, with the way to trade on them."""
+
+    def follow(self, market: Market, settings: Settings, *, compiled: bool | None = None) -> Account:
+        """The account that pays what `settings` charge. Pass `compiled=True` for many short runs."""
 
 
-def _keep_books(
-    closes: Any,
-    fill_prices: Any,
-    expiring: Any,
-    rolling: Any,
-    tradable: Any,
-    stopped: Any,
-    suspended: Any,
-    suspending: Any,
-    idle: Any,
-    signals: Any,
-    years: Any,
-    rates: Any,
-    carry: Any,
-    held: Any,
-    wanted: Any,
-    cash: float,
-    same_close: bool,
-    terms: Terms,
-    values: Floats,
-    shares: Floats,
-    traded: Floats,
-    costs: Floats,
-    closed_out: Any,
-) -> None:
-    ruined, flat_until, written_off = False, 0, np.zeros((len(held), 2))
+class Tape(NamedTuple):
+    """A `Market` with a row for each date, and in it an entry for each position. One row may stand for all dates."""
+
+    closes: Floats
+    fill_prices: Floats
+    expiring: Floats  # the close of a contract that is rolled out of, or else 0
+    tradable: Flags
+    stopped: Flags
+    suspended: Flags
+    symbols: Ints
+    # One value for each date:
+    is_bar: Flags
+    eventful: Flags  # there is a roll or a stop, or a suspension begins or ends
+    idle: Flags  # nothing is asked for, and cash earns nothing
+    years: Floats
+    rates: Floats
+
+
+class LedgerBooks(NamedTuple):
+    """What the loop writes. Money paid between bars goes to the next, so `entries` has a row to spare."""
+
+    values: Floats
+    shares: Floats
+    closed_out: Flags
+    entries: Floats
+    by_symbol: Floats
+
+
+class LedgerRun(NamedTuple):
+    """All that the loop is given, but for the rule."""
+
+    tape: Tape
+    terms: Terms
+    account: AccountTerms
+    same_close: bool
+    positions: Positions
+    books: LedgerBooks
+
+
+class Decision(NamedTuple):
+    """What a rule knows on a bar. `capital` is 0 when the account must be flat."""
+
+    bar: int
+    date: int
+    capital: float
+    prices: Numbers
+    tradable: Switches
+    stopped: Switches
+    instruments: Instruments
+
+
+def keep_books(run: LedgerRun, decide: Callable[[Signals, Decision, Positions], None], signals: Signals) -> None:
+    """On each bar, `decide` sets the wanted shares of the positions that it may trade."""
+    tape, terms, account, same_close, positions, books = run
+    held, wanted = positions.held, positions.wanted
+    instruments = instruments_on(terms, 0)
+    cash = account.cash
+    bar = flat_until = 0
+    ruined = False
     empty = True
-    for bar in range(len(values)):
-        if empty and idle[bar]:  # nothing is held, ordered or asked for, and cash earns nothing
-            values[bar] = cash
+    for date in range(len(tape.closes)):
+        if empty and tape.idle[date]:
+            books.values[bar] = cash
+            bar += 1
             continue
-        prices, open_for_trade = closes[bar], tradable[bar]
-        if bar:
-            cash += finance(cash, held, closes[bar - 1], years[bar], rates[bar], carry[bar], terms, costs, bar)
-            if suspending[bar - 1]:
-                cash += restore(held, wanted, written_off, suspended[bar], terms, traded, costs, bar)
-        if suspending[bar]:
-            write_off(held, prices, written_off, suspended[bar], open_for_trade)
-        for pair in range(len(held) // 2):
-            if stopped[bar][pair]:
-                wanted[2 * pair], wanted[2 * pair + 1] = 0.0, 0.0
-        if not same_close:
-            cash += fill(held, wanted, fill_prices[bar], open_for_trade, terms, traded, costs, bar)
-        if rolling[bar]:
-            cash += roll(held, wanted, expiring[bar], prices, terms, traded, costs, bar)
-        net, gross = net_and_gross(held, prices, terms)
+        journal = Journal(books.entries[bar], books.by_symbol, on(tape.symbols, date))
+        if date:
+            cash += _finance(run, date, cash, instruments, journal)
+        if len(terms.row_of) > 1:
+            instruments = instruments_on(terms, date)
+        prices = tape.closes[date]
+        tradable = on(tape.tradable, date)
+        stopped = on(tape.stopped, date)
+        if tape.eventful[date]:
+            cash -= restore(positions, on(tape.suspended, date), instruments, journal)
+            write_off(positions, prices, on(tape.suspended, date), tradable)
+            for position in range(len(held)):
+                if stopped[position]:
+                    wanted[position] = 0.0
+        cash -= fill(positions, tape.fill_prices[date], tradable, instruments, journal)
+        if tape.eventful[date]:
+            cash -= roll(positions, on(tape.expiring, date), prices, instruments, journal)
+        if not tape.is_bar[date]:
+            continue
+
+        net, gross = net_and_gross(held, prices, instruments)
         equity = cash + net
         ruined = ruined or equity <= 0
-        if bar >= flat_until and not ruined and below_maintenance(equity, gross, terms.maintenance_margin):
-            closed_out[bar], flat_until = True, bar + terms.bars_closed_out
+        if bar >= flat_until and not ruined and below_maintenance(equity, gross, account.maintenance_margin):
+            books.closed_out[bar] = True
+            flat_until = bar + account.bars_closed_out
         capital = 0.0 if ruined or bar < flat_until else equity
-        for pair in range(len(held) // 2):
-            one, two = 2 * pair, 2 * pair + 1
-            if open_for_trade[one] and not stopped[bar][pair]:
-                wanted[one], wanted[two] = rebalance(
-                    signals[bar][pair], capital, held[one], held[two], prices[one], prices[two], terms
-                )
+        decide(signals, Decision(bar, date, capital, prices, tradable, stopped, instruments), positions)
         if same_close:
-            cash += fill(held, wanted, prices, open_for_trade, terms, traded, costs, bar)
-            equity = cash + net_and_gross(held, prices, terms)[0]
+            cash -= fill(positions, prices, tradable, instruments, journal)
+            equity = cash + net_and_gross(held, prices, instruments)[0]
             ruined = ruined or equity <= 0
-        values[bar], empty = equity, True
-        for symbol in range(len(held)):
-            shares[bar, symbol] = held[symbol]
-            empty = empty and held[symbol] == wanted[symbol] == 0
+
+        books.values[bar] = equity
+        empty = True
+        for position in range(len(held)):
+            books.shares[bar, position] = held[position]
+            empty = empty and held[position] == wanted[position] == 0
+        bar += 1
 
 
-_compiled_loop = CompiledLoop(_keep_books)
+def _finance(run: LedgerRun, date: int, cash: float, instruments: Instruments, journal: Journal) -> float:
+    """Interest less borrow fees and carry, on the balances of the date before."""
+    held, prices, years = run.positions.held, run.tape.closes[date - 1], run.tape.years[date]
+    balance = interest_balance(cash, held, prices, instruments)
+    earned = interest(balance, run.tape.rates[date], run.account.loan_spread) * years
+    journal.bar[LOAN_INTEREST if balance < 0 else CASH_INTEREST] -= earned
+    return earned - pay_for_holding(held, prices, instruments, on(run.terms.carry, date), years, journal)
+
+
+def on(rows: NDArray[Cell], date: int) -> NDArray[Cell]:
+    return rows[date if len(rows) > 1 else 0]
+
+
+def instruments_on(terms: Terms, date: int) -> list[Instrument]:
+    return [_instrument(terms.instruments[row]) for row in on(terms.row_of, date)]
+
+
+def _instrument(row: Floats) -> Instrument:
+    commission, per_share, slippage, borrow, lot, shortable, least, futures, multiplier, margin, a_point = row
+    return Instrument(
+        commission, per_share, slippage, borrow, lot, shortable > 0, least, futures > 0, multiplier, margin, a_point
+    )
+
+
+def run_ledger(
+    loop: Callable[[LedgerRun, Signals], None],
+    signals: Signals,
+    market: Market,
+    settings: Settings,
+    *,
+    as_lists: bool = False,
+    asking: Flags | None = None,
+) -> Account:
+    """`loop` is `keep_books` with a rule. `asking` is False on the dates on which that asks for no position."""
+    tape, terms = _tape(market, settings, asking), market.terms(settings)
+    dates, count = market.bar_dates, tape.closes.shape[1]
+    books = LedgerBooks(
+        values=np.empty(len(dates)),
+        shares=np.zeros((len(dates), count)),
+        closed_out=np.zeros(len(dates), bool),
+        entries=np.zeros((len(dates) + 1, ENTRIES)),
+        by_symbol=np.zeros((len(market.names) or count, ENTRIES)),
+    )
+    positions = Positions(*(each.tolist() if as_lists else each for each in np.zeros((4, count))))
+    same_close = market.resolve(settings.fill) == "close"
+    inputs = for_loop(tape, as_lists), for_loop(terms, as_lists)
+    loop(LedgerRun(*inputs, AccountTerms.of(settings), same_close, positions, books), signals)
+
+    worth = tape.closes * Instrument._make(terms.instruments.T).multiplier[terms.row_of]  # type: ignore[index]
+    gains = -books.by_symbol[:, BOUGHT]
+    np.add.at(gains, tape.symbols[-1], worth[-1] * positions.held)
+    shape = (len(dates), *market.closes.shape[1:])
+    return Account(
+        dates=dates,
+        starting_value=settings.cash,
+        values=books.values,
+        shares=books.shares.reshape(shape),
+        positions=(books.shares * worth[tape.is_bar]).reshape(shape),
+        traded=books.entries[:-1, TRADED],
+        costs=books.entries[:-1, : len(COST_KINDS)],
+        closeouts=tuple(dates[books.closed_out]),
+        gains=gains + 0.0,
+    )
+
+
+def for_loop(arrays: Arrays, as_lists: bool = False) -> Arrays:
+    """Lists for plain Python, or arrays that all have one layout, so that one build serves every run."""
+    return type(arrays)(*(each.tolist() if as_lists else np.require(each, None, ["C", "W"]) for each in arrays))
+
+
+def _tape(market: Market, settings: Settings, asking: Flags | None) -> Tape:
+    dates, holdings, legs = market.closes.shape
+
+    def by_position(flags: Flags | None, usual: bool) -> Flags:
+        if flags is None:
+            return np.full((1, holdings * legs), usual)
+        return np.broadcast_to(flags.reshape(dates, holdings, -1), market.closes.shape).reshape(dates, -1)
+
+    at_open = market.resolve(settings.fill) == "next-open"
+    fill_prices = market.opens if at_open and market.opens is not None else market.closes
+    rolls, stopped, suspended = (by_position(each, False) for each in (market.rolls, market.stopped, market.suspended))
+    eventful = np.zeros(dates, bool) | rolls.any(axis=1) | stopped.any(axis=1)
+    eventful |= np.roll(suspended.any(axis=1), 1)
+    is_bar = np.ones(dates, bool) if market.is_bar is None else market.is_bar
+    years, rates = market.interest(settings)
+    return Tape(
+        closes=market.marks.reshape(dates, -1),
+        fill_prices=market.before_rolls(fill_prices).reshape(dates, -1),
+        expiring=rolls * market.before_rolls(market.closes).reshape(dates, -1)[: len(rolls)],
+        tradable=by_position(market.tradable, True),
+        stopped=stopped,
+        suspended=suspended,
+        symbols=market.symbols,
+        is_bar=is_bar,
+        eventful=eventful,
+        idle=np.zeros(dates, bool) if asking is None else ~asking & is_bar & ~eventful & (rates == 0),
+        years=years,
+        rates=rates,
+    )

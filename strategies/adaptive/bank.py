@@ -43,6 +43,23 @@ class FilterReading(NamedTuple):
     trending: float = 0.0  # the probability that the spread has left every model, to drift one way
 
 
+class ReadingColumns(NamedTuple):
+    """The fields of many readings."""
+
+    probability: Floats
+    hedge_ratio: Floats
+    drift: Floats
+    slope: Floats
+    half_life: Floats
+    z: Floats
+    h11: Floats
+    h12: Floats
+    h22: Floats
+    hedge_moves: Floats
+    usual_variance: Floats
+    trending: Floats
+
+
 # The rows of `Bank.models`. What each model assumes: its speed k a bar, log(kappa) a bar, k (1 - k), the part of the
 # shock's variance that reverts, the stationary variance of that part over the shock's, and the prior weight.
 SPEED, LOG_SPEED, PULL, REVERTING, STATIONARY, PRIOR = range(6)

@@ -5,12 +5,12 @@ bars. Every spread of the two legs then follows the same GARCH(1,1).
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...feeds.frequency import TRADING_DAYS
-from ...types import Floats
+from ...types import Amount, Floats
 
 _DAILY_NEWS, _DAILY_PERSISTENCE = 0.06, 0.99
 
@@ -55,6 +55,6 @@ def renew(garch: Garch, r1: float, r2: float) -> None:
     garch.seen[0] = seen + 1
 
 
-def spread_variance(c11: Any, c12: Any, c22: Any, ratio: Any) -> Any:
+def spread_variance(c11: Amount, c12: Amount, c22: Amount, ratio: Amount | float) -> Amount:
     """The variance of the first leg less `ratio` times the second."""
     return c11 - ratio * (2 * c12 - ratio * c22)

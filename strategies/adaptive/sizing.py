@@ -1,17 +1,15 @@
 """From the bank's readings to signals: the mean-variance target in the spread, and its no-trade bands."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...types import Floats
 from ..rebalancing.no_trade_band import cost_fractions, half_width
-from ..rebalancing.rule import FLAT, HEDGE_BAND, SHARE, SPREAD_BAND, STATE, TARGET1, TARGET2, Signal, Z
-from ..rebalancing.signal_rows import signal_rows
-from ..rebalancing.terms import Terms
+from ..rebalancing.signals import FLAT, Signal, SignalColumns, columns_of, signal_rows
+from ..rebalancing.terms import PairTerms
 from ..settings.fields import Settings
-from .bank import FilterReading
+from .bank import ReadingColumns
 from .garch import spread_variance
 
 GATE = 0.95
@@ -21,14 +19,15 @@ _TREND_IGNORED, _TREND_BELIEVED = 0.25, 0.5
 
 def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
     """A row of `Signal` for each row of `FilterReading`, whose closes were `s1` and `s2`. `before` precedes them."""
-    now: Any = FilterReading(*readings.T)
+    now = ReadingColumns._make(readings.T)
     if settings.evidence == "ignore":
         given = np.where(now.probability > 0, now.probability, 1.0)
-        now = now._replace(probability=1.0, drift=now.drift / given, slope=now.slope / given, trending=0.0)
+        certain = np.ones(len(readings))
+        now = now._replace(probability=certain, drift=now.drift / given, slope=now.slope / given, trending=0 * certain)
     share = np.clip((_TREND_BELIEVED - now.trending) / (_TREND_BELIEVED - _TREND_IGNORED), 0, 1)
-    ratio, variance = now.hedge_ratio, spread_variance(now.h11, now.h12, now.h22, now.hedge_ratio)
+    ratio = now.hedge_ratio
+    variance = spread_variance(now.h11, now.h12, now.h22, ratio)
     units = now.drift / (_aversion(settings) * variance)
-    load1, load2 = (now.h11 - ratio * now.h12) / variance, (now.h12 - ratio * now.h22) / variance
     rows = signal_rows(
         len(readings),
         share=share * (now.probability >= GATE) if settings.evidence == "gate" else share,
@@ -36,18 +35,19 @@ def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Setting
         target2=-ratio * units,
         in_money=settings.risk_aversion is not None,
         beta=-ratio,
-        load1=load1,
-        load2=load2,
+        load1=(now.h11 - ratio * now.h12) / variance,
+        load2=(now.h12 - ratio * now.h22) / variance,
         z=now.z,
     )
+    asked = columns_of(rows)
     if settings.band:
-        costs = cost_fractions(s1, s2, Terms.of(settings))
-        rows[:, TARGET1], rows[:, SPREAD_BAND] = _spread_band(now, units, variance, costs, settings)
-        rows[:, TARGET2] = -ratio * rows[:, TARGET1]
-        rows[:, HEDGE_BAND] = _hedge_band(now, Signal(*rows.T), costs, settings)
+        costs = cost_fractions(s1, s2, PairTerms.of(settings))
+        asked.target1[:], asked.spread_band[:] = _spread_band(now, units, variance, costs, settings)
+        asked.target2[:] = -ratio * asked.target1
+        asked.hedge_band[:] = _hedge_band(now, asked, costs, settings)
     rows[np.isnan(ratio)] = FLAT
     if settings.exit_z is not None:
-        _stop_out(rows, settings.exit_z, before.state)
+        _stop_out(asked, settings.exit_z, before.state)
     return rows
 
 
@@ -56,14 +56,16 @@ def _aversion(settings: Settings) -> float:
 
 
 def _spread_band(
-    now: Any, units: Floats, variance: Floats, costs: tuple[Floats, Floats], settings: Settings
+    now: ReadingColumns, units: Floats, variance: Floats, costs: tuple[Floats, Floats], settings: Settings
 ) -> tuple[Floats, Floats]:
     """The middle of the band, which is the target `units` unless the floor acts, and its half-width."""
-    cost, risk = costs[0] + np.abs(now.hedge_ratio) * costs[1], _aversion(settings) * variance
+    cost = costs[0] + np.abs(now.hedge_ratio) * costs[1]
+    risk = _aversion(settings) * variance
     band = np.maximum(half_width(cost, (now.slope / risk) ** 2, _aversion(settings)), now.slope / risk * cost)
     # A drift that fades by `fading` a bar earns drift / fading in all. No position is opened or added to unless that
     # pays for a round trip, or for two while reversion is less likely than not. Getting out is made no harder.
-    fading, trips = -np.expm1(-math.log(2) / now.half_life), np.where(now.probability < 0.5, 2, 1)
+    fading = -np.expm1(-math.log(2) / now.half_life)
+    trips = np.where(now.probability < 0.5, 2, 1)
     floor = 2 * trips * fading * cost / risk
     size = np.abs(units)
     inner, outer = np.maximum(size - floor, 0.0), size + band
@@ -71,7 +73,7 @@ def _spread_band(
     return np.where(acts, np.copysign(outer + inner, units) / 2, units), np.where(acts, (outer - inner) / 2, band)
 
 
-def _hedge_band(now: Any, asked: Any, costs: tuple[Floats, Floats], settings: Settings) -> Floats:
+def _hedge_band(now: ReadingColumns, asked: SignalColumns, costs: tuple[Floats, Floats], settings: Settings) -> Floats:
     load1, load2, size = asked.load1, asked.load2, np.abs(now.hedge_ratio)
     cap = np.inf if settings.risk_aversion else settings.max_leverage or np.inf
     held = np.minimum(np.abs(asked.target1), cap / (1 + size))
@@ -81,8 +83,8 @@ def _hedge_band(now: Any, asked: Any, costs: tuple[Floats, Floats], settings: Se
     return half_width(np.abs(load2) * costs[0] + np.abs(load1) * costs[1], moves, risk)
 
 
-def _stop_out(rows: Floats, exit_z: float, side: float) -> None:
+def _stop_out(asked: SignalColumns, exit_z: float, side: float) -> None:
     """There is no next fit to wait for, so a spread that passes `exit_z` is left until it is back at its mean."""
-    for bar, z in enumerate(rows[:, Z].tolist()):
-        rows[bar, STATE] = side = np.sign(z) if abs(z) > exit_z or side * z > 0 else 0.0
-    rows[rows[:, STATE] != 0, SHARE] = 0.0
+    for bar, z in enumerate(asked.z.tolist()):
+        asked.state[bar] = side = np.sign(z) if abs(z) > exit_z or side * z > 0 else 0.0
+    asked.share[asked.state != 0] = 0.0

@@ -8,16 +8,14 @@ from typing import Any, NamedTuple
 import backtrader as bt
 
 from ...errors import PairsError
-from ..accounting.account import COST_KINDS, itemised
+from ..accounting.account import BORROW, CARRY, CASH_INTEREST, COMMISSION, COST_KINDS, LOAN_INTEREST, SLIPPAGE, itemised
 from ..accounting.bookkeeping import below_maintenance, interest
 from ..rebalancing.instrument import borrow_fee, commission, market_value, slipped_price
-from ..rebalancing.terms import DAYS_A_YEAR, LegTerms, Terms
-from ..settings.fields import Rates, Settings, as_settings, of_leg
+from ..rebalancing.terms import DAYS_A_YEAR, AccountTerms, Instrument
+from ..settings.fields import Rates, Settings, as_settings, carry_of
 from .events import StrategyWarning
 from .execution.internals import check_cash_is_writable
 from .execution.schemes import is_misvalued, misstated_value, with_scheme
-
-_COMMISSION, _SLIPPAGE, _BORROW, _LOAN_INTEREST, _CASH_INTEREST, _CARRY = range(len(COST_KINDS))
 
 
 class _UsualCash(float):
@@ -48,7 +46,7 @@ class _Payer(NamedTuple):
 
     strategy: Any
     leg: int
-    terms: LegTerms
+    terms: Instrument
     carry: Rates
 
 
@@ -170,22 +168,22 @@ class MarginBroker(bt.brokers.BackBroker):
             raise PairsError(
                 "One account has one interest rate. Give every strategy in this Cerebro the same rate and loan spread."
             )
-        self._lender, self._loan_spread = settings, Terms.of(settings).loan_spread
+        self._lender, self._loan_spread = settings, AccountTerms.of(settings).loan_spread
 
     def _charge(self, feed: Any, strategy: Any, leg: int, settings: Settings) -> None:
-        terms, payers = LegTerms.of(settings, int(leg == 1)), self._payers.setdefault(feed, {})
+        terms, payers = Instrument.of(settings, int(leg == 1)), self._payers.setdefault(feed, {})
         first = payers.keys() <= {None}
         if first:
             self._schemes[feed] = _LegScheme(terms=terms)  # type: ignore[call-arg]
         terms = with_scheme(terms, self, feed, feed._name or f"leg{leg + 1}")
-        payers[strategy] = _Payer(strategy, leg, terms, of_leg(settings.carry, int(leg == 1)))
+        payers[strategy] = _Payer(strategy, leg, terms, carry_of(settings, int(leg == 1)))
         if first:
             payers[None] = payers[strategy]._replace(strategy=None)
 
     def _costs_of(self, strategy: Any, share: float) -> list[float]:
         """A strategy's own running costs, with its `share` of the account's interest."""
         costs = self._paid_by[strategy].copy()
-        for kind in (_LOAN_INTEREST, _CASH_INTEREST):
+        for kind in (LOAN_INTEREST, CASH_INTEREST):
             costs[kind] = share * self._totals[kind]
         return costs
 
@@ -205,7 +203,7 @@ class MarginBroker(bt.brokers.BackBroker):
         if balance < 0 and not invested:
             return  # a ruined account that has been closed
         earned = interest(balance, _rate(lender.rate, since, now), self._loan_spread) * years
-        self._totals[_LOAN_INTEREST if balance < 0 else _CASH_INTEREST] -= earned
+        self._totals[LOAN_INTEREST if balance < 0 else CASH_INTEREST] -= earned
         self.cash += earned - fees
 
     def _charge_for_holding(self, feed: Any, position: float, since: float, now: float) -> float:
@@ -218,11 +216,11 @@ class MarginBroker(bt.brokers.BackBroker):
         for payer, shares in owners:
             if position < 0 and shares < 0:
                 fee = borrow_fee(shares, price, payer.terms) * position / short * years
-                self._pay(payer.strategy, _BORROW, fee)
+                self._pay(payer.strategy, BORROW, fee)
                 paid += fee
             if payer.carry:
                 rate = _rate(payer.carry, since, now)
-                self._pay(payer.strategy, _CARRY, fee := market_value(shares, price, payer.terms) * rate * years)
+                self._pay(payer.strategy, CARRY, fee := market_value(shares, price, payer.terms) * rate * years)
                 paid += fee
         return paid
 
@@ -275,8 +273,8 @@ class MarginBroker(bt.brokers.BackBroker):
             self.cash = cash + (self.cash - credit)
             if payers:
                 self._schemes[feed].order_size = 0.0
-        self._pay(owner, _COMMISSION, order.executed.comm - paid)
-        self._pay(owner, _SLIPPAGE, (order.executed.size - size) * (slipped - price) * multiplier)
+        self._pay(owner, COMMISSION, order.executed.comm - paid)
+        self._pay(owner, SLIPPAGE, (order.executed.size - size) * (slipped - price) * multiplier)
         return None
 
 

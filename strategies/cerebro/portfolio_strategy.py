@@ -1,6 +1,5 @@
 """The backtrader strategy for a netted account of many pairs."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,16 +8,18 @@ import numpy as np
 from ...checks import finite_number
 from ...errors import PairsError
 from ...text import listed
-from ..portfolio.net_rule import TARGET, at_stake
-from ..portfolio.pair_positions import FAILED
-from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_terms
-from ..settings.fields import SETTING_NAMES
+from ...types import Flags, Floats
+from ..portfolio.neighbours import Universe
+from ..portfolio.net_rule import NetPositions, at_stake, net_opens, rebalance_net
+from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_limits
+from ..rebalancing.least_account import Opens
 from .execution.buying_power import Ticket
 from .execution.exposure_guard import Shares
 from .execution.order_routing import SimulatedRouter
 from .feed_reader import covering
-from .rebalancing_strategy import RebalancingStrategy, Snapshot
-from .table_bars import BarGatherer, TableBar, TableHistory
+from .rebalancing_strategy import RebalancingStrategy, Snapshot, document_settings
+from .table_bars import BarGatherer, TableBar
+from .warm_start import WarmStart
 
 _LEAST_JUMP = 1.4
 
@@ -43,7 +44,7 @@ class PortfolioStrategy(RebalancingStrategy):
     history : PriceTable, pandas.DataFrame, str or path, optional
         Earlier closes, as `study` takes them, under the feeds' names, so that trading can start on the first bar.
     holding : mapping of str to float, optional
-        The shares that the account already holds for this strategy, by the feed's name.
+        The shares that the account already holds for this strategy, by the feed's name, as of the end of `history`.
     share : float, optional
         The part of the account's value that it may use; by default, strategies split what is unclaimed.
     patience : int, default 3
@@ -90,18 +91,21 @@ class PortfolioStrategy(RebalancingStrategy):
         ("history", None),
         ("holding", None),
     )
+    _SUBJECT = "The portfolio"
+    _CHOOSES_PAIRS = True
     _AFTER_A_FAILURE = "That series gets no order for one window, and its neighbours hedge what is held of it."
 
     def __init__(self, **unknown: Any) -> None:
         super().__init__(**unknown)
         self._names = [reader.name for reader in self._readers]
-        terms = net_terms(self.settings, self.p.neighbours, self.p.max_weight)
-        self._policy = PortfolioPolicy(len(self.legs), self.settings, self._groups(), self.p.neighbours, terms)
-        self._holding = self._stated_holding()
-        self._gatherer = BarGatherer(self._readers)
-        self._history = None
+        self._limits = net_limits(self.settings, self.p.neighbours, self.p.max_weight)
+        universe = Universe.of(self._names, self._groups(), self.p.neighbours)
+        self._policy = PortfolioPolicy(universe, self.settings, self._limits)
+        if self.p.holding is not None:
+            self._holding = self._stated_holding(self.p.holding)
         if self.p.history is not None:
-            self._history = TableHistory(self.p.history, self._readers, self._event_log.report)
+            self._history = WarmStart.of_table(self.p.history, self._readers, self._event_log.report)
+        self._gatherer = BarGatherer(self._readers)
         self._arrived: list[TableBar] = []
         self._written_off: dict[int, tuple[float, float]] = {}  # the shares, and their price
         self._left_out: dict[int, str] = {}
@@ -110,13 +114,12 @@ class PortfolioStrategy(RebalancingStrategy):
     @property
     def pairs(self) -> list[tuple[str, str]]:
         """The pairs of the present window, by the names of their feeds."""
-        chosen = [] if self._policy.chosen is None else self._policy.chosen.pairs.tolist()
-        return [(self._names[first], self._names[second]) for first, second in chosen]
+        return [] if self._policy.chosen is None else self._policy.chosen.labels(self._names)
 
     @property
     def targets(self) -> dict[str, float]:
         """Each feed's latest net target, as a fraction of equity, before the no-trade band."""
-        return dict(zip(self._names, self._policy.signal[:, TARGET].tolist(), strict=True))
+        return dict(zip(self._names, self._policy.signal.target.tolist(), strict=True))
 
     def _choose_legs(self) -> tuple[Any, ...]:
         if len(self.datas) < 2:
@@ -139,8 +142,7 @@ class PortfolioStrategy(RebalancingStrategy):
             self._event_log.report("unknown_symbol", f"In a group, but no feed's name: {listed(sorted(unknown))}.")
         return members
 
-    def _stated_holding(self) -> list[float]:
-        holding = {} if self.p.holding is None else self.p.holding
+    def _stated_holding(self, holding: Mapping[str, float]) -> list[float]:
         if not hasattr(holding, "keys") or set(holding.keys()) - set(self._names):
             raise PairsError(f"holding must map the feeds' names to their shares. They are {listed(self._names)}.")
         return [finite_number("holding", holding.get(name, 0.0), "a number of shares") for name in self._names]
@@ -160,39 +162,41 @@ class PortfolioStrategy(RebalancingStrategy):
             self._event_log.report("bar_missed", message)
         if bar is None:
             return None
-        return Snapshot(bar.when, [reader.close for reader in self._readers], (bar.closes > 0).tolist())
+        tradable = (bar.closes > 0) & ~bar.halted
+        return Snapshot(bar.when, bar.closes.tolist(), [reader.close for reader in self._readers], tradable.tolist())
 
-    def _begin(self, first: Snapshot) -> None:
-        for bar in self._history.before(self._arrived[0], self._names) if self._history else ():
-            self._policy.see(np.datetime64(bar.when), bar.closes)
-        if unpriced := [
-            each.name for each, own in zip(self._readers, self._holding, strict=True) if own and not each.close
-        ]:
-            raise PairsError(f"holding has {listed(unpriced)}, with no price on the first bar. Start its feed earlier.")
-        self._open(self._holding, first.prices)
-
-    def _observe(self, snapshot: Snapshot) -> bool:
-        timeline, arrived, self._arrived, is_bar = self._policy.timeline, self._arrived, [], False
-        for bar in arrived:
-            stopped_before = timeline.stopped
-            is_bar = self._policy.see(np.datetime64(bar.when), self._trusted(bar))
-            for leg in np.flatnonzero(timeline.stopped != stopped_before).tolist():
-                (self._write_off if timeline.stopped[leg] else self._restore)(leg)
-            self._report_window()
+    def _learn(self, earlier: Sequence[TableBar]) -> bool:
+        is_bar = False
+        for bar in earlier:
+            if bar.when < self._arrived[0].when:
+                is_bar = self._policy.see(np.datetime64(bar.when), np.where(bar.halted, np.nan, bar.closes), bar.halted)
         return is_bar
 
-    def _trusted(self, bar: TableBar) -> np.ndarray:
+    def _observe(self, snapshot: Snapshot) -> bool:
+        timeline, is_bar = self._policy.timeline, False
+        for bar in self._arrived:
+            ended_before = timeline.ended
+            closes = self._trusted(np.where(bar.halted, np.nan, bar.closes))
+            is_bar = self._policy.see(np.datetime64(bar.when), closes, bar.halted)
+            if not self._was_traded(bar.when):
+                for leg in np.flatnonzero(timeline.ended != ended_before).tolist():
+                    (self._write_off if timeline.ended[leg] else self._restore)(leg)
+            self._report_window()
+        self._arrived = []
+        return is_bar
+
+    def _trusted(self, closes: Floats) -> Floats:
         """A live feed that jumps may have had a split, which the pairs would take for a bargain."""
-        moves = np.abs(np.log(bar.closes / self._policy.timeline.latest))
+        moves = np.abs(np.log(closes / self._policy.timeline.latest))
         watched = (self._bars > self._distrusted_until) & ~self._policy.timeline.stopped
         for leg in np.flatnonzero((moves > np.log(_LEAST_JUMP)) & watched):
             before, action = self._policy.timeline.latest[leg], ""
             if not self._simulated:
                 self._distrusted_until[leg] = self._bars + self.settings.train
                 action = f" It is closed for {self.settings.train} bars; restart with adjusted history=."
-            message = f"{self._names[leg]} went from {before:g} to {bar.closes[leg]:g}. Check for a split.{action}"
+            message = f"{self._names[leg]} went from {before:g} to {closes[leg]:g}. Check for a split.{action}"
             self._event_log.report("price_jump", message)
-        return np.where(self._bars <= self._distrusted_until, np.nan, bar.closes)
+        return np.where(self._bars <= self._distrusted_until, np.nan, closes)
 
     def _write_off(self, leg: int) -> None:
         self._router.cancel(leg)
@@ -219,7 +223,7 @@ class PortfolioStrategy(RebalancingStrategy):
             self._event_log.report("stood_aside", f"{self._names[leg]} is left out of this window: {reason}.")
         self._left_out = chosen.left_out
         for pair, plan in zip(self.pairs, self._policy.plans, strict=True):
-            if plan.reason.startswith(FAILED):
+            if plan.failed:
                 self._event_log.report("pair_failed", f"{'/'.join(pair)} stands aside, having {plan.reason}")
 
     def _decide(self, snapshot: Snapshot) -> None:
@@ -231,27 +235,27 @@ class PortfolioStrategy(RebalancingStrategy):
         super()._decide(snapshot)
 
     def _rebalance(self, snapshot: Snapshot, capital: float) -> Shares:
-        held, prices, can_trade = np.array(self._book.held), np.array(snapshot.prices), np.array(snapshot.tradable)
-        ordered, distrusted = held.copy(), self._bars <= self._distrusted_until
+        held = np.array(self._book.held)
+        ordered = held.copy()
+        can_trade = np.array(snapshot.tradable)
         for working in self._book.orders.values():
             if working.at_market:
                 ordered[working.leg] += working.unfilled
                 can_trade[working.leg] = False
+        distrusted = self._bars <= self._distrusted_until
         free = can_trade & ~distrusted & ((self._bars >= self._refused_until) | (capital <= 0))
-        counted = np.where(self._policy.timeline.stopped | distrusted, 0.0, at_stake(held, ordered))
-        wanted = self._policy.wanted(capital, counted, np.where(prices > 0, prices, 1.0), free)
+        counted = np.where(self._policy.timeline.ended | distrusted, 0.0, at_stake(held, ordered))
+        now = self._positions(snapshot, counted, free)
+        wanted = rebalance_net(self._policy.signal, self._policy.risks, self._limits, capital, now)
         return np.where(free, wanted, np.where(can_trade & distrusted, 0.0, held)).tolist()
 
-    def _stop(self) -> None:
-        if self.starting_value is None:
-            self._event_log.report(
-                "never_traded",
-                f"The strategy never began: it saw {len(self._policy.timeline.stamps)} bars, and needs more than "
-                f"{self.settings.train}, live feeds and an account. Give more bars, history=, or a smaller train.",
-            )
-        super()._stop()
+    def _opens(self, snapshot: Snapshot) -> Opens:
+        now = self._positions(snapshot, np.zeros(len(self.legs)), np.array(snapshot.tradable))
+        return net_opens(self._policy.signal, self._policy.risks, self._limits, now)
+
+    def _positions(self, snapshot: Snapshot, held: Floats, free: Flags) -> NetPositions:
+        prices = np.array(snapshot.prices)
+        return NetPositions(held, np.where(prices > 0, prices, 1.0), free, self._leg_terms)
 
 
-if PortfolioStrategy.__doc__:  # python -OO strips docstrings
-    _TEXT = inspect.cleandoc(PortfolioStrategy.__doc__)
-    PortfolioStrategy.__doc__ = _TEXT.replace("{settings}", f"{', '.join(SETTING_NAMES)} : optional")
+document_settings(PortfolioStrategy)

@@ -1,6 +1,7 @@
 """What the pair and portfolio strategies share: settings, feeds, the broker's truth, and orders."""
 
 import datetime
+import inspect
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,10 +10,12 @@ import backtrader as bt
 
 from ...checks import whole_number
 from ...errors import PairsError
+from ...text import listed
 from ..accounting.bookkeeping import below_maintenance
 from ..accounting.fills import Execution
 from ..rebalancing.instrument import in_lots
-from ..rebalancing.terms import LegTerms
+from ..rebalancing.least_account import Opens, is_too_small, why_too_small
+from ..rebalancing.terms import Instrument
 from ..settings.fields import SETTING_NAMES, Settings, as_settings
 from .broker import MarginBroker
 from .broker_step import BrokerStep
@@ -23,13 +26,16 @@ from .execution.exposure_guard import ExposureGuard, Shares
 from .execution.order_routing import CashRouter, OrderRouter, SimulatedRouter
 from .execution.schemes import is_misvalued, is_simulated, misstated_value, with_scheme
 from .feed_reader import FeedReader, covering, needs_cover
-from .unused_settings import unused_by_broker
+from .table_bars import TableBar
+from .unused_settings import unused_by_broker, unused_by_policy
+from .warm_start import WarmStart
 
 
 class Snapshot(NamedTuple):
-    """A bar on which a strategy decides: each leg's price, and whether it can be traded."""
+    """A bar on which a strategy decides: the close that each leg's signal reads, its price, and if it can be traded."""
 
     when: datetime.datetime
+    closes: Sequence[float]
     prices: Sequence[float]
     tradable: Sequence[bool]
 
@@ -37,9 +43,8 @@ class Snapshot(NamedTuple):
 class RebalancingStrategy(bt.Strategy):
     """Trades any number of legs to the shares that a subclass wants.
 
-    A subclass gives `_choose_legs`, `_match`, `_observe` and `_rebalance`, and may give `_prepare`, `_begin` and
-    `_in_lots`. Everything but the decision runs around the broker's step, so the books stay true on bars on which a
-    user's `next` does not call ours.
+    It owns the history, the restart and every guard; a subclass gives the bars and the rule. All but the decision
+    runs around the broker's step, so the books stay true on bars on which a user's `next` does not call ours.
     """
 
     params: Any = (
@@ -49,6 +54,8 @@ class RebalancingStrategy(bt.Strategy):
         # None is a value that several settings take, so an ellipsis stands for "not given".
         *((name, ...) for name in SETTING_NAMES),
     )
+    _SUBJECT = "The pair"
+    _CHOOSES_PAIRS = False
     _AFTER_A_FAILURE = "The position is closed for one window."
 
     def __init__(self, **unknown: Any) -> None:
@@ -72,6 +79,10 @@ class RebalancingStrategy(bt.Strategy):
         self._deciding = False
         self._bars = self._failures_seen = self._closed_out_until = self._rest_until = 0
         self._flat_until: float = 0
+        self._history: WarmStart | None = None
+        self._holding: Shares | None = None  # given at a restart
+        self._checked = all(reader.notes and reader.notes.checked for reader in self._readers)
+        self._told: set[str] = set()
 
     @property
     def held(self) -> tuple[float, ...]:
@@ -197,9 +208,9 @@ class RebalancingStrategy(bt.Strategy):
         """The bar to decide on, if there is one now that these legs have a new price. The broker has not seen it."""
         raise NotImplementedError
 
-    def _begin(self, first: Snapshot) -> None:
-        """Called on the first such bar. It must call `_open`."""
-        self._open([0.0] * len(self.legs), first.prices)
+    def _learn(self, earlier: Sequence[TableBar]) -> bool:
+        """Take in the bars of `history`, and say whether the policy would trade on the last."""
+        raise NotImplementedError
 
     def _observe(self, snapshot: Snapshot) -> bool:
         """Take in a bar, and say whether the policy has enough of them to trade."""
@@ -207,6 +218,9 @@ class RebalancingStrategy(bt.Strategy):
 
     def _rebalance(self, snapshot: Snapshot, capital: float) -> Shares:
         """The shares to order now. `capital` is 0 when the strategy must be flat."""
+        raise NotImplementedError
+
+    def _opens(self, snapshot: Snapshot) -> Opens:
         raise NotImplementedError
 
     def _in_lots(self, shares: Shares) -> Shares:
@@ -223,7 +237,9 @@ class RebalancingStrategy(bt.Strategy):
             broker.admit(self.legs, self.settings, self)
         self._leg_terms = [self._instrument(leg) for leg in range(len(self.legs))]
         self._prepare()
-        for message in unused_by_broker(self.settings, self._given, broker):
+        self._has_lots = any(each.lot or each.min_commission for each in self._leg_terms)
+        by_policy = unused_by_policy(self.settings, self._given, getattr(self.p, "grid", None), self._CHOOSES_PAIRS)
+        for message in (*by_policy, *unused_by_broker(self.settings, self._given, broker)):
             report("setting_unused", message)
         self._misvalued = self._simulated and not isinstance(broker, MarginBroker)
         self._misvalued = self._misvalued and any(map(is_misvalued, broker.comminfo.values()))
@@ -244,15 +260,31 @@ class RebalancingStrategy(bt.Strategy):
         super()._addnotification(order, quicknotify=quicknotify)
 
     def _stop(self) -> None:
+        if self.starting_value is None:
+            self._event_log.report("never_traded", f"The strategy never began: {self._why_never()}")
         self._step.remove()
         self._deciding = False
         if self._router.busy:
             self._event_log.report("unfilled_at_end", "The data ended before the last orders could fill.")
         super()._stop()
 
-    def _instrument(self, leg: int) -> LegTerms:
+    def _why_never(self) -> str:
+        kinds = {event.kind for event in self.events}
+        if "no_value" in kinds:
+            return "the broker never gave the account's value. Check its connection and the account."
+        if self._backfilling():
+            return "the feeds never went live."
+        if "bad_stamp" in kinds and sum(reader.ignored for reader in self._readers) > self._bars:
+            return "most bars were out of order. Sort the rows from oldest to newest."
+        grid = ", or a grid that covers these dates" * hasattr(self.p, "grid")
+        return (
+            f"its feeds shared {self._bars} bars, and a fit needs more than {self.settings.train}. Give more bars, "
+            f"history=, a smaller train{grid}."
+        )
+
+    def _instrument(self, leg: int) -> Instrument:
         reader = self._readers[leg]
-        terms = with_scheme(LegTerms.of(self.settings, int(leg == 1)), self.broker, reader.feed, reader.name)
+        terms = with_scheme(Instrument.of(self.settings, int(leg == 1)), self.broker, reader.feed, reader.name)
         reader.multiplier = terms.multiplier
         if self._simulated:
             internals.check_simulated_broker(self.broker, reader.feed)
@@ -275,9 +307,39 @@ class RebalancingStrategy(bt.Strategy):
             raise PairsError(f"The pairs' shares are {shares}. Give each a share above 0, adding up to at most 1.")
         return self.p.share or unclaimed
 
-    def _open(self, holding: Shares, prices: Shares) -> None:
+    def _begin(self, first: Snapshot) -> None:
+        history = self._history
+        earlier = history.before(first.when, first.closes) if history else []
+        with self._event_log.muted():
+            is_ready = self._learn(earlier)
+        if not (history and self._holding is not None and earlier and earlier[-1].when == history.last_day):
+            self._open(first.prices)
+            return
+        last = earlier[-1]
+        started = [reader.close > 0 for reader in self._readers]
+        tradable = (last.closes > 0) & ~last.halted & started
+        stopped_at = Snapshot(last.when, last.closes.tolist(), history.last_prices, tradable.tolist())
+        self._open([price or own for price, own in zip(stopped_at.prices, first.prices, strict=True)])
+        if isinstance(self._router, SimulatedRouter) and is_ready:
+            self._pick_up(stopped_at, first.when, self._router)
+
+    def _pick_up(self, stopped_at: Snapshot, today: datetime.datetime, router: SimulatedRouter) -> None:
+        """Do what a simulated run would have done between its stop and this bar: pay interest, and fill its orders."""
+        stamp = max(reader.stamp for reader in self._readers) - (today - stopped_at.when) / datetime.timedelta(days=1)
+        legs = zip(self._readers, stopped_at.prices, strict=True)
+        closes = {reader.feed: price for reader, price in legs if reader.close and price}
+        equity = self.starting_value = internals.value_at(self.broker, closes)
+        if isinstance(self.broker, MarginBroker):
+            self.broker._continue_from(stamp, closes)
+        if router.rule() != "close":
+            self._trade(self._rebalance(stopped_at, self._share * equity), stopped_at.prices, equity)
+            router.backdate(stamp)
+
+    def _open(self, prices: Shares) -> None:
         """Claim the shares held at the start. A simulated broker that has none of them is given them, at `prices`."""
-        reconciler = self._step.reconciler
+        reconciler, holding = self._step.reconciler, self._holding or [0.0] * len(self.legs)
+        if unpriced := [each.name for each, own in zip(self._readers, holding, strict=True) if own and not each.close]:
+            raise PairsError(f"holding has {listed(unpriced)}, with no price on the first bar. Start its feed earlier.")
         if self._simulated and any(holding) and not any(map(reconciler.unaccounted, self.legs)):
             for feed, shares, price in zip(self.legs, holding, prices, strict=True):
                 if shares:
@@ -313,7 +375,11 @@ class RebalancingStrategy(bt.Strategy):
             if reader.expiring and isinstance(self._router, SimulatedRouter):
                 with covering(self._readers):
                     self._router.roll(leg, self._leg_terms[leg])
-        if snapshot is None or not self._observe(snapshot) or self._backfilling():
+        if snapshot is None:
+            return
+        if self._history and not self._checked:
+            self._history.compare(snapshot.when, snapshot.closes)
+        if not self._observe(snapshot) or self._was_traded(snapshot.when) or self._backfilling():
             return
         if not has_account or not math.isfinite(equity := self._equity()):
             cause = "Mend the feeds with missing prices." if self._simulated else "It may have no account data yet."
@@ -343,7 +409,23 @@ class RebalancingStrategy(bt.Strategy):
             self._failures_seen, self._rest_until = self._router.failures, self._bars + self.settings.test
         equity = self._equity()
         resting = self.ruined or self._bars < max(self._rest_until, self._closed_out_until, self._flat_until)
-        self._trade(self._rebalance(snapshot, 0.0 if resting else self._share * equity), snapshot.prices, equity)
+        capital = 0.0 if resting else self._share * equity
+        wanted = self._rebalance(snapshot, capital)
+        if self._has_lots:
+            self._explain_flat(snapshot, wanted, capital)
+        self._trade(wanted, snapshot.prices, equity)
+
+    def _explain_flat(self, snapshot: Snapshot, wanted: Shares, capital: float) -> None:
+        if any(wanted):
+            self._told.discard("too_small")
+        elif "too_small" not in self._told and is_too_small(opens := self._opens(snapshot), capital, self._leg_terms):
+            reason = why_too_small(opens, capital, self._leg_terms)
+            self._tell_once("too_small", f"{self._SUBJECT} stays flat: {reason}.")
+
+    def _tell_once(self, kind: str, message: str) -> None:
+        if kind not in self._told:
+            self._told.add(kind)
+            self._event_log.report(kind, message)
 
     def _trade(self, wanted: Shares, prices: Shares, equity: float) -> None:
         if list(wanted) == self._book.held:
@@ -364,9 +446,20 @@ class RebalancingStrategy(bt.Strategy):
         equity = self._account_value()
         if (equity < 0 or (equity == 0 and self._simulated)) and not self.ruined:
             self.ruined = True
-            self._event_log.report("ruined", f"The account is worth {equity:,.2f}. The pair is closed out for good.")
+            message = f"The account is worth {equity:,.2f}. {self._SUBJECT} is closed out for good."
+            self._event_log.report("ruined", message)
         return equity
+
+    def _was_traded(self, when: datetime.datetime) -> bool:
+        """Whether a restart sees this bar for the second time."""
+        return self._history is not None and self._holding is not None and when < self._history.last_day
 
     def _backfilling(self) -> bool:
         """Whether a real broker would be sent orders for a live feed's history."""
         return not self._simulated and any(leg._laststatus == leg.DELAYED for leg in self.legs)
+
+
+def document_settings(strategy: type) -> None:
+    if strategy.__doc__:  # python -OO strips docstrings
+        names = f"{', '.join(SETTING_NAMES)} : optional"
+        strategy.__doc__ = inspect.cleandoc(strategy.__doc__).replace("{settings}", names)

@@ -11,14 +11,14 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...feeds.frequency import periods_per_year
-from ...feeds.pair import PricePair
 from ...solvers.policy import ROUGH_GRID_ERROR, Policy
 from ...types import Floats
-from ..planning.planner import make_plan, needed_estimate, plan_for
-from ..planning.plans import Plan, PlanReader, PolicyPlan
-from ..planning.refits import period_end
+from ..planning.follower import Follower
+from ..planning.planner import plan_for
+from ..planning.plans import Plan, PolicyPlan
+from ..planning.refits import begins_a_window
 from ..planning.schedule import Schedule
-from ..rebalancing.rule import FLAT, Signal
+from ..rebalancing.signals import FLAT, Signal
 from ..settings.fields import Settings
 from .bar_pairing import PairBar
 from .events import Report
@@ -40,39 +40,43 @@ class SignalSource(ABC):
 class _PlanFollower(SignalSource):
     def __init__(self, settings: Settings, report: Report) -> None:
         self._settings, self._report = settings, report
-        self._reader: PlanReader | None = None
+        self._follower = Follower(settings)
         self._ready: dict[tuple[float, float, float], tuple[list[float], bool]] = {}
+        self._ready_plan = self._follower.plan
 
     def _read(self, plan: Plan, step: int, bar: PairBar) -> Signal:
         if step == 0 and plan.reason:
-            self._report("stood_aside", plan.reason)
+            self._report("pair_failed" if plan.failed else "stood_aside", plan.reason)
         if step == 0 and isinstance(plan, PolicyPlan) and (error := plan.policy.error_estimate) > ROUGH_GRID_ERROR:
             self._report("rough_grid", f"This window's weights may be off by {error:.0%} at extreme prices.")
-        if self._reader is None or self._reader.plan is not plan:
-            self._reader, self._ready = plan.reader(self._settings, self._reader), {}
-        if (key := (step, bar.close1, bar.close2)) not in self._ready:
-            self._work_out(self._reader, key)
+        if self._follower.plan is not plan:
+            self._follower.begin(plan)
+        if (key := (step, bar.close1, bar.close2)) not in self._ready or self._ready_plan is not plan:
+            self._work_out(key)
         row, off_grid = self._ready.pop(key)
         if off_grid:
             self._report("off_grid", "The prices or the time are beyond the grid, so the policy was extended.")
-        self._reader.last = Signal(*row)
-        return self._reader.last
+        self._follower.reader.last = signal = Signal(*row)
+        return signal
 
-    def _work_out(self, reader: PlanReader, key: tuple[int, float, float]) -> None:
+    def _work_out(self, key: tuple[int, float, float]) -> None:
         """This bar's signal, and with it those of bars that may follow: a window costs little more than a bar.
 
         That is no look-ahead. Such a signal depends on its own step and closes alone, and is used only for a bar that
         turns out to have them.
         """
-        plan, keys = reader.plan, [key]
+        plan, keys = self._follower.plan, [key]
         if self.upcoming and plan.is_memoryless(self._settings):
             later = self.upcoming(_BARS_AT_ONCE - 1 - key[0] % _BARS_AT_ONCE)
             keys += [(step, *closes) for step, closes in enumerate(later, start=key[0] + 1)]
-        steps, s1, s2 = np.array(keys).T
+        bars = np.array(keys)
+        steps, s1, s2 = bars.T
         off_grid = np.zeros(len(keys), bool)
         if isinstance(plan, PolicyPlan):
             off_grid |= plan.policy.outside(steps / plan.periods_per_year, s1, s2)
-        rows = reader.read(steps, s1, s2)
+        self._follower.step = key[0]
+        rows = self._follower.read(bars[:, 1:])
+        self._ready_plan = plan
         self._ready = dict(zip(keys, zip(rows.tolist(), off_grid.tolist(), strict=True), strict=True))
 
 
@@ -81,30 +85,22 @@ class Refitter(_PlanFollower):
 
     def __init__(self, settings: Settings, report: Report) -> None:
         super().__init__(settings, report)
-        self._history: deque[PairBar] = deque(maxlen=None if settings.expanding else settings.train)
+        self._stamps: list[np.datetime64] = []
+        self._closes: deque[tuple[float, float]] = deque(maxlen=None if settings.expanding else settings.train)
         self._step = 0
-        self._plan = Plan(reason=f"waiting: the first fit is on the first bar of the next {settings.refit}")
+        self._follower.begin(Plan(reason=f"waiting: the first fit is on the first bar of the next {settings.refit}"))
 
     def signal_for(self, bar: PairBar) -> Signal | None:
-        signal = None
-        if len(self._history) >= self._settings.train:
-            if self._begins_a_window(bar):
-                self._plan, self._step = self._refit(bar.when.date()), 0
-            signal = self._read(self._plan, self._step, bar)
+        when, signal = np.datetime64(bar.when), None
+        if begins_a_window(self._stamps, when, self._settings):
+            self._follower.refit(np.array(self._stamps[-len(self._closes) :]), np.array(self._closes), bar.when.date())
+            self._step = 0
+        if len(self._stamps) >= self._settings.train:
+            signal = self._read(self._follower.plan, self._step, bar)
             self._step += 1
-        self._history.append(bar)
+        self._stamps.append(when)
+        self._closes.append((bar.close1, bar.close2))
         return signal
-
-    def _begins_a_window(self, bar: PairBar) -> bool:
-        if (refit := self._settings.refit) is None:
-            return self._step % self._settings.test == 0
-        return bar.when.date() >= period_end(self._history[-1].when.date(), refit).item()
-
-    def _refit(self, today: datetime.date) -> Plan:
-        dates, *legs = zip(*self._history, strict=True)
-        closes = pd.DataFrame(np.transpose(legs), pd.DatetimeIndex(dates), ["first", "second"])
-        train = PricePair(closes, None, ("first", "second"))
-        return make_plan(needed_estimate(train, self._settings), self._settings, today)
 
 
 class PolicyFollower(_PlanFollower):

@@ -1,7 +1,5 @@
 """The backtrader strategy."""
 
-import datetime
-import inspect
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,20 +9,17 @@ import backtrader as bt
 from ...checks import finite_number, two_of
 from ...errors import PairsError
 from ..rebalancing.instrument import in_lots
-from ..rebalancing.least_account import is_too_small, why_too_small
+from ..rebalancing.least_account import Opens, pair_opens
 from ..rebalancing.limits import HEDGE_TOLERANCE, Holding, hedged_lots
-from ..rebalancing.rule import FLAT, rebalance
-from ..rebalancing.terms import Terms
-from ..settings.fields import SETTING_NAMES
+from ..rebalancing.rule import rebalance
+from ..rebalancing.signals import FLAT
+from ..rebalancing.terms import PairTerms
 from .bar_pairing import BarPairing, JumpWatch, PairBar
-from .broker import MarginBroker
 from .execution.exposure_guard import Shares
 from .execution.in_step import in_step
-from .execution.internals import value_at
-from .execution.order_routing import SimulatedRouter
-from .rebalancing_strategy import RebalancingStrategy, Snapshot
+from .rebalancing_strategy import RebalancingStrategy, Snapshot, document_settings
 from .signal_sources import signal_source_for
-from .unused_settings import unused_by_policy
+from .table_bars import TableBar
 from .warm_start import WarmStart
 
 _BARS_BEFORE_STALE = 10
@@ -99,17 +94,15 @@ class OptimalPairsStrategy(RebalancingStrategy):
         super().__init__(**unknown)
         self.bar: PairBar | None = None
         self.signal = FLAT
-        self._restarted = self.p.holding is not _NO_HOLDING and self.p.holding is not None
-        holding = two_of("holding", self.p.holding, "the shares of each leg") if self._restarted else _NO_HOLDING
-        self._holding = [finite_number("holding", shares, "a number of shares") for shares in holding]
+        if self.p.holding is not _NO_HOLDING and self.p.holding is not None:
+            holding = two_of("holding", self.p.holding, "the shares of each leg")
+            self._holding = [finite_number("holding", shares, "a number of shares") for shares in holding]
+        if self.p.history is not None:
+            self._history = WarmStart.of_pair(self.p.history, self._readers, self._event_log.report)
         self._pairing = BarPairing(*self._readers)
         self._jump_watch = JumpWatch([reader.name for reader in self._readers])
-        self._history: WarmStart | None = None
-        if self.p.history is not None:
-            self._history = WarmStart(self.p.history, self._readers, self._event_log.report)
-        self._ratio = self._holding[1] / self._holding[0] if self._holding[0] else 0.0
+        self._ratio = self._holding[1] / self._holding[0] if self._holding and self._holding[0] else 0.0
         self._unfinished: Shares | None = None
-        self._told: set[str] = set()
 
     def _choose_legs(self) -> tuple[Any, Any]:
         if len(self.datas) < 2:
@@ -129,52 +122,31 @@ class OptimalPairsStrategy(RebalancingStrategy):
 
     def _prepare(self) -> None:
         first, second = self._leg_terms
-        self._terms = Terms.of(self.settings)._replace(first=first, second=second)
-        self._has_lots = any(leg.lot or leg.min_commission for leg in self._leg_terms)
-        self._checked = all(reader.notes and reader.notes.checked for reader in self._readers)
+        self._terms = PairTerms.of(self.settings)._replace(first=first, second=second)
         multipliers = tuple(leg.multiplier if leg.futures else None for leg in self._leg_terms)
         as_traded = self.settings.replace(multiplier=multipliers) if any(multipliers) else self.settings
         self._signal_source = signal_source_for(self.p.grid, as_traded, self._event_log.report)
-        for message in unused_by_policy(self.settings, self._given, self.p.grid):
-            self._event_log.report("setting_unused", message)
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         self.bar = self._pairing.match(fresh)
         if self.bar is None:
             self._watch_for_stale_leg()
             return None
-        return Snapshot(self.bar.when, self._pairing.prices, (not self._pairing.halted,) * 2)
+        return Snapshot(self.bar.when, self.bar[1:], self._pairing.prices, (not self._pairing.halted,) * 2)
 
     def _read_feeds(self) -> bool:
         self.bar = None
         return super()._read_feeds()
 
-    def _begin(self, first: Snapshot) -> None:
-        earlier = self._history.before(self.bar) if self._history and self.bar else []
-        with self._event_log.muted():
-            signals = [self._signal_source.signal_for(bar) for bar in earlier]
+    def _learn(self, earlier: Sequence[TableBar]) -> bool:
+        bars = [PairBar(bar.when, *bar.closes.tolist()) for bar in earlier]
+        signals = [self._signal_source.signal_for(bar) for bar in bars]
         self._signal_source.upcoming = self._pairing.upcoming
-        self._jump_watch.recent.extend(earlier)
-        if not (self._history and self._restarted and earlier and earlier[-1].when == self._history.last_day):
-            self._open(self._holding, first.prices)
-            return
-        stopped_at = Snapshot(earlier[-1].when, self._history.last_prices, (True, True))
-        self._open(self._holding, stopped_at.prices)
-        if isinstance(self._router, SimulatedRouter) and signals[-1] is not None:
-            self.signal = signals[-1]
-            self._pick_up(stopped_at, self._router)
-
-    def _pick_up(self, stopped_at: Snapshot, router: SimulatedRouter) -> None:
-        """Do what a simulated run would have done between its stop and this bar: pay interest, and fill its orders."""
-        assert self.bar is not None
-        stamp = self._readers[0].stamp - (self.bar.when - stopped_at.when) / datetime.timedelta(days=1)
-        closes = dict(zip(self.legs, stopped_at.prices, strict=True))
-        equity = self.starting_value = value_at(self.broker, closes)
-        if isinstance(self.broker, MarginBroker):
-            self.broker._continue_from(stamp, closes)
-        if router.rule() != "close":
-            self._trade(self._rebalance(stopped_at, self._share * equity), stopped_at.prices, equity)
-            router.backdate(stamp)
+        self._jump_watch.recent.extend(bars)
+        if not signals or signals[-1] is None:
+            return False
+        self.signal = signals[-1]
+        return True
 
     def _observe(self, snapshot: Snapshot) -> bool:
         assert self.bar is not None
@@ -187,12 +159,9 @@ class OptimalPairsStrategy(RebalancingStrategy):
             self._told.discard("halted")
         else:
             self._tell_once("halted", "A leg is suspended or locked at its limit. Neither trades until it reopens.")
-        # Bars that a restart sees again have been traded already.
-        return not (self._history and self._restarted and snapshot.when < self._history.last_day)
+        return True
 
     def _check(self, bar: PairBar) -> None:
-        if self._history:
-            self._history.compare(bar)
         for message in self._jump_watch.jumps(bar):
             if not self._simulated:
                 self._rest_until = self._bars + self.settings.train
@@ -201,13 +170,11 @@ class OptimalPairsStrategy(RebalancingStrategy):
 
     def _rebalance(self, snapshot: Snapshot, capital: float) -> Shares:
         router, held, signal, (price1, price2) = self._router, self._book.held, self.signal, snapshot.prices
-        if not snapshot.tradable[0] or (self._book.orders and router.busy):
+        if not all(snapshot.tradable) or (self._book.orders and router.busy):
             return held
         # A band without edges would be content with however little had filled.
         shares1, shares2 = self._unfinished if self._unfinished and signal.spread_band == math.inf else held
         wanted = rebalance(signal, capital, shares1, shares2, price1, price2, self._terms)
-        if self._has_lots:
-            self._explain_flat(wanted, capital, price1, price2)
         values = price1 * self._terms.first.multiplier, price2 * self._terms.second.multiplier
         if wanted[0] and wanted[1]:
             self._ratio = signal.beta * values[0] / values[1] or wanted[1] / wanted[0]
@@ -245,17 +212,9 @@ class OptimalPairsStrategy(RebalancingStrategy):
         # With no capital to spare, neither leg is rounded up.
         return hedged_lots(shares[0], shares[1], Holding(0.0, 0.0, *self._pairing.prices, 0.0), 0.0, self._terms)
 
-    def _explain_flat(self, wanted: Shares, capital: float, price1: float, price2: float) -> None:
-        if any(wanted):
-            self._told.discard("too_small")
-        elif "too_small" not in self._told and is_too_small(self.signal, capital, price1, price2, self._terms):
-            reason = why_too_small(self.signal, capital, price1, price2, self._terms)
-            self._tell_once("too_small", f"The pair stays flat: {reason}.")
-
-    def _tell_once(self, kind: str, message: str) -> None:
-        if kind not in self._told:
-            self._told.add(kind)
-            self._event_log.report(kind, message)
+    def _opens(self, snapshot: Snapshot) -> Opens:
+        signal = self.signal if all(snapshot.tradable) else FLAT
+        return pair_opens(signal, snapshot.prices, self._terms.max_leverage)
 
     def _watch_for_stale_leg(self) -> None:
         last, unmatched = self._event_log.today, self._pairing.unmatched
@@ -269,25 +228,5 @@ class OptimalPairsStrategy(RebalancingStrategy):
                 "until it has; end the run here if it has stopped trading.",
             )
 
-    def _stop(self) -> None:
-        if self.starting_value is None:
-            self._event_log.report("never_traded", f"The strategy never began: {self._why_never()}")
-        super()._stop()
 
-    def _why_never(self) -> str:
-        kinds = {event.kind for event in self.events}
-        if "no_value" in kinds:
-            return "the broker never gave the account's value. Check its connection and the account."
-        if self._backfilling():
-            return "the feeds never went live."
-        if "bad_stamp" in kinds and sum(reader.ignored for reader in self._readers) > self._bars:
-            return "most bars were out of order. Sort the rows from oldest to newest."
-        return (
-            f"its feeds shared {self._bars} bars, and a fit needs more than {self.settings.train}. Give more bars, "
-            "history=, a smaller train, or a grid that covers these dates."
-        )
-
-
-if OptimalPairsStrategy.__doc__:  # python -OO strips docstrings
-    _TEXT = inspect.cleandoc(OptimalPairsStrategy.__doc__)
-    OptimalPairsStrategy.__doc__ = _TEXT.replace("{settings}", f"{', '.join(SETTING_NAMES)} : optional")
+document_settings(OptimalPairsStrategy)

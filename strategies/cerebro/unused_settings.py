@@ -5,8 +5,7 @@ from typing import Any
 
 from ...text import listed
 from ..planning.policies import unused_notes
-from ..settings.fields import SETTING_NAMES, Settings
-from ..settings.policies import changed
+from ..settings.fields import SETTING_NAMES, Settings, changed
 from .broker import MarginBroker
 from .execution.schemes import is_simulated
 
@@ -33,8 +32,8 @@ def unused_by_broker(settings: Settings, given: Collection[str], broker: Any) ->
         yield "fill is close, but a live order cannot fill at a close that has passed. Orders go to the market."
 
 
-def unused_by_policy(settings: Settings, given: Collection[str], grid: object) -> Iterator[str]:
+def unused_by_policy(settings: Settings, given: Collection[str], grid: object, chooses_pairs: bool) -> Iterator[str]:
     if grid is None:
-        yield from (f"{note}." for note in unused_notes(settings))
+        yield from (f"{note}." for note in unused_notes(settings, chooses_pairs=chooses_pairs))
     elif names := [name for name in changed(settings, _SOLVING) if name in given]:
         yield f"grid= is already fitted and solved, so it does not use {listed(names)}. Drop either those or grid=."

@@ -1,18 +1,25 @@
-"""Earlier prices, joined to the first bar of a run."""
+"""Earlier prices of any number of legs, joined to the first bar of a run."""
 
 import datetime
 from collections.abc import Sequence
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...errors import PairsError, blaming
+from ...feeds.anomalies import Leg, find_anomalies
 from ...feeds.frequency import is_intraday, typical_step
-from ...feeds.pair import as_pair
-from .bar_pairing import PairBar
+from ...feeds.pair import PricePair, as_pair
+from ...feeds.records import Anomaly
+from ...feeds.sources.catalog import PriceSource
+from ...feeds.table import PriceTable, load_table
+from ...text import listed
+from ...types import Floats
+from ..portfolio.timeline import carried_forward
 from .events import Report
 from .feed_reader import FeedReader
+from .table_bars import TableBar
 
 _SAME_PRICE = 1e-3
 _LONG_WEEKEND = pd.Timedelta(days=4)
@@ -23,7 +30,29 @@ _JUMP, _LEAST_JUMP, _RECENT = 1.5, 0.02, 252
 class WarmStart:
     """The bars of `history=` in the order of the legs. From the run's first bar on, the feeds' prices prevail."""
 
-    def __init__(self, prices: Any, readers: Sequence[FeedReader], report: Report) -> None:
+    def __init__(
+        self, prices: PricePair | PriceTable, columns: Sequence[str], readers: Sequence[FeedReader], report: Report
+    ) -> None:
+        def by_leg(frame: pd.DataFrame | None, blank: object) -> np.ndarray:
+            return (prices.closes[[]] if frame is None else frame).reindex(columns=columns, fill_value=blank).to_numpy()
+
+        self._readers = readers
+        self._report = report
+        dates = prices.closes.index
+        self._dates = dates if dates.tz is None else dates.tz_convert(None)
+        self._closes = by_leg(prices.closes, np.nan)
+        self._halted = by_leg(prices.halted, False).astype(bool)
+        self._contracts = by_leg(prices.contracts, "")
+        self._quotes = np.where(self._contracts != "", by_leg(prices.quotes, np.nan), self._closes)
+        self._differs = np.zeros(len(readers), bool)
+        self.last_day: datetime.datetime = self._dates[-1].to_pydatetime()
+        for reader in readers:
+            reader.intraday = reader.intraday or is_intraday(self._dates)
+        for warning in prices.warnings if isinstance(prices, PricePair) else self._anomalies():
+            report("data_warning", f"history: {warning.message}")
+
+    @classmethod
+    def of_pair(cls, prices: PricePair | pd.DataFrame, readers: Sequence[FeedReader], report: Report) -> Self:
         if isinstance(prices, str):
             raise PairsError(
                 f"history is {prices!r}; give what load_pair() returns, or a frame of two closes. "
@@ -31,59 +60,66 @@ class WarmStart:
             )
         with blaming("history"):
             pair = as_pair(prices)
-        names = tuple(reader.name for reader in readers)
-        order = [1, 0] if pair.names[0] == names[1] or pair.names[1] == names[0] else [0, 1]
-        self._readers, self._report = readers, report
-        self._dates, self._closes = pair.closes.index, pair.closes.to_numpy()[:, order]
-        if self._dates.tz is not None:
-            self._dates = self._dates.tz_convert(None)
-        self._quotes, self._contracts = self._closes, np.full(self._closes.shape, "")
-        if pair.contracts is not None and pair.quotes is not None:
-            self._contracts = pair.contracts.to_numpy()[:, order]
-            self._quotes = np.where(self._contracts != "", pair.quotes.to_numpy()[:, order], self._closes)
-        self._differs = False
-        self.last_day: datetime.datetime = self._dates[-1].to_pydatetime()
-        for reader in readers:
-            reader.intraday = reader.intraday or is_intraday(self._dates)
-        for warning in pair.warnings:
-            report("data_warning", f"history: {warning.message}")
+        swapped = pair.names[0] == readers[1].name or pair.names[1] == readers[0].name
+        return cls(pair, pair.names[:: -1 if swapped else 1], readers, report)
+
+    @classmethod
+    def of_table(cls, prices: PriceTable | PriceSource, readers: Sequence[FeedReader], report: Report) -> Self:
+        with blaming("history"):
+            table = prices if isinstance(prices, PriceTable) else load_table(prices)
+        names = [reader.name for reader in readers]
+        if table.closes.columns.intersection(names).empty:
+            raise PairsError(
+                f"history holds {listed(table.closes)}, and the feeds are {listed(names)}. "
+                "Name each feed as its series is, with cerebro.adddata(feed, name=...)."
+            )
+        return cls(table, names, readers, report)
 
     @property
     def last_prices(self) -> list[float]:
-        return self._quotes[-1].tolist()
+        """0 for a leg that it lacks."""
+        return np.nan_to_num(carried_forward(self._quotes)[-1]).tolist()
 
-    def before(self, first: PairBar) -> list[PairBar]:
-        """The bars that precede the run's first. A gap or a jump at the join is reported."""
-        count = int(self._dates.searchsorted(first.when))
+    def before(self, when: datetime.datetime, closes: Sequence[float]) -> list[TableBar]:
+        """The bars that precede the run's first, which is this one. A gap or a jump at the join is reported."""
+        count = int(self._dates.searchsorted(when))
         if not count:
             self._report("history_unused", f"history starts on {self._dates[0]:%Y-%m-%d}. Give earlier prices.")
             return []
-        self._rescale_chains(first, min(count, len(self._dates) - 1))
-        dates, closes = self._dates[:count], self._closes[:count]
+        self._rescale_chains(min(count, len(self._dates) - 1))
         if count > 2:
-            self._check_gap(dates, first.when)
-            self._check_jump(closes, first)
-        return [PairBar(when, *row) for when, row in zip(dates.to_pydatetime(), closes.tolist(), strict=True)]
+            self._check_gap(self._dates[:count], when)
+            self._check_jump(self._closes[:count], np.array(closes))
+        lacking = np.flatnonzero(np.isnan(self._closes).all(axis=0) & ~np.isnan(closes)).tolist()
+        if names := [self._readers[leg].name for leg in lacking]:
+            self._report("history_lacks", f"history has no {listed(names)}, so each waits for a training window.")
+        return list(map(TableBar, self._dates[:count].to_pydatetime(), self._closes, self._halted))
 
-    def compare(self, bar: PairBar) -> None:
-        """Report the first bar that both have on which their prices differ."""
-        if self._differs or bar.when > self.last_day or bar.when not in self._dates:
+    def compare(self, when: datetime.datetime, closes: Sequence[float]) -> None:
+        """Report, for each leg, the first bar that both have on which their prices differ."""
+        if when > self.last_day or when not in self._dates:
             return
-        closes = self._closes[self._dates.get_loc(bar.when)]
-        for reader, earlier, close in zip(self._readers, closes, bar[1:], strict=True):
-            if abs(earlier / close - 1) > _SAME_PRICE:
-                self._differs = True
-                self._report(
-                    "history_differs",
-                    f"history has {earlier:g} for {reader.name} where the feed has {close:g}, so the fit sees a jump "
-                    "that never was. Adjust both alike, and give them in the same order.",
-                )
+        earlier = self._closes[self._dates.get_loc(when)]
+        for leg in np.flatnonzero((np.abs(earlier / closes - 1) > _SAME_PRICE) & ~self._differs).tolist():
+            self._differs[leg] = True
+            self._report(
+                "history_differs",
+                f"history has {earlier[leg]:g} for {self._readers[leg].name} where the feed has {closes[leg]:g}, so "
+                "the fit sees a jump that never was. Adjust both alike, and give them in the same order.",
+            )
 
-    def _rescale_chains(self, first: PairBar, row: int) -> None:
+    def _anomalies(self) -> list[Anomaly]:
+        found = []
+        for reader, closes in zip(self._readers, self._closes.T, strict=True):
+            priced = ~np.isnan(closes)
+            found += find_anomalies(Leg(reader.name, self._dates.to_numpy()[priced], closes[priced]))
+        return found
+
+    def _rescale_chains(self, row: int) -> None:
         """A joined series starts from its file's first contract, so two files of one chain differ by a factor."""
         factors = [
-            (first[1:][leg] / reader.close) / (self._closes[row, leg] / self._quotes[row, leg])
-            if self._contracts[row, leg] and reader.contract in (self._contracts[row, leg], "")
+            (reader.joined / reader.close) / (self._closes[row, leg] / self._quotes[row, leg])
+            if self._contracts[row, leg] and reader.close and reader.contract in (self._contracts[row, leg], "")
             else 1.0
             for leg, reader in enumerate(self._readers)
         ]
@@ -100,12 +136,12 @@ class WarmStart:
                 "count as one. Give a history that reaches the feeds.",
             )
 
-    def _check_jump(self, closes: np.ndarray, first: PairBar) -> None:
-        moves = np.abs(np.diff(np.log([*closes[-_RECENT:], first[1:]]), axis=0))
-        for leg, reader in enumerate(self._readers):
-            if moves[-1, leg] > max(_JUMP * moves[:-1, leg].max(), _LEAST_JUMP):
-                self._report(
-                    "history_jump",
-                    f"{reader.name} jumps from {closes[-1, leg]:g} at the end of history to {first[1 + leg]:g} in the "
-                    "feed. Check that both are adjusted alike, in one unit and in the same order.",
-                )
+    def _check_jump(self, earlier: Floats, first: Floats) -> None:
+        closes = np.vstack([carried_forward(earlier)[-_RECENT:], first])
+        moves = np.nan_to_num(np.abs(np.diff(np.log(closes), axis=0)))
+        for leg in np.flatnonzero(moves[-1] > np.maximum(_JUMP * moves[:-1].max(axis=0), _LEAST_JUMP)).tolist():
+            self._report(
+                "history_jump",
+                f"{self._readers[leg].name} jumps from {closes[-2, leg]:g} at the end of history to {first[leg]:g} in "
+                "the feed. Check that both are adjusted alike, in one unit and in the same order.",
+            )

@@ -7,7 +7,7 @@ import numpy as np
 from ...types import Floats
 from ..adaptive.filtering import SpreadFilter
 from ..adaptive.sizing import adaptive_signals
-from ..rebalancing.rule import FLAT, Signal
+from ..rebalancing.signals import FLAT, Signal
 from ..settings.fields import Settings
 from .plans import Plan, PlanReader
 
@@ -35,9 +35,12 @@ class AdaptiveReader(PlanReader):
 
     readings: Floats
 
-    def __init__(self, plan: Plan, settings: Settings, previous: PlanReader | None, filter: SpreadFilter) -> None:
+    def __init__(
+        self, plan: AdaptivePlan, settings: Settings, previous: PlanReader | None, filter: SpreadFilter
+    ) -> None:
         super().__init__(plan, settings, previous)
         self.filter = filter
+        self.runs_on = not plan.afresh
 
     def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
         self.readings = self.filter.read(np.log(np.column_stack([s1, s2])))

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ...types import Floats
-from ..rebalancing.rule import cost_a_share
-from ..rebalancing.terms import Terms
+from ..rebalancing.instrument import cost_a_share
+from ..rebalancing.terms import PairTerms
 from ..settings.fields import Settings
 from .estimate import Estimate
 
@@ -25,7 +25,7 @@ def why_it_cannot_pay(estimate: Estimate, settings: Settings) -> str:
     """
     if not settings.band or estimate.fit is None:
         return ""
-    model, terms = estimate.fit.model, Terms.of(settings)
+    model, terms = estimate.fit.model, PairTerms.of(settings)
     price1, price2 = estimate.last_prices
     # Everything is a part of the two legs' value together, so that their order does not matter.
     part1, part2 = np.array([1, abs(model.beta)]) / (1 + abs(model.beta))

@@ -5,22 +5,20 @@ import math
 import warnings
 from typing import Any
 
-import numpy as np
-
 from ...estimation.cointegration.sizing_posterior import confidence
 from ...estimation.gmm.result import GMMFit
 from ...estimation.model import PairModel
 from ...estimation.shrinkage import along_the_spread, shrink_drifts, shrink_exponents, shrink_hedge_ratio, usable_speed
-from ...feeds.pair import PricePair
 from ...solvers.errors import AccuracyWarning, BlowUpError, SolverError
 from ...solvers.policy import Policy
 from ...solvers.solving import solve, solve_exponential
 from ..settings.fields import Settings
+from ..settings.policies import POLICIES
 from .adaptive_plan import AdaptivePlan
 from .break_even import why_it_cannot_pay
-from .estimate import Estimate, estimate_window
+from .estimate import WINDOW_FAULTS, Estimate, failure
 from .plans import Plan, PolicyPlan, ZScorePlan, z_score_states
-from .policies import restarts
+from .policies import runs_on
 from .refits import window_length
 
 _GATE = 0.05
@@ -44,26 +42,24 @@ PLAN_SETTINGS = (
 )
 
 
-def needs_fit(settings: Settings) -> bool:
-    return settings.policy != "adaptive"
-
-
-def needed_estimate(train: PricePair, settings: Settings) -> Estimate:
-    """As much of the window's estimate as the policy needs."""
-    if needs_fit(settings):
-        return estimate_window(train, settings)
-    return Estimate(settings.periods_per_year or train.periods_per_year, np.log(train.closes.to_numpy()))
-
-
 def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
     """The plan for the window that follows the training bars and begins on `first_day`."""
-    if settings.policy == "adaptive":
-        afresh = restarts(settings)
-        return AdaptivePlan(
-            confidence=1.0, training_logs=estimate.logs, periods_per_year=estimate.periods_per_year, afresh=afresh
-        )
-    if settings.policy == "z-score":
-        return _z_score_plan(estimate, settings)
+    try:
+        return _PLANNERS.get(settings.policy, _solved_plan)(estimate, settings, first_day)
+    except WINDOW_FAULTS as fault:
+        return Plan(reason=failure(fault))
+
+
+def _adaptive_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
+    return AdaptivePlan(
+        confidence=1.0,
+        training_logs=estimate.logs,
+        periods_per_year=estimate.periods_per_year,
+        afresh=not runs_on(settings),
+    )
+
+
+def _solved_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
     if (fit := estimate.fit) is None or estimate.problem:
         return Plan(reason=estimate.problem)
     if not 0 < fit.model.alpha < 2 * fit.periods_per_year:
@@ -82,10 +78,10 @@ def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) 
     horizon = window_length(first_day, estimate.periods_per_year, settings) / estimate.periods_per_year
     try:
         policy = _solve(model.starting_at(fit.bars / fit.periods_per_year), estimate, settings, rate, horizon)
-    except BlowUpError as failure:
-        return Plan(reason=f"blow-up: {failure}")
-    except SolverError as failure:
-        return Plan(reason=f"no solution: {failure}")
+    except BlowUpError as fault:
+        return Plan(reason=f"blow-up: {fault}")
+    except SolverError as fault:
+        return Plan(reason=f"no solution: {fault}")
     return PolicyPlan(
         confidence=confidence(estimate.probability) if settings.evidence == "graded" else 1.0,
         policy=policy,
@@ -104,7 +100,7 @@ def plan_for(policy: Policy, periods_per_year: float) -> PolicyPlan:
     return PolicyPlan(confidence=1.0, policy=policy, periods_per_year=periods_per_year, spread_deviation=deviation)
 
 
-def _z_score_plan(estimate: Estimate, settings: Settings) -> Plan:
+def _z_score_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
     if (test := estimate.test) is None:
         return Plan(reason=estimate.problem)
     if settings.evidence != "ignore" and estimate.pvalue >= _GATE:
@@ -118,13 +114,17 @@ def _z_score_plan(estimate: Estimate, settings: Settings) -> Plan:
     )
 
 
+# Any other policy is solved for.
+_PLANNERS = {"adaptive": _adaptive_plan, "z-score": _z_score_plan}
+
+
 def _shut_gate(estimate: Estimate) -> Plan:
     return Plan(reason=f"no evidence of cointegration: Engle-Granger p is {estimate.pvalue:.2f}")
 
 
 def _cautious_model(fit: GMMFit, estimate: Estimate, settings: Settings, rate: float) -> PairModel:
     model = fit.model
-    constant = settings.policy == "constant-volatility" or settings.solver == "closed-form"
+    constant = "closed-form" in (POLICIES[settings.policy].method, settings.solver)
     if (theta_prior := 0.0 if constant else settings.theta_prior) is not None:
         model = shrink_exponents(model, fit, estimate.logs, prior=theta_prior)
     if settings.drift_prior is not None:
@@ -141,7 +141,7 @@ def _solve(model: PairModel, estimate: Estimate, settings: Settings, rate: float
         "rate": rate,
         "horizon": horizon,
         "prices": estimate.last_prices,
-        "method": {"myopic": "myopic", "constant-volatility": "closed-form"}.get(settings.policy, settings.solver),
+        "method": POLICIES[settings.policy].method or settings.solver,
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the plan says so, once it is traded

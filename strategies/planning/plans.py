@@ -9,14 +9,14 @@ from ...solvers.policy import Policy
 from ...types import Floats
 from ..adaptive.forecasts import CevForecast, CovarianceForecast, GarchForecast
 from ..rebalancing.no_trade_band import Covariance, targets_and_band
-from ..rebalancing.rule import FLAT, SHARE, STATE, Signal, Z
-from ..rebalancing.signal_rows import signal_rows
-from ..rebalancing.terms import Terms
+from ..rebalancing.signals import FLAT, Signal, columns_of, signal_rows
+from ..rebalancing.terms import PairTerms
 from ..settings.fields import Settings
 
 Z_SCORE_ENTRY = 2.0
 # The z-score rule's state once `exit_z` has closed it. Otherwise its state is its side: -1, 0 or 1.
 STOPPED = 2.0
+FAILED = "failed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,11 @@ class Plan:
 
     reason: str = ""
     confidence: float = 0.0
+
+    @property
+    def failed(self) -> bool:
+        """Whether it stands aside for an error, and not on the evidence."""
+        return self.reason.startswith(FAILED)
 
     def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
         """A row of `Signal` for each of consecutive `bars`, counted from the window's first. `before` precedes them."""
@@ -41,6 +46,8 @@ class Plan:
 
 class PlanReader:
     """Gives a window's signals a stretch of bars at a time, and remembers what the next stretch needs."""
+
+    runs_on = False  # into the next window, with no new plan
 
     def __init__(self, plan: Plan, settings: Settings, previous: "PlanReader | None") -> None:
         self.plan, self.settings = plan, settings
@@ -96,7 +103,7 @@ class PolicyPlan(Plan):
     ) -> Floats:
         """The signals, given the forecast `risk` after each bar."""
         t, model = bars / self.periods_per_year, self.policy.model
-        terms = Terms.of(settings) if settings.band else None
+        terms = PairTerms.of(settings) if settings.band else None
         rows = signal_rows(
             len(bars),
             share=self.confidence,
@@ -106,9 +113,10 @@ class PolicyPlan(Plan):
             **targets_and_band(self.policy, t, s1, s2, terms, risk),
         )
         if settings.exit_z is not None:
-            broken = np.logical_or.accumulate(np.abs(rows[:, Z]) > settings.exit_z) | bool(bars[0] and before.state)
-            rows[broken, SHARE] = 0.0
-            rows[:, STATE] = broken
+            asked = columns_of(rows)
+            broken = np.logical_or.accumulate(np.abs(asked.z) > settings.exit_z) | bool(bars[0] and before.state)
+            asked.share[broken] = 0.0
+            asked.state[:] = broken
         return rows
 
 

@@ -1,12 +1,12 @@
 """Settings under another policy, and those that a policy leaves unread."""
 
-from ..settings.fields import PolicyName, Settings
-from ..settings.policies import NOTED, REFUSED, changed
+from ..settings.fields import Settings, changed, is_fitted
+from ..settings.policies import POLICIES, PolicyName
 
 
 def with_policy(settings: Settings, policy: PolicyName) -> Settings:
     """The settings of a baseline: another policy, without the choices that it would refuse."""
-    return settings.replace(policy=policy, **{name: getattr(Settings, name) for name in REFUSED.get(policy, ())})
+    return settings.replace(policy=policy, **{name: getattr(Settings, name) for name in POLICIES[policy].refuses})
 
 
 def unused_settings(settings: Settings) -> list[str]:
@@ -14,13 +14,14 @@ def unused_settings(settings: Settings) -> list[str]:
     return list(_unused(settings))
 
 
-def unused_notes(settings: Settings) -> list[str]:
+def unused_notes(settings: Settings, *, chooses_pairs: bool = False) -> list[str]:
     """What a summary should say of settings, or of earlier bars, that the policy leaves unread."""
     by_cause: dict[str, list[str]] = {}
     for name, cause in _unused(settings).items():
-        by_cause.setdefault(cause, []).append(name)
+        if not (chooses_pairs and name == "test" and not settings.refit):  # it says how often they are chosen
+            by_cause.setdefault(cause, []).append(name)
     notes = [f"With {cause}, these settings change no signal: {', '.join(names)}" for cause, names in by_cause.items()]
-    if settings.policy == "adaptive" and restarts(settings):
+    if not (is_fitted(settings) or runs_on(settings)):
         notes.append(
             f"With refit {settings.refit}, the adaptive policy forgets all but the last {settings.train:,} bars at "
             "each refit, too few to trust a slow spread. For more, raise train, or drop refit and keep one start"
@@ -28,9 +29,9 @@ def unused_notes(settings: Settings) -> list[str]:
     return notes
 
 
-def restarts(settings: Settings) -> bool:
-    """Whether the adaptive filter starts afresh in each window, so that it does not depend on where prices begin."""
-    return settings.refit is not None and not settings.expanding
+def runs_on(settings: Settings) -> bool:
+    """Whether one filter runs through all windows. With `refit` it starts afresh, so as not to depend on the start."""
+    return not is_fitted(settings) and (settings.refit is None or settings.expanding)
 
 
 def _unused(settings: Settings) -> dict[str, str]:
@@ -43,6 +44,6 @@ def _unused(settings: Settings) -> dict[str, str]:
     if settings.refit is not None:
         unread[f"refit {settings.refit}"] = ("test",)
     # The closed form sets the CEV exponents to 0, which the myopic policy reads.
-    if settings.policy in NOTED and (settings.policy, settings.solver) != ("myopic", "closed-form"):
-        unread[f"policy {settings.policy}"] = NOTED[settings.policy]
+    if (settings.policy, settings.solver) != ("myopic", "closed-form"):
+        unread[f"policy {settings.policy}"] = POLICIES[settings.policy].ignores
     return {name: cause for cause, names in unread.items() for name in changed(settings, names)}

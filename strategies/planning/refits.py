@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,16 @@ def window_starts(dates: pd.DatetimeIndex, settings: Settings) -> list[int]:
     ends = period_end(dates.tz_localize(None).values, settings.refit)
     starts = np.flatnonzero(ends[1:] != ends[:-1]) + 1
     return starts[starts >= settings.train].tolist()
+
+
+def begins_a_window(earlier: Sequence[np.datetime64], when: np.datetime64, settings: Settings) -> bool:
+    """`window_starts` for one bar, given the dates of all those before it."""
+    traded = len(earlier) - settings.train
+    if traded < 0:
+        return False
+    if settings.refit is None:
+        return traded % settings.test == 0
+    return bool(when >= period_end(np.array(earlier[-1]), settings.refit))
 
 
 def period_end(when: np.ndarray | datetime.date, refit: Refit) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A plan for each window of a walk forward."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 from ...types import Floats
 from ..adaptive.bank import FilterReading
 from ..adaptive.filtering import SpreadFilter
-from ..rebalancing.signal_rows import signal_rows
+from ..rebalancing.signals import signal_rows
 from ..settings.fields import Settings
 from .adaptive_plan import AdaptivePlan, AdaptiveReader
+from .follower import Follower
 from .plans import Plan, PlanReader
 
 
@@ -39,32 +40,27 @@ class Schedule:
 
     def follow(self, closes: Floats, settings: Settings) -> tuple[Floats, PlanReader]:
         """The signals, and the reader of the last window as it stands after the last date."""
-        parts = [signal_rows(self.spans[0].start)]
-        for rows, reader in self._read(closes, settings):  # noqa: B007
-            parts.append(rows)
-        return np.concatenate(parts), reader
+        follower = Follower(settings)
+        parts = [signal_rows(self.spans[0].start), *self._read(follower, closes)]
+        return np.concatenate(parts), follower.reader
 
     def readings(self, closes: Floats, settings: Settings) -> pd.DataFrame:
         """What the adaptive filter believed on each date that it traded. Other policies give no rows."""
-        parts = [each.readings for _, each in self._read(closes, settings) if isinstance(each, AdaptiveReader)]
+        follower = Follower(settings)
+        readers = (follower.reader for _ in self._read(follower, closes))
+        parts = [reader.readings for reader in readers if isinstance(reader, AdaptiveReader)]
         rows = np.concatenate([np.empty((0, len(FilterReading._fields))), *parts])
         return pd.DataFrame(rows, self.dates[len(self.dates) - len(rows) :], list(FilterReading._fields))
 
-    def _read(self, closes: Floats, settings: Settings) -> Iterator[tuple[Floats, PlanReader]]:
-        plans, spans = self.plans, self.spans
-        if isinstance(first := plans[0], AdaptivePlan):
-            if not first.afresh:  # one filter runs through all the windows, and is quicker in one call
-                plans, spans = (first,), [slice(spans[0].start, None)]
-            SpreadFilter.expect(len(closes) + len(plans) * len(first.training_logs))
-        return read_windows(zip(plans, (closes[span] for span in spans), strict=True), settings)
+    def _read(self, follower: Follower, closes: Floats) -> Iterator[Floats]:
+        if isinstance(first := self.plans[0], AdaptivePlan):
+            SpreadFilter.expect(len(closes) + len(first.training_logs) * (len(self.plans) if first.afresh else 1))
+        for plan, span in zip(self.plans, self.spans, strict=True):
+            follower.begin(plan)
+            if follower.reader.runs_on:  # one filter through all the windows is quicker in one call
+                yield follower.read(closes[span.start :])
+                return
+            yield follower.read(closes[span])
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self.plans)} windows from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}>"
-
-
-def read_windows(windows: Iterable[tuple[Plan, Floats]], settings: Settings) -> Iterator[tuple[Floats, PlanReader]]:
-    """For consecutive windows, each a plan and the closes that it trades: the signals, and the reader after them."""
-    reader = None
-    for plan, closes in windows:
-        reader = plan.reader(settings, reader)
-        yield reader.read(np.arange(len(closes), dtype=float), *closes.T), reader

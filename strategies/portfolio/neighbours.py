@@ -1,13 +1,16 @@
 """Each series with those that were most correlated with it in a training window."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...estimation.cointegration.series_checks import series_faults
-from ...types import Floats, Stamps
+from ...types import Flags, Floats, Ints, Stamps
+from .net_rule import Risks
 from .timeline import carried_forward
 
 Members = Sequence[Sequence[int]]
@@ -23,12 +26,16 @@ _CELLS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """A window's pairs, as columns of the table with the earlier first, and the series that were left out."""
+    """A window's pairs, as columns of the table, and the series that were left out."""
 
-    pairs: np.ndarray
+    pairs: Ints
     correlations: Floats  # of each pair's log returns
     volatilities: Floats  # of each series, over one bar
     left_out: dict[int, str] = field(default_factory=dict)
+
+    def labels(self, names: Sequence[str]) -> list[tuple[str, str]]:
+        """Each pair's symbols, in the table's order."""
+        return [(names[min(pair)], names[max(pair)]) for pair in self.pairs.tolist()]
 
     @cached_property
     def shares(self) -> Floats:
@@ -41,14 +48,15 @@ class Neighbourhood:
         own = np.maximum(1 - np.abs(self._mean_correlations), _LEAST_OWN_SHARE)
         return np.maximum(self.volatilities**2 * own, _LEAST_VARIANCE)
 
-    def risks(self) -> Floats:
-        """A row for each series, as `rebalance_net` takes them. A cluster is the series that pairs link."""
+    @cached_property
+    def risks(self) -> Risks:
+        """A cluster is the symbols that pairs link."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
         links = coo_array((self.shares, tuple(self.pairs.T.astype(np.int32))), shape=(len(self.volatilities),) * 2)
         common = self.volatilities * np.sqrt(np.maximum(self._mean_correlations, 0.0))
-        return np.column_stack([common, self.own_variances, connected_components(links, directed=False)[1]])
+        return Risks(common, self.own_variances, connected_components(links, directed=False)[1].astype(np.intp))
 
     @cached_property
     def _mean_correlations(self) -> Floats:
@@ -58,30 +66,48 @@ class Neighbourhood:
         return np.bincount(self.pairs.ravel(), values.repeat(2), len(self.volatilities)).astype(float)
 
 
-def choose_neighbours(
-    stamps: Stamps, closes: Floats, stopped: np.ndarray, groups: Members, count: int
-) -> Neighbourhood:
-    """Pair each series with its `count` most correlated. `closes` has a row for each training bar, and nothing later.
+class Universe(NamedTuple):
+    """How the columns of a table are paired."""
 
-    A series must have traded from the start of the window, give or take a holiday, and must not have `stopped`.
+    groups: Members
+    neighbours: int
+    order: Ints  # of the columns by name. It says which leg is first, so that their order in a file cannot matter.
+
+    @classmethod
+    def of(cls, names: Sequence[str], groups: Members, neighbours: int) -> Self:
+        def natural(column: int) -> list[str | int]:
+            return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", str(names[column])))]
+
+        return cls(groups, neighbours, np.array(sorted(range(len(names)), key=natural)))
+
+
+def choose_neighbours(stamps: Stamps, closes: Floats, stopped: Flags, universe: Universe) -> Neighbourhood:
+    """Pair each symbol with its most correlated. `closes` has a row for each training bar, and nothing later.
+
+    A symbol must have traded from the start of the window, give or take a holiday, and must not have `stopped`.
     """
-    closes = np.ascontiguousarray(closes)  # sums round alike, wherever the bars were kept
-    priced, faults = ~np.isnan(closes), np.full(len(stopped), "", object)
-    usable = priced[: _BARS_OF_A_HOLIDAY + 1].any(axis=0) & ~stopped
+    order, rank = universe.order, np.argsort(universe.order)
+    groups = [sorted(rank[members]) for members in universe.groups]
+    closes = np.ascontiguousarray(closes[:, order])  # sums round alike, wherever the bars were kept
+    priced = ~np.isnan(closes)
+    usable = priced[: _BARS_OF_A_HOLIDAY + 1].any(axis=0) & ~stopped[order]
+    faults = np.full(len(order), "", object)
     faults[usable] = series_faults(closes[:, usable], stamps)
     faults[usable & (priced.mean(axis=0) < _LEAST_PRICED)] = GAPS
     returns = np.nan_to_num(np.diff(np.log(carried_forward(closes)), axis=0))
     volatilities = returns.std(axis=0)
     scores = (returns - returns.mean(axis=0)) / np.where(volatilities > 0, volatilities * np.sqrt(len(returns)), 1)
     while True:
-        pairs, correlations = _most_correlated(scores, groups, usable & (faults == ""), count)
+        pairs, correlations = _most_correlated(scores, groups, usable & (faults == ""), universe.neighbours)
         if not len(copies := pairs[correlations > _SAME, 1]):
-            left_out = {int(series): str(faults[series]) for series in np.flatnonzero(faults != "")}
-            return Neighbourhood(pairs, correlations, volatilities, left_out)
+            break
         faults[copies] = COPY
+    left_out = {column: str(fault) for column, fault in enumerate(faults[rank]) if fault}
+    as_listed = np.lexsort(np.sort(order[pairs], axis=1).T[::-1])
+    return Neighbourhood(order[pairs][as_listed], correlations[as_listed], volatilities[rank], left_out)
 
 
-def closest(paths: Floats, groups: Members, usable: np.ndarray, count: int) -> np.ndarray:
+def closest(paths: Floats, groups: Members, usable: Flags, count: int) -> np.ndarray:
     """The `count` pairs of columns with the least sum of squared differences. Copies do not count."""
     squares = (paths**2).sum(axis=0)
     found, distances = [np.empty((0, 2), int)], [np.empty(0)]
@@ -96,7 +122,7 @@ def closest(paths: Floats, groups: Members, usable: np.ndarray, count: int) -> n
     return pairs[np.argsort(np.concatenate(distances)[first], kind="stable")[:count]]
 
 
-def _most_correlated(scores: Floats, groups: Members, usable: np.ndarray, count: int) -> tuple[np.ndarray, Floats]:
+def _most_correlated(scores: Floats, groups: Members, usable: Flags, count: int) -> tuple[np.ndarray, Floats]:
     found, values = [np.empty((0, 2), int)], [np.empty(0)]
     for rows, columns, products in _cross_products(scores, groups, usable):
         products[rows[:, None] == columns] = -np.inf
@@ -113,9 +139,7 @@ def _most_correlated(scores: Floats, groups: Members, usable: np.ndarray, count:
     return pairs, correlations[chosen][first]
 
 
-def _cross_products(
-    values: Floats, groups: Members, usable: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, Floats]]:
+def _cross_products(values: Floats, groups: Members, usable: Flags) -> Iterator[tuple[np.ndarray, np.ndarray, Floats]]:
     """Each group's matrix of cross products, a few rows at a time, so that memory does not grow as its square."""
     for members in groups:
         if len(columns := np.asarray(members)[usable[members]]) > 1:

@@ -1,126 +1,83 @@
-"""An account of net positions, kept in arrays. It gives the figures of `PortfolioStrategy` with `MarginBroker`."""
+"""Net positions in the ledger, traded together by `rebalance_net`."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...compiling import CompiledLoop
-from ...types import Floats
-from ..accounting.account import COST_KINDS, Account
-from ..accounting.bookkeeping import below_maintenance, fill, finance, net_and_gross, restore, write_off
-from ..accounting.market import Market
-from ..rebalancing.terms import Terms
+from ...moved import forward_moved_names
+from ...types import Floats, Ints
+from ..accounting.account import Account
+from ..accounting.bookkeeping import Positions
+from ..accounting.ledger import Decision, LedgerRun, for_loop, instruments_on, keep_books, run_ledger
+from ..accounting.market import Market, Terms
 from ..settings.fields import Settings
-from .net_rule import OWN, NetTerms, at_stake, rebalance_net
+from .net_rule import NetLimits, NetPositions, NetSignal, Risks, at_stake, rebalance_net
 
-# Below this many series-bars, a study's dozen runs finish in plain Python before the compiled loop has loaded.
+forward_moved_names(__name__)
+
+# Below this many symbol-bars, a study's dozen runs finish in plain Python before the compiled loop has loaded.
 _WORTH_COMPILING = 3_000
 
 
-class NetSignals(NamedTuple):
-    """What `rebalance_net` is given on each bar."""
+class NetRule(NamedTuple):
+    """The orders are those that the costs of `expected` call for, whatever is charged for them."""
 
-    signals: Floats  # (bars, series, signal)
-    risks: Floats  # (windows, series, risk)
-    windows: np.ndarray  # each bar's window
-    terms: NetTerms
+    signals: NetSignal  # with a row for each bar
+    risks: Risks  # with a row for each window
+    windows: Ints  # each bar's
+    limits: NetLimits
+    expected: Settings
 
     @classmethod
-    def unhedged(cls, signals: Floats, terms: NetTerms) -> Self:
-        """For a rule under which no series stands in for another."""
-        risks = np.zeros((1, signals.shape[1], 3))
-        risks[..., OWN] = 1.0
-        return cls(signals, risks, np.zeros(len(signals), int), terms)
+    def of(
+        cls, signals: NetSignal, risks: Sequence[Risks], windows: Ints, limits: NetLimits, expected: Settings
+    ) -> Self:
+        return cls(signals, Risks(*map(np.stack, zip(*risks, strict=True))), windows, limits, expected)
+
+    @classmethod
+    def unhedged(cls, signals: NetSignal, limits: NetLimits, expected: Settings) -> Self:
+        bars, symbols = signals.target.shape
+        return cls.of(signals, [Risks.unhedged(symbols)], np.zeros(bars, np.intp), limits, expected)
+
+    def follow(self, market: Market, settings: Settings, *, compiled: bool | None = None) -> Account:
+        compiled = market.closes.size >= _WORTH_COMPILING if compiled is None else compiled
+        terms = for_loop(market.terms(self.expected))
+        signals = _Signals(for_loop(self.signals), for_loop(self.risks), self.windows, self.limits, terms)
+        return run_ledger(_compiled_loop if compiled else _keep_net_books, signals, market, settings)
 
 
-@dataclass(frozen=True)
-class NetAccount(Account):
-    """`shares` has a series in place of each pair. `gains` is the money that each series made, before costs."""
-
-    gains: Floats = field(kw_only=True)
-
-
-def run_net_ledger(
-    market: Market, is_bar: np.ndarray, net: NetSignals, settings: Settings, *, compiled: bool | None = None
-) -> NetAccount:
-    """Follow `net`, and pay what `settings` charge. The arrays of `market` have a series in place of each pair.
-
-    Orders are made, and the account is shown, on the dates that are bars. On the others they can only fill.
-    """
-    closes, same_close = market.closes[..., 0], market.resolve(settings.fill) == "close"
-    terms = Terms.of(settings)
-    inputs = (closes, market.tradable, market.stopped, is_bar, *net[:3], *market.interest(settings))
-    arrays = [np.require(array, None, ["C", "W"]) for array in (*inputs, market.carry(settings))]
-    values, shares, closed_out = np.empty(is_bar.sum()), np.empty(net.signals.shape[:2]), np.zeros(is_bar.sum(), bool)
-    traded, costs = np.zeros(len(closes)), np.zeros((len(closes), len(COST_KINDS)))
-    compiled = closes.size >= _WORTH_COMPILING if compiled is None else compiled
-    loop: Any = _compiled_loop if compiled else _keep_books
-    gains = loop(*arrays, settings.cash, same_close, terms, net.terms, values, shares, traded, costs, closed_out)
-    rows, dates = np.flatnonzero(is_bar), market.dates[is_bar]
-    traded, costs = (np.add.reduceat(each[: rows[-1] + 1], np.append(0, rows[:-1] + 1)) for each in (traded, costs))
-    positions, closeouts = (shares * closes[rows])[..., None], tuple(dates[closed_out])
-    return NetAccount(dates, settings.cash, values, shares[..., None], positions, traded, costs, closeouts, gains=gains)
+class _Signals(NamedTuple):
+    by_bar: NetSignal
+    by_window: Risks
+    windows: Ints
+    limits: NetLimits
+    terms: Terms
 
 
-def _keep_books(
-    closes: Floats,
-    priced: Any,
-    stopped: Any,
-    is_bar: Any,
-    signals: Floats,
-    risks: Floats,
-    windows: Any,
-    years: Floats,
-    rates: Floats,
-    carry: Floats,
-    cash: float,
-    same_close: bool,
-    terms: Terms,
-    rule: NetTerms,
-    values: Floats,
-    shares: Floats,
-    traded: Floats,
-    costs: Floats,
-    closed_out: Any,
-) -> Floats:
-    count = closes.shape[1]
-    held, wanted, gains, written_off = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros((count, 2))
-    ruined, flat_until, bar = False, 0, 0
-    for row in range(len(closes)):
-        prices, free, silent = closes[row], priced[row], stopped[row]
-        if row:
-            cash += finance(cash, held, closes[row - 1], years[row], rates[row], carry[row], terms, costs, row)
-        for series in range(count):
-            gains[series] += held[series] * (prices[series] - closes[row - 1, series])
-            if silent[series]:
-                wanted[series] = 0.0
-            else:
-                gains[series] += written_off[series, 0] * (prices[series] - written_off[series, 1])
-        cash += restore(held, wanted, written_off, silent, terms, traded, costs, row)
-        write_off(held, prices, written_off, silent, silent)
-        cash += fill(held, wanted, prices, silent, terms, traded, costs, row)
-        cash += fill(held, wanted, prices, free, terms, traded, costs, row)
-        if not is_bar[row]:
-            continue
-        value, gross = net_and_gross(held, prices, terms)
-        equity = cash + value
-        ruined = ruined or equity <= 0
-        if bar >= flat_until and not ruined and below_maintenance(equity, gross, terms.maintenance_margin):
-            closed_out[bar], flat_until = True, bar + terms.bars_closed_out
-        capital = 0.0 if ruined or bar < flat_until else equity
-        orders = rebalance_net(signals[bar], risks[windows[bar]], capital, at_stake(held, wanted), prices, free, rule)
-        for series in range(count):
-            if free[series]:
-                wanted[series] = orders[series]
-        if same_close:
-            cash += fill(held, wanted, prices, free, terms, traded, costs, row)
-            equity = cash + net_and_gross(held, prices, terms)[0]
-            ruined = ruined or equity <= 0
-        for series in range(count):
-            shares[bar, series] = held[series]
-        values[bar], bar = equity, bar + 1
-    return gains
+def on_bar(signals: NetSignal, bar: int) -> NetSignal:
+    return NetSignal(signals.target[bar], signals.leeway[bar])
 
 
-_compiled_loop = CompiledLoop(_keep_books)
+def in_window(risks: Risks, window: int) -> Risks:
+    return Risks(risks.common[window], risks.own[window], risks.cluster[window])
+
+
+def _decide(signals: _Signals, now: Decision, positions: Positions) -> None:
+    free = np.logical_and(now.tradable, np.logical_not(now.stopped))
+    held = at_stake(np.asarray(positions.held), np.asarray(positions.wanted))
+    prices: Floats = np.asarray(now.prices)
+    account = NetPositions(held, prices, free, instruments_on(signals.terms, now.date))
+    risks = in_window(signals.by_window, signals.windows[now.bar])
+    wanted = rebalance_net(on_bar(signals.by_bar, now.bar), risks, signals.limits, now.capital, account)
+    for symbol in range(len(wanted)):
+        if free[symbol]:
+            positions.wanted[symbol] = wanted[symbol]
+
+
+def _keep_net_books(run: LedgerRun, signals: _Signals) -> None:
+    keep_books(run, _decide, signals)
+
+
+_compiled_loop = CompiledLoop(_keep_net_books)

@@ -1,26 +1,23 @@
 """From the net targets of many pairs and the shares held to the shares wanted. docs/portfolio.md has the equations.
 
-Each series has a no-trade band about its target. The bands of a cluster of series move together, by as much as it
+Each symbol has a no-trade band about its target. The bands of a cluster of symbols move together, by as much as it
 takes to keep the hedge: that is the least of the trading cost plus the risk of the gaps, under one common factor.
 The loops are plain, so that Numba can compile them.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...types import Floats
+from ...moved import forward_moved_names
+from ...types import Flags, Floats, Ints
 from ..rebalancing.instrument import cost_a_share, in_lots, least_order, trading_cost
-from ..rebalancing.terms import LegTerms
-from ..settings.fields import Settings
+from ..rebalancing.least_account import Opens
+from ..rebalancing.terms import Instrument
 
-# The columns of a net signal, which has a row for each series. The target is a fraction of equity. The leeway is the
-# variance of the target's moves over risk aversion times the series' own variance: 0 asks for the target exactly, and
-# infinity to leave the shares alone.
-TARGET, LEEWAY = range(2)
-# The columns of the risks: the volatility that a series shares with its neighbours, its own variance, and its cluster.
-COMMON, OWN, CLUSTER = range(3)
+forward_moved_names(__name__)
 
 # The pairs' own bands have already damped the targets, so the net ones are half as wide as they would be alone.
 _BAND_SHARE = 0.5
@@ -29,130 +26,221 @@ _LOTS_ALIKE = 4.0
 _MOST_ROUNDS, _SOLVED = 100, 1e-17
 
 
-class NetTerms(NamedTuple):
-    leg: LegTerms
-    max_leverage: float
-    max_weight: float
+class NetSignal(NamedTuple):
+    """An entry for each symbol."""
+
+    target: Floats  # a fraction of equity
+    # The variance of the target's moves, over risk aversion times the symbol's own variance. 0 asks for the target
+    # exactly, and infinity to leave the shares alone.
+    leeway: Floats
+
+
+class Risks(NamedTuple):
+    """An entry for each symbol."""
+
+    common: Floats  # the volatility that it shares with its neighbours
+    own: Floats  # the rest of its variance
+    cluster: Ints
 
     @classmethod
-    def of(cls, settings: Settings, max_weight: float | None) -> Self:
-        return cls(LegTerms.of(settings, 0), settings.max_leverage or math.inf, max_weight or math.inf)
+    def unhedged(cls, symbols: int) -> Self:
+        """For a rule under which no symbol stands in for another."""
+        return cls(np.zeros(symbols), np.ones(symbols), np.zeros(symbols, np.intp))
 
 
-def rebalance_net(
-    signal: Floats, risks: Floats, equity: float, held: Floats, prices: Floats, free: np.ndarray, terms: NetTerms
-) -> Floats:
-    """The shares to hold of each series. Those that are not `free` cannot be traded, and the others hedge them."""
-    count, leg = len(held), terms.leg
-    wanted, bands, unsettled = held.copy(), np.zeros(count), np.zeros(count, np.bool_)
+class NetLimits(NamedTuple):
+    max_leverage: float = math.inf
+    max_weight: float = math.inf
+    opens_small: bool = False  # whether a position is opened even by an order too small for its minimum commission
+
+
+class NetPositions(NamedTuple):
+    """An entry for each symbol. Those that are not `free` cannot be traded, and the others hedge them."""
+
+    held: Floats
+    prices: Floats
+    free: Flags
+    instruments: Sequence[Instrument]
+
+
+class _Problem(NamedTuple):
+    signal: NetSignal
+    risks: Risks
+    limits: NetLimits
+    now: NetPositions
+    unit: Floats  # the weight of one share
+    bands: Floats
+    wanted: Floats
+    unsettled: Flags
+
+
+def rebalance_net(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, now: NetPositions) -> Floats:
+    """The shares or contracts to hold of each symbol."""
+    count = len(now.held)
+    wanted = now.held.copy()
+    values, bands = np.empty(count), np.zeros(count)
+    unsettled = np.zeros(count, np.bool_)
     costs = 0.0
-    for series in range(count):
-        target, leeway, price = signal[series, TARGET], signal[series, LEEWAY], prices[series]
-        if free[series]:
-            # A series that no pair wants is closed, and takes no part in the hedge.
-            wanted[series], unsettled[series] = 0.0, target != 0 or leeway > 0
-            cost = cost_a_share(price, leg) / price
-            bands[series] = leeway if leeway == math.inf else _BAND_SHARE * (1.5 * cost * leeway) ** (1 / 3)
-            costs += trading_cost(abs(held[series]) + abs(target) * equity / price, price, leg)
+    for symbol in range(count):
+        target, leeway = signal.target[symbol], signal.leeway[symbol]
+        price, instrument = now.prices[symbol], now.instruments[symbol]
+        values[symbol] = price * instrument.multiplier
+        if now.free[symbol]:
+            wanted[symbol] = 0.0
+            unsettled[symbol] = target != 0 or leeway > 0  # one that no pair wants is closed, and hedges nothing
+            bands[symbol] = _half_width(cost_a_share(price, instrument) / price, leeway)
+            costs += trading_cost(abs(now.held[symbol]) + abs(target) * equity / values[symbol], price, instrument)
     if equity <= 0:
         return wanted
-    # The caps must still hold once the dearest likely trades have been paid for.
+    # The limits must still hold once the costliest likely trades have been paid for.
     capital = max(equity - costs, equity / 2)
-    share = prices / capital
+    problem = _Problem(signal, risks, limits, now, values / capital, bands, wanted, unsettled)
     while unsettled.any():
-        _into_bands(wanted, unsettled, held, share, signal, bands, risks, terms.max_weight)
-        _settle_coarsest(wanted, unsettled, held, prices, capital, risks, terms)
-    return _under_cap(wanted, held, prices, free, terms.max_leverage * capital, leg)
+        _into_bands(problem)
+        if not _hold_back_smallest(problem):
+            _settle_coarsest(problem)
+    return _under_cap(problem)
+
+
+def net_opens(signal: NetSignal, risks: Risks, limits: NetLimits, now: NetPositions) -> Opens:
+    def opens(equity: float, instruments: Sequence[Instrument]) -> bool:
+        flat = now._replace(held=np.zeros(len(now.held)), instruments=instruments)
+        return bool(rebalance_net(signal, risks, limits, equity, flat).any())
+
+    return opens
 
 
 def at_stake(held: Floats, ordered: Floats) -> Floats:
-    """While an order waits for its series to trade, the larger of the two positions counts."""
+    """While an order waits for its symbol to trade, the larger of the two positions counts."""
     shares = held.copy()
-    for series in range(len(held)):
-        if abs(ordered[series]) > abs(held[series]):
-            shares[series] = ordered[series]
+    for symbol in range(len(held)):
+        if abs(ordered[symbol]) > abs(held[symbol]):
+            shares[symbol] = ordered[symbol]
     return shares
 
 
-def _into_bands(
-    wanted: Floats,
-    unsettled: np.ndarray,
-    held: Floats,
-    share: Floats,
-    signal: Floats,
-    bands: Floats,
-    risks: Floats,
-    cap: float,
-) -> None:
-    """Move each unsettled series to the nearest point of its band, whose centre leans against the hedge error.
+def _half_width(cost: float, leeway: float) -> float:
+    return leeway if leeway == math.inf else _BAND_SHARE * (1.5 * cost * leeway) ** (1 / 3)
+
+
+def _into_bands(problem: _Problem) -> None:
+    """Move each unsettled symbol to the nearest point of its band, whose centre leans against the hedge error.
 
     A cluster's error must equal the one that its weights then have. That equation is monotone and piecewise linear,
-    so Newton's method, kept inside a bracket, ends in a few rounds. `share` is the weight of one share.
+    so Newton's method, kept inside a bracket, ends in a few rounds.
     """
-    count = len(held)
-    error, miss, slope, bracket = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros((count, 2))
-    for cluster in range(count):
-        bracket[cluster, 0], bracket[cluster, 1], slope[cluster] = -math.inf, math.inf, 1.0
+    signal, risks, limits, now, unit, bands, wanted, unsettled = problem
+    cap, count = limits.max_weight, len(wanted)
+    error, miss, slope = np.zeros(count), np.zeros(count), np.ones(count)
+    low, high = np.full(count, -math.inf), np.full(count, math.inf)
     for _ in range(_MOST_ROUNDS):
-        for series in range(count):
-            cluster, common, target = int(risks[series, CLUSTER]), risks[series, COMMON], signal[series, TARGET]
-            if unsettled[series]:
-                now, lean = held[series] * share[series], common / risks[series, OWN]
+        for symbol in range(count):
+            cluster, common, target = risks.cluster[symbol], risks.common[symbol], signal.target[symbol]
+            if unsettled[symbol]:
+                held = now.held[symbol] * unit[symbol]
+                lean = common / risks.own[symbol]
                 centre = target - lean * error[cluster]
-                weight = min(max(min(max(now, centre - bands[series]), centre + bands[series]), -cap), cap)
-                wanted[series] = held[series] if weight == now else weight / share[series]
-                if weight != now and abs(weight) < cap:
+                weight = _clipped(_clipped(held, centre - bands[symbol], centre + bands[symbol]), -cap, cap)
+                wanted[symbol] = now.held[symbol] if weight == held else weight / unit[symbol]
+                if weight != held and abs(weight) < cap:
                     slope[cluster] += common * lean
-            miss[cluster] += common * (wanted[series] * share[series] - target)
+            miss[cluster] += common * (wanted[symbol] * unit[symbol] - target)
         solved = True
         for cluster in range(count):
             if abs(miss[cluster]) > _SOLVED * slope[cluster]:
-                solved, bracket[cluster, int(miss[cluster] < 0)] = False, error[cluster]
-                low, high = bracket[cluster, 0], bracket[cluster, 1]
+                solved = False
+                (high if miss[cluster] < 0 else low)[cluster] = error[cluster]
                 guess = error[cluster] + miss[cluster] / slope[cluster]
-                error[cluster] = guess if low < guess < high else (low + high) / 2
-            miss[cluster], slope[cluster] = -error[cluster], 1.0
+                error[cluster] = guess if low[cluster] < guess < high[cluster] else (low[cluster] + high[cluster]) / 2
+            miss[cluster] = -error[cluster]
+            slope[cluster] = 1.0
         if solved:
             return
 
 
-def _settle_coarsest(
-    wanted: Floats, unsettled: np.ndarray, held: Floats, prices: Floats, capital: float, risks: Floats, terms: NetTerms
-) -> None:
-    """Round the series of each cluster whose lots are worth the most. The rest then hedge what is really held."""
-    dearest = np.zeros(len(held))
-    for series in range(len(held)):
-        if unsettled[series] and terms.leg.lot:
-            cluster = int(risks[series, CLUSTER])
-            dearest[cluster] = max(dearest[cluster], prices[series])
-    for series in range(len(held)):
-        price, own = prices[series], held[series]
-        if unsettled[series] and price * _LOTS_ALIKE >= dearest[int(risks[series, CLUSTER])]:
-            if abs(own) * price > terms.max_weight * capital:  # this order is sent, so make it worth its fee
-                most = max(abs(own) - least_order(price, terms.leg) * (1 + 1e-9), 0.0)
-                wanted[series] = min(max(wanted[series], -most), most)
-            wanted[series], unsettled[series] = _worth_ordering(wanted[series], own, price, terms.leg), False
+def _clipped(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
 
 
-def _under_cap(wanted: Floats, held: Floats, prices: Floats, free: np.ndarray, room: float, leg: LegTerms) -> Floats:
+def _hold_back_smallest(problem: _Problem) -> bool:
+    """Drop the smallest of the orders that are not worth their minimum commission, and say whether there were any.
+
+    The others then hedge what is really held. They go a few at a time, since that may make the rest worth sending.
+    """
+    worth = np.ones(len(problem.wanted))
+    for symbol in range(len(worth)):
+        if problem.unsettled[symbol] and not _is_over_the_limit(problem, symbol):
+            worth[symbol] = _worth_of_order(problem, symbol, problem.wanted[symbol])
+    least = worth.min()
+    if least >= 1:
+        return False
+    for symbol in range(len(worth)):
+        if worth[symbol] <= least + (1 - least) / 8:
+            problem.wanted[symbol] = problem.now.held[symbol]
+            problem.unsettled[symbol] = False
+    return True
+
+
+def _settle_coarsest(problem: _Problem) -> None:
+    """Round the symbols of each cluster whose lots are worth the most. The rest then hedge what is really held."""
+    now, wanted, unsettled, cluster = problem.now, problem.wanted, problem.unsettled, problem.risks.cluster
+    coarsest = np.zeros(len(wanted))
+    for symbol in range(len(wanted)):
+        if unsettled[symbol]:
+            coarsest[cluster[symbol]] = max(coarsest[cluster[symbol]], _weight_of_a_lot(problem, symbol))
+    for symbol in range(len(wanted)):
+        if unsettled[symbol] and _weight_of_a_lot(problem, symbol) * _LOTS_ALIKE >= coarsest[cluster[symbol]]:
+            if _is_over_the_limit(problem, symbol):  # this order is sent, so make it worth its fee
+                least = least_order(now.prices[symbol], now.instruments[symbol]) * (1 + 1e-9)
+                most = max(abs(now.held[symbol]) - least, 0.0)
+                wanted[symbol] = _clipped(wanted[symbol], -most, most)
+            wanted[symbol] = _as_ordered(problem, symbol, wanted[symbol])
+            unsettled[symbol] = False
+
+
+def _under_cap(problem: _Problem) -> Floats:
     """Shrink all that can be traded alike. Orders too small to send leave the rest to be cut further."""
+    free, wanted = problem.now.free, problem.wanted
+    room = problem.limits.max_leverage
     gross = 0.0
-    for series in range(len(held)):
-        value = abs(wanted[series]) * prices[series]
-        gross, room = (gross + value, room) if free[series] else (gross, room - value)
-    room, smaller, scale = max(room, 0.0), wanted.copy(), 1.0
+    for symbol in range(len(wanted)):
+        weight = abs(wanted[symbol]) * problem.unit[symbol]
+        if free[symbol]:
+            gross += weight
+        else:
+            room = max(room - weight, 0.0)
+    smaller = wanted.copy()
+    scale = room / gross if gross else 0.0
     while gross > room * (1 + 1e-12):
-        scale, gross = room / gross if scale == 1 else scale - _FURTHER_CUT, 0.0
-        for series in range(len(held)):
-            if free[series]:
-                smaller[series] = _worth_ordering(max(scale, 0.0) * wanted[series], held[series], prices[series], leg)
-                gross += abs(smaller[series]) * prices[series]
+        gross = 0.0
+        for symbol in range(len(wanted)):
+            if free[symbol]:
+                smaller[symbol] = _as_ordered(problem, symbol, scale * wanted[symbol])
+                gross += abs(smaller[symbol]) * problem.unit[symbol]
+        scale = max(scale - _FURTHER_CUT, 0.0)
     return smaller
 
 
-def _worth_ordering(wanted: float, held: float, price: float, leg: LegTerms) -> float:
-    """Whole lots, and no order that is too small for its fee, unless it closes the position."""
-    if wanted == held:
+def _weight_of_a_lot(problem: _Problem, symbol: int) -> float:
+    return problem.now.instruments[symbol].lot * problem.unit[symbol]
+
+
+def _is_over_the_limit(problem: _Problem, symbol: int) -> bool:
+    return abs(problem.now.held[symbol]) * problem.unit[symbol] > problem.limits.max_weight
+
+
+def _as_ordered(problem: _Problem, symbol: int, shares: float) -> float:
+    """In whole lots, or the shares held if the order is not worth its fee."""
+    held = problem.now.held[symbol]
+    if shares == held:
         return held
-    lots = in_lots(wanted, leg.lot)
-    return held if lots != 0 and abs(lots - held) < least_order(price, leg) else lots
+    lots = in_lots(shares, problem.now.instruments[symbol].lot)
+    return lots if _worth_of_order(problem, symbol, lots) >= 1 else held
+
+
+def _worth_of_order(problem: _Problem, symbol: int, shares: float) -> float:
+    """Its size over the least that is worth the minimum commission, up to 1. One that closes a position always is."""
+    held, instrument = problem.now.held[symbol], problem.now.instruments[symbol]
+    if instrument.min_commission == 0 or shares == held or shares == 0 or (held == 0 and problem.limits.opens_small):
+        return 1.0
+    return min(abs(shares - held) / least_order(problem.now.prices[symbol], instrument), 1.0)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...types import Floats
+from ...types import Flags, Floats, Ints
 from ..settings.fields import Settings
 from .neighbours import Neighbourhood
-from .net_rule import NetTerms
-from .pair_positions import BANDED, UNBANDED
+from .net_rule import NetLimits, NetSignal
+from .pair_positions import PairPositions
 
 # The smoothed gross of the targets may use this much of the cap. The rest is room for the days on which it is higher.
 _BUDGET = 0.85
@@ -24,10 +24,12 @@ class _Average:
     """An exponentially weighted mean of what has been seen so far."""
 
     def __init__(self, bars: float) -> None:
-        self._newest, self._total, self._weight = -math.expm1(-1 / bars), 0.0, 0.0
+        self._newest = -math.expm1(-1 / bars)
+        self._total: Floats | float = 0.0
+        self._weight = 0.0
 
     def add(self, value: Floats | float) -> Floats:
-        self._total = self._total + self._newest * (value - self._total)  # type: ignore[assignment]
+        self._total = self._total + self._newest * (value - self._total)
         self._weight += self._newest * (1 - self._weight)
         return np.asarray(self._total / self._weight)
 
@@ -47,7 +49,8 @@ class _Evidence:
 
     def add(self, returns: Floats, targets: Floats) -> None:
         """The targets that are scored are two bars old, so that bid-ask bounce earns nothing."""
-        gain, self._older, self._newer = float(np.sum(self._older * returns)), self._newer, targets
+        gain = float(np.sum(self._older * returns))
+        self._older, self._newer = self._newer, targets
         if abs(gain) > 1e-100:
             score = gain / math.sqrt(self._variance.add(gain * gain))
             working = self.probability * math.exp(self._mean * (score - self._mean / 2))
@@ -61,8 +64,9 @@ class Netting:
     After each `step`, `legs` has each pair's two weights in the account.
     """
 
-    def __init__(self, series: int, settings: Settings, terms: NetTerms, periods_per_year: float) -> None:
-        self._series, self._terms = series, terms
+    def __init__(self, series: int, settings: Settings, limits: NetLimits, periods_per_year: float) -> None:
+        self._series = series
+        self._limits = limits
         self._aversion = 1 - settings.gamma if settings.band else math.inf
         self._evidence = _Evidence(series, periods_per_year)
         self._gross = _Average(_YEARS_OF_GROSS * periods_per_year)
@@ -74,16 +78,18 @@ class Netting:
     def probability(self) -> float:
         return self._evidence.probability
 
-    def step(self, chosen: Neighbourhood, positions: Floats, latest: Floats, stopped: np.ndarray) -> Floats:
-        """The net signal, from each pair's row of positions and each series' latest close."""
-        pairs, prices = chosen.pairs, np.nan_to_num(latest, nan=1.0)
-        positions = positions * np.where(stopped[pairs].any(axis=1), 0.0, chosen.shares)[:, None]
+    def step(self, chosen: Neighbourhood, positions: PairPositions, latest: Floats, stopped: Flags) -> NetSignal:
+        """The net signal, from each pair's positions and each symbol's latest close."""
+        pairs = chosen.pairs
+        shares = np.where(stopped[pairs].any(axis=1), 0.0, chosen.shares)[:, None]
+        prices = np.nan_to_num(latest, nan=1.0)
         old_prices, old_targets = self._before or (prices, None)
-        growth, full = prices / old_prices, positions[:, BANDED]
-        self._evidence.add(growth - 1, self._add_up(pairs, positions[:, UNBANDED]))
+        growth = prices / old_prices
+        self._evidence.add(growth - 1, self._add_up(pairs, positions.unbanded * shares))
 
-        gross, budget = float(self._gross.add(np.abs(self._add_up(pairs, full)).sum())), self._terms.max_leverage
-        scale = self.probability * (min(1.0, _BUDGET * budget / gross) if gross else 1.0)
+        full = positions.banded * shares
+        gross = float(self._gross.add(np.abs(self._add_up(pairs, full)).sum()))
+        scale = self.probability * (min(1.0, _BUDGET * self._limits.max_leverage / gross) if gross else 1.0)
         self.legs = self._under_caps(pairs, scale * full)
         targets = self._add_up(pairs, self.legs)
         self._before = prices, targets
@@ -92,14 +98,14 @@ class Netting:
         kept, whole = (self._add_up(pairs, np.abs(legs)) for legs in (self.legs, full))
         size = np.divide(kept, whole, out=np.zeros(self._series), where=whole > 0)
         moves = 0.0 if old_targets is None else self._moves.add((targets - old_targets * growth) ** 2)
-        return np.column_stack([targets, size * moves / (self._aversion * chosen.own_variances)])
+        return NetSignal(targets, size * moves / (self._aversion * chosen.own_variances))
 
-    def _add_up(self, pairs: np.ndarray, legs: Floats) -> Floats:
+    def _add_up(self, pairs: Ints, legs: Floats) -> Floats:
         return np.bincount(pairs.ravel(), legs.ravel(), self._series).astype(float)
 
-    def _under_caps(self, pairs: np.ndarray, legs: Floats) -> Floats:
+    def _under_caps(self, pairs: Ints, legs: Floats) -> Floats:
         """Shrink the pairs that push a series past `max_weight`, and then all of them as far as is still needed."""
-        cap, net = self._terms.max_weight, self._add_up(pairs, legs)
+        cap, net = self._limits.max_weight, self._add_up(pairs, legs)
         # A pair that shrinks no longer offsets others in its second series, so one round is not enough.
         for _ in range(_MOST_ROUNDS):
             if not (excess := np.maximum(np.abs(net) - cap, 0.0)).max() > 1e-12:
@@ -109,4 +115,4 @@ class Netting:
             cut = np.divide(excess, push, out=np.zeros(self._series), where=push > 0)
             legs = legs * (1 - (cut[pairs] * pushing).max(axis=1, keepdims=True))
             net = self._add_up(pairs, legs)
-        return legs / max(1.0, np.abs(net).max() / cap, np.abs(net).sum() / self._terms.max_leverage)
+        return legs / max(1.0, np.abs(net).max() / cap, np.abs(net).sum() / self._limits.max_leverage)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .instrument import in_lots, initial_margin, least_order, market_value, nearest_lots, trading_cost
-from .terms import Terms
+from .terms import PairTerms
 
 # A leg may miss its hedge by this part of itself. A position that is already held may stray half as far again, or a
 # pair at the limit would be closed and opened on every other bar.
@@ -21,30 +21,30 @@ class Holding(NamedTuple):
     capital: float
 
 
-def capital_needed(shares1: float, shares2: float, held: Holding, terms: Terms) -> float:
+def capital_needed(shares1: float, shares2: float, held: Holding, terms: PairTerms) -> float:
     """By the leverage cap or by the initial margin, whichever asks for more."""
     gross = abs(market_value(shares1, held.price1, terms.first)) + abs(market_value(shares2, held.price2, terms.second))
     margin = initial_margin(shares1, held.price1, terms.first) + initial_margin(shares2, held.price2, terms.second)
     return max(gross / terms.max_leverage, margin)
 
 
-def capital_left(shares1: float, shares2: float, held: Holding, terms: Terms) -> float:
+def capital_left(shares1: float, shares2: float, held: Holding, terms: PairTerms) -> float:
     """Once the trade to these shares is paid for."""
     cost = trading_cost(shares1 - held.shares1, held.price1, terms.first)
     return max(held.capital - cost - trading_cost(shares2 - held.shares2, held.price2, terms.second), 0.0)
 
 
-def can_carry(shares1: float, shares2: float, held: Holding, terms: Terms) -> bool:
+def can_carry(shares1: float, shares2: float, held: Holding, terms: PairTerms) -> bool:
     return capital_needed(shares1, shares2, held, terms) <= capital_left(shares1, shares2, held, terms)
 
 
-def needs_no_cut(held: Holding, terms: Terms) -> bool:
+def needs_no_cut(held: Holding, terms: PairTerms) -> bool:
     """Whether the holding is within the limits, with no lots to round to."""
     in_fractions = terms.first.lot == terms.second.lot == 0
     return in_fractions and capital_needed(held.shares1, held.shares2, held, terms) <= held.capital
 
 
-def part_carried(wanted1: float, wanted2: float, held: Holding, terms: Terms) -> float:
+def part_carried(wanted1: float, wanted2: float, held: Holding, terms: PairTerms) -> float:
     """The largest part of the wanted position that the capital carries once this trade's costs have left it."""
     needed = capital_needed(wanted1, wanted2, held, terms)
     if needed == 0:
@@ -53,7 +53,7 @@ def part_carried(wanted1: float, wanted2: float, held: Holding, terms: Terms) ->
     return min(scale, capital_left(scale * wanted1, scale * wanted2, held, terms) / needed)
 
 
-def hedged_lots(wanted1: float, wanted2: float, held: Holding, slack: float, terms: Terms) -> tuple[float, float]:
+def hedged_lots(wanted1: float, wanted2: float, held: Holding, slack: float, terms: PairTerms) -> tuple[float, float]:
     """Round the coarser leg, and hedge what it really holds. Nothing is held if no hedge is near enough.
 
     While the coarser leg stays put, the other is left alone within `slack`, in money.
@@ -64,12 +64,12 @@ def hedged_lots(wanted1: float, wanted2: float, held: Holding, slack: float, ter
     if lot1 * abs(wanted2) >= lot2 * abs(wanted1):
         return _round_first(wanted1, wanted2, held, slack, terms)
     swapped = Holding(held.shares2, held.shares1, held.price2, held.price1, held.capital)
-    mirrored = Terms(terms.second, terms.first, terms.max_leverage, 0.0, 0.0, 0)
+    mirrored = PairTerms(terms.second, terms.first, terms.max_leverage)
     shares2, shares1 = _round_first(wanted2, wanted1, swapped, slack, mirrored)
     return shares1, shares2
 
 
-def _round_first(wanted1: float, wanted2: float, held: Holding, slack: float, terms: Terms) -> tuple[float, float]:
+def _round_first(wanted1: float, wanted2: float, held: Holding, slack: float, terms: PairTerms) -> tuple[float, float]:
     lot = terms.first.lot
     coarse = in_lots(wanted1, lot)
     if nearest_lots(wanted1, lot) == in_lots(held.shares1, lot):
@@ -89,7 +89,7 @@ def _round_first(wanted1: float, wanted2: float, held: Holding, slack: float, te
     return 0.0, 0.0
 
 
-def part_worth_cutting_to(wanted1: float, wanted2: float, held: Holding, terms: Terms) -> float:
+def part_worth_cutting_to(wanted1: float, wanted2: float, held: Holding, terms: PairTerms) -> float:
     """The part of a wanted position that is so far below the holding that both orders are worth their minimum."""
     part = 1.0
     for wanted, shares, least in (
@@ -101,7 +101,7 @@ def part_worth_cutting_to(wanted1: float, wanted2: float, held: Holding, terms: 
     return part
 
 
-def without_small_orders(wanted1: float, wanted2: float, held: Holding, terms: Terms) -> tuple[float, float]:
+def without_small_orders(wanted1: float, wanted2: float, held: Holding, terms: PairTerms) -> tuple[float, float]:
     """Drop an order that is not worth its minimum commission, and the other too if the hedge would suffer."""
     size1, size2 = abs(wanted1 - held.shares1), abs(wanted2 - held.shares2)
     small1 = 0 < size1 < least_order(held.price1, terms.first)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...solvers.policy import Policy
 from ...types import Floats
-from .rule import cost_a_share
-from .terms import Terms
+from .instrument import cost_a_share
+from .terms import PairTerms
 
 _BUMP = 1e-5
 _BUMPS1 = np.exp([[0.0], [_BUMP], [0.0]])
@@ -36,7 +36,7 @@ def model_covariance(policy: Policy, t: Floats, s1: Floats, s2: Floats) -> Covar
 
 
 def targets_and_band(
-    policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: Terms | None, forecast: Covariance | None = None
+    policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: PairTerms | None, forecast: Covariance | None = None
 ) -> dict[str, Floats]:
     """The targets, loadings and half-widths of a `Signal`, by name. Without `terms` the band has no width.
 
@@ -90,7 +90,7 @@ def half_width(cost: Floats, gap_variance: Floats, risk: Floats | float) -> Floa
     return np.cbrt(1.5 * cost * gap_variance / risk)
 
 
-def cost_fractions(s1: Floats, s2: Floats, terms: Terms) -> tuple[Floats, Floats]:
+def cost_fractions(s1: Floats, s2: Floats, terms: PairTerms) -> tuple[Floats, Floats]:
     """What trading each leg costs at these prices, as a fraction of the value traded."""
     return cost_a_share(s1, terms.first) / s1, cost_a_share(s2, terms.second) / s2
 

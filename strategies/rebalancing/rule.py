@@ -1,12 +1,10 @@
-"""The one rebalancing rule: from a bar's signal and the shares held to the shares wanted.
+"""A pair's rebalancing rule: from a bar's signal and the shares held to the shares wanted.
 
 The strategy calls it as plain Python and the ledger compiles it, so it uses floats and tuples only.
 """
 
 import math
-from typing import Any, NamedTuple
 
-from .instrument import cost_a_share as cost_a_share
 from .limits import (
     Holding,
     can_carry,
@@ -16,50 +14,28 @@ from .limits import (
     part_worth_cutting_to,
     without_small_orders,
 )
-from .terms import Terms
+from .signals import Signal
+from .terms import PairTerms
 
 # Where a band has no edge, legs whose ratio is off by this factor are no position of the rule's.
 _LOPSIDED = 3.0
 
 
-class Signal(NamedTuple):
-    """What a policy asks for on one bar. Arrays of signals have these columns, in this order.
-
-    A position w, as fractions of capital, is `load . w` units of the spread (1, beta) plus a hedge error,
-    `w2 - beta w1`, whose risk is uncorrelated with the spread's. Each has its own no-trade band.
-    """
-
-    share: float = 0.0  # the part of the account that is this pair's capital; 0 asks for no position
-    target1: float = 0.0
-    target2: float = 0.0
-    in_money: float = 0.0  # 1 if targets and bands are amounts of money, not fractions of capital
-    beta: float = 0.0
-    load1: float = 0.0
-    load2: float = 0.0
-    spread_band: float = 0.0
-    hedge_band: float = 0.0
-    z: float = math.nan  # the spread, in its standard deviations
-    state: float = 0.0  # what the next bar must remember: the z-score rule's side, or 1 once the spread has broken
-
-
-SHARE, TARGET1, TARGET2, IN_MONEY, BETA, LOAD1, LOAD2, SPREAD_BAND, HEDGE_BAND, Z, STATE = range(len(Signal._fields))
-FLAT = Signal()
-
-
 def rebalance(
-    signal: Any, equity: float, held1: float, held2: float, price1: float, price2: float, terms: Terms
+    signal: Signal, equity: float, held1: float, held2: float, price1: float, price2: float, terms: PairTerms
 ) -> tuple[float, float]:
     """The shares or contracts to hold: the band, then short-sale limits, the cap and margin, lots and small orders."""
-    capital = signal[SHARE] * equity
+    capital = signal.share * equity
     if capital <= 0:
         return 0.0, 0.0
-    unit = signal[SHARE] if signal[IN_MONEY] else capital
+    unit = signal.share if signal.in_money else capital
     value1, value2 = price1 * terms.first.multiplier, price2 * terms.second.multiplier
     wanted1, wanted2 = _into_band(signal, unit, held1, held2, value1, value2)
     if (wanted1 < 0 and not terms.first.shortable) or (wanted2 < 0 and not terms.second.shortable):
         return 0.0, 0.0
 
-    held, slack = Holding(held1, held2, price1, price2, capital), signal[HEDGE_BAND] * unit
+    held = Holding(held1, held2, price1, price2, capital)
+    slack = signal.hedge_band * unit
     if wanted1 == held1 and wanted2 == held2 and needs_no_cut(held, terms):
         return held1, held2  # the usual bar
     scale = part_carried(wanted1, wanted2, held, terms)
@@ -78,19 +54,19 @@ def rebalance(
 
 
 def _into_band(
-    signal: Any, unit: float, held1: float, held2: float, value1: float, value2: float
+    signal: Signal, unit: float, held1: float, held2: float, value1: float, value2: float
 ) -> tuple[float, float]:
-    """Stay put inside the band. Otherwise go to the nearer edge in the spread, and mend the hedge in full."""
+    """Stay put inside the band. Otherwise go to the nearer edge in the spread, and re-hedge in full."""
     weight1, weight2 = held1 * value1 / unit, held2 * value2 / unit
-    gap1, gap2 = weight1 - signal[TARGET1], weight2 - signal[TARGET2]
-    spread_gap = signal[LOAD1] * gap1 + signal[LOAD2] * gap2
-    band = signal[SPREAD_BAND]
-    if band == math.inf and not _resembles(weight1, weight2, signal[TARGET1], signal[TARGET2]):
+    gap1, gap2 = weight1 - signal.target1, weight2 - signal.target2
+    spread_gap = signal.load1 * gap1 + signal.load2 * gap2
+    band = signal.spread_band
+    if band == math.inf and not _resembles(weight1, weight2, signal.target1, signal.target2):
         band = 0.0
-    elif abs(spread_gap) <= band and abs(gap2 - signal[BETA] * gap1) <= signal[HEDGE_BAND]:
+    elif abs(spread_gap) <= band and abs(gap2 - signal.beta * gap1) <= signal.hedge_band:
         return held1, held2
     kept = min(max(spread_gap, -band), band)
-    return (signal[TARGET1] + kept) * unit / value1, (signal[TARGET2] + kept * signal[BETA]) * unit / value2
+    return (signal.target1 + kept) * unit / value1, (signal.target2 + kept * signal.beta) * unit / value2
 
 
 def _resembles(weight1: float, weight2: float, target1: float, target2: float) -> bool:

@@ -1,16 +1,19 @@
-"""The settings that the rebalancing rule and the accounts need, as plain floats."""
+"""The settings that the rebalancing rules and the accounts need, as plain numbers."""
 
 import math
 from typing import NamedTuple, Self
 
-from ..settings.fields import Settings, is_futures, of_leg
+from ...moved import forward_moved_names
+from ..settings.fields import ByFuturesLeg, Settings, is_futures, of_leg
+
+forward_moved_names(__name__)
 
 DAYS_A_YEAR = 365.0
-_BASIS_POINT = 1e-4
+BASIS_POINT = 1e-4
 
 
-class LegTerms(NamedTuple):
-    """One instrument. Costs are fractions of value unless named otherwise; `instrument.py` has the formulas."""
+class Instrument(NamedTuple):
+    """One symbol's terms. Costs are fractions of value unless named otherwise; `instrument.py` has the formulas."""
 
     commission: float
     per_share: float
@@ -26,14 +29,14 @@ class LegTerms(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings, leg: int) -> Self:
-        def own(value: object) -> float:
+        def own(value: ByFuturesLeg) -> float:
             return float(of_leg(value, leg) or 0.0)
 
         return cls(
-            commission=own(settings.cost_bps) * _BASIS_POINT,
+            commission=own(settings.cost_bps) * BASIS_POINT,
             per_share=own(settings.cost_per_share),
-            slippage=own(settings.slippage_bps) * _BASIS_POINT,
-            borrow=own(settings.borrow_bps) * _BASIS_POINT,
+            slippage=own(settings.slippage_bps) * BASIS_POINT,
+            borrow=own(settings.borrow_bps) * BASIS_POINT,
             lot=own(settings.lot),
             shortable=settings.no_short != ("first", "second")[leg],
             min_commission=own(settings.min_commission),
@@ -43,23 +46,33 @@ class LegTerms(NamedTuple):
         )
 
 
-class Terms(NamedTuple):
-    """Two instruments, and the account that holds them."""
+class PairTerms(NamedTuple):
+    """Two instruments under one leverage limit."""
 
-    first: LegTerms
-    second: LegTerms
+    first: Instrument
+    second: Instrument
     max_leverage: float
-    loan_spread: float = 0.0
-    maintenance_margin: float = 0.0
-    bars_closed_out: int = 0  # how long the account stays flat after a close-out
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(Instrument.of(settings, 0), Instrument.of(settings, 1), settings.max_leverage or math.inf)
+
+
+class AccountTerms(NamedTuple):
+    """What holds for the account as a whole."""
+
+    cash: float
+    max_leverage: float
+    loan_spread: float
+    maintenance_margin: float
+    bars_closed_out: int  # how long the account stays flat after a close-out
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         return cls(
-            LegTerms.of(settings, 0),
-            LegTerms.of(settings, 1),
-            settings.max_leverage or math.inf,
-            settings.loan_spread_bps * _BASIS_POINT,
-            settings.maintenance_margin or 0.0,
-            settings.test,
+            cash=settings.cash,
+            max_leverage=settings.max_leverage or math.inf,
+            loan_spread=settings.loan_spread_bps * BASIS_POINT,
+            maintenance_margin=settings.maintenance_margin or 0.0,
+            bars_closed_out=settings.test,
         )

@@ -5,19 +5,19 @@ import datetime
 import difflib
 import inspect
 import types
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self, Union, get_args, get_origin
+from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from ...checks import one_of
 from ...errors import PairsError
-from .policies import refuse_unused
+from .policies import POLICIES, PolicyName
 from .rates import RateSeries
 from .toml_file import read_toml
 from .validators import Bars, Carry, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
 
 Fill = Literal["auto", "close", "next-open", "next-close"]
-PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score", "adaptive"]
 Solver = Literal["fast", "closed-form", "paper", "differences"]
 Refit = Literal["week", "month", "quarter", "year"]
 Volatility = Literal["cev", "garch"]
@@ -27,6 +27,7 @@ NoShort = Literal["neither", "first", "second"]
 ByLeg = float | tuple[float, float]
 ByFuturesLeg = float | tuple[float | None, float | None] | None
 Rates = float | RateSeries
+Value = TypeVar("Value")
 
 _POSITIVE = Number("a number above 0", above=0)
 _NOT_NEGATIVE = Number("a number that is not negative", at_least=0)
@@ -58,7 +59,7 @@ class _UsualLots(tuple[float, float]):
     """The same, for a futures leg beside a share."""
 
 
-def of_leg(value: Any, leg: int) -> Any:
+def of_leg(value: Value | tuple[Value, Value], leg: int) -> Value:
     """One leg's part of a setting that takes one value or two."""
     return value[leg] if isinstance(value, tuple) else value
 
@@ -181,7 +182,11 @@ class Settings:
             object.__setattr__(self, "lot", _UsualLot(first) if first == second else _UsualLots((first, second)))
         if self.risk_aversion is not None and self.solver == "paper":
             raise PairsError("The paper's scheme solves power utility only; drop risk_aversion or use solver fast.")
-        refuse_unused(self)
+        if names := changed(self, POLICIES[self.policy].refuses):
+            raise PairsError(
+                f"The {self.policy} policy does not use {', '.join(names)}. "
+                f"Leave {'them at their defaults' if names[1:] else 'it at its default'}, or choose another policy."
+            )
 
     @classmethod
     def paper(cls, **changes: Any) -> Self:
@@ -321,8 +326,28 @@ def _plain(value: Any) -> Any:
     return value.to_plain() if isinstance(value, RateSeries) else float(value) if isinstance(value, float) else value
 
 
+def carry_of(settings: Settings, leg: int) -> Rates:
+    return settings.carry[leg] if isinstance(settings.carry, tuple) else settings.carry
+
+
+def changed(settings: Settings, names: Iterable[str]) -> list[str]:
+    """Those of `names` that are not at their defaults."""
+    return [name for name in names if getattr(settings, name) != getattr(Settings, name)]
+
+
+def is_fitted(settings: Settings) -> bool:
+    """Whether the policy is fitted in each window, and does not learn on every bar."""
+    return POLICIES[settings.policy].fitted
+
+
 def is_futures(settings: Settings, leg: int) -> bool:
     return of_leg(settings.multiplier, leg) is not None or of_leg(settings.margin, leg) is not None
+
+
+def without_costs(settings: Settings) -> Settings:
+    return settings.replace(
+        cost_bps=0, cost_per_share=0, min_commission=0, slippage_bps=0, borrow_bps=0, loan_spread_bps=0
+    )
 
 
 def as_settings(settings: Settings | None) -> Settings:

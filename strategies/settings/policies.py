@@ -1,28 +1,36 @@
-"""Which settings each policy reads. One that it does not read is refused or noted, never passed over in silence."""
+"""The policies, and which settings each reads. One that it does not read is refused or noted."""
 
-from typing import Any
+from typing import Literal, NamedTuple
 
-from ...errors import PairsError
+PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score", "adaptive"]
 
 _FIT = ("solver", "estimator", "trend", "drift_prior", "theta_prior", "shrink_hedge", "shrink_speeds")
-REFUSED = {"adaptive": _FIT, "z-score": ("volatility",)}
-# Settings files may hold these beside the policy, and a backtest's other baselines read them.
-NOTED = {
-    "z-score": (*_FIT, "gamma", "risk_aversion", "band"),
-    "adaptive": ("test", "volatility"),  # it has no fits, and always forecasts by GARCH
-    "myopic": ("solver",),
-    "constant-volatility": ("solver", "theta_prior"),
+
+
+class PolicyTraits(NamedTuple):
+    """What the rest of the package needs to know of a policy. `planning/planner.py` makes its plans."""
+
+    label: str
+    fitted: bool = True  # on each window's training bars; one that is not learns on every bar
+    remembers: bool = False  # something of the windows before
+    method: str | None = None  # of `solve`, in place of the setting `solver`
+    refuses: tuple[str, ...] = ()
+    ignores: tuple[str, ...] = ()  # settings files may hold these, and a backtest's other baselines read them
+
+
+POLICIES: dict[PolicyName, PolicyTraits] = {
+    "optimal": PolicyTraits("Optimal policy"),
+    "adaptive": PolicyTraits(
+        "Adaptive policy", fitted=False, remembers=True, refuses=_FIT, ignores=("test", "volatility")
+    ),
+    "z-score": PolicyTraits(
+        "Z-score rule", remembers=True, refuses=("volatility",), ignores=(*_FIT, "gamma", "risk_aversion", "band")
+    ),
+    "myopic": PolicyTraits("Myopic policy", method="myopic", ignores=("solver",)),
+    "constant-volatility": PolicyTraits("Constant vol.", method="closed-form", ignores=("solver", "theta_prior")),
 }
 
 
-def changed(settings: Any, names: tuple[str, ...]) -> list[str]:
-    """Those of `names` that are not at their defaults."""
-    return [name for name in names if getattr(settings, name) != getattr(type(settings), name)]
-
-
-def refuse_unused(settings: Any) -> None:
-    if names := changed(settings, REFUSED.get(settings.policy, ())):
-        raise PairsError(
-            f"The {settings.policy} policy does not use {', '.join(names)}. "
-            f"Leave {'them at their defaults' if names[1:] else 'it at its default'}, or choose another policy."
-        )
+def key_of(policy: PolicyName) -> str:
+    """A policy's name in a summary, and as a column."""
+    return policy.replace("-", "_")

@@ -22,6 +22,8 @@ from optimal_pairs.solvers import Policy
 from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy, Settings
 
 record = SimpleNamespace(**runpy.run_path(Path(__file__).with_name("record.py")))
+# `test` does say how often a study chooses its pairs.
+UNTRUE_NOTE = "With policy adaptive, these settings change no signal: test"
 PICKLES = [path for release in record.releases() for path in sorted(release.glob("pickles/*"))]
 
 
@@ -57,7 +59,7 @@ def assert_holds(now, then, where="summary"):
         for key in then.keys() - {"versions"}:
             assert_holds(now[key], then[key], f"{where}.{key}")
     elif where.endswith(".notes"):
-        assert set(then) <= set(now), where
+        assert set(then) - {UNTRUE_NOTE} <= set(now), where
     elif isinstance(then, list):
         for position, (one, other) in enumerate(zip(now, then, strict=True)):
             assert_holds(one, other, f"{where}[{position}]")

@@ -8,7 +8,7 @@ import pytest
 
 from optimal_pairs.strategies import OptimalPairsStrategy, PairAnalyzer, StrategyWarning
 from optimal_pairs.strategies.cerebro.signal_sources import SignalSource
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 
 class Steady(SignalSource):

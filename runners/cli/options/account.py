@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
+from ....errors import PairsError
 from ....strategies.settings.fields import Settings
 from ....text import counted, printable
-from ...output.basket import Order
+from ...output.basket import Order, check_orders_file
 
 HoldingsFlag = Annotated[
     Path | None,
@@ -19,6 +20,13 @@ OrdersFlag = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write the orders here, as symbol,side,quantity, for a broker's basket import."),
 ]
+
+
+def check_orders(orders: Path | None, holdings: Path | None) -> None:
+    if orders:
+        check_orders_file(orders)
+        if holdings and holdings.resolve() == orders.resolve():
+            raise PairsError(f"{orders} is the file of holdings. Give another file for the orders.")
 
 
 def note_orders(path: Path, orders: Sequence[Order], settings: Settings) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...accounting.fills import Execution
-from ...rebalancing.terms import LegTerms
+from ...rebalancing.terms import Instrument
 from ..events import Report
 from ..execution.schemes import is_simulated
 from ..feed_reader import FeedReader
@@ -21,7 +21,7 @@ class FundUnits:
     prices and fills do not explain.
     """
 
-    def __init__(self, broker: Any, readers: Sequence[FeedReader], terms: Sequence[LegTerms], report: Report) -> None:
+    def __init__(self, broker: Any, readers: Sequence[FeedReader], terms: Sequence[Instrument], report: Report) -> None:
         self._broker, self._readers, self._terms, self._report = broker, readers, terms, report
         self._counted = is_simulated(broker) or broker.fundshares != 1
         self._units = 1.0

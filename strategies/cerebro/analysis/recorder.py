@@ -15,7 +15,7 @@ from ....types import Floats
 from ...accounting.account import COST_KINDS, Account
 from ...accounting.fills import Execution, FillLog, trade_table
 from ...accounting.market import Market
-from ...rebalancing.terms import LegTerms
+from ...rebalancing.terms import Instrument
 from ...settings.fields import Settings
 from ..broker import MarginBroker
 from ..events import EventLog
@@ -40,7 +40,7 @@ class _OtherStrategy:
             for number, feed in enumerate(self.legs, start=1)
         ]
         self.settings = getattr(strategy.broker.p, "settings", None) or Settings()
-        usual = LegTerms.of(Settings(), 0)
+        usual = Instrument.of(Settings(), 0)
         self._leg_terms = [with_scheme(usual, strategy.broker, each.feed, each.name) for each in self._readers]
         self.executions, self.events = self._fills.executions, self._event_log.events
         self.starting_value: float | None = None

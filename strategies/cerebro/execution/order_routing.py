@@ -7,7 +7,7 @@ from typing import Any
 import backtrader as bt
 
 from ...rebalancing.instrument import rolled
-from ...rebalancing.terms import LegTerms
+from ...rebalancing.terms import Instrument
 from ...settings.fields import Fill, of_leg
 from ..feed_reader import is_price
 from . import internals
@@ -195,7 +195,7 @@ class SimulatedRouter(OrderRouter):
         for working in self._book.orders.values():
             working.order.created.dt = working.order.dteos = stamp
 
-    def roll(self, leg: int, terms: LegTerms) -> None:
+    def roll(self, leg: int, terms: Instrument) -> None:
         """Close the expiring contract and open the next, both at this bar's close."""
         book, reader = self._book, self._book.readers[leg]
         self.cancel()

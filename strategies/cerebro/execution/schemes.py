@@ -6,7 +6,7 @@ from typing import Any
 import backtrader as bt
 
 from ....errors import PairsError
-from ...rebalancing.terms import LegTerms
+from ...rebalancing.terms import Instrument
 
 # backtrader gives this margin to any futures-like scheme that names none, as those of its live brokers do.
 _PLACEHOLDER_MARGIN = 1.0
@@ -16,7 +16,7 @@ def is_simulated(broker: Any) -> bool:
     return isinstance(broker, bt.brokers.BackBroker)
 
 
-def with_scheme(terms: LegTerms, broker: Any, feed: Any, name: str) -> LegTerms:
+def with_scheme(terms: Instrument, broker: Any, feed: Any, name: str) -> Instrument:
     """`terms` with the multiplier and margin that the broker will apply. A scheme that cannot be sized is refused."""
     scheme, simulated = broker.getcommissioninfo(feed), is_simulated(broker)
     multiplier = _multiplier(scheme, name)

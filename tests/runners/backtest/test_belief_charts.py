@@ -7,7 +7,7 @@ from optimal_pairs.runners import walk_forward
 from optimal_pairs.runners.backtest.belief_charts import belief_charts, garch_charts
 from optimal_pairs.runners.backtest.pair_charts import policy_charts, roll_table
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.rebalancing.rule import SHARE, TARGET1
+from optimal_pairs.strategies.rebalancing.signals import columns_of
 
 
 def test_the_charts_show_the_laws_of_a_simulated_pair(simulate):
@@ -29,7 +29,9 @@ def test_under_garch_the_heat_map_has_the_target_that_was_traded(simulate):
     (chart,) = policy_charts(result).values()
     heat, path = chart.marks[0].values, chart.marks[1].values
     shown = [np.interp(path[day], heat.index, heat[day]) for day in heat]
-    np.testing.assert_allclose(shown, result.signals[:, SHARE] * result.signals[:, TARGET1], rtol=0.01, atol=0.01)
+    np.testing.assert_allclose(
+        shown, columns_of(result.signals).share * columns_of(result.signals).target1, rtol=0.01, atol=0.01
+    )
     forecast, fitted = (line.values for line in garch_charts(result)[0].marks)
     assert forecast.iloc[-1] > 2 * fitted.iloc[-1]
 

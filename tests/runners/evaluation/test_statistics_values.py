@@ -10,10 +10,10 @@ from optimal_pairs.runners.evaluation.account_summary import evaluate_accounts
 from optimal_pairs.runners.evaluation.overfitting import Overfitting, cross_validate, measure_overfitting
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.account import COST_KINDS, Account, buy_and_hold
-from optimal_pairs.strategies.accounting.ledger import run_ledger
 from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.accounting.performance import exposure, performance
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 from .. import reference
 from ..lopsided import CLOSES, RATES, WEEKS
@@ -86,7 +86,11 @@ def summary(targets, *, in_money=0, share=1, rolls=None, **settings):
     signals = np.array([[Signal(part, w, -w / 2, in_money, load1=1)] for part, w in zip(shares, targets, strict=True)])
     held = buy_and_hold(market.dates, market.closes[:, 0], 100)
     return evaluate_accounts(
-        {"strategy": run_ledger(market, signals, chosen), "buy_and_hold": held}, market, signals, chosen, WEEKS
+        {"strategy": PairRule(signals).follow(market, chosen), "buy_and_hold": held},
+        market,
+        PairRule(signals),
+        chosen,
+        WEEKS,
     )
 
 

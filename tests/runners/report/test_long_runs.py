@@ -10,7 +10,8 @@ from optimal_pairs.runners.backtest.page import backtest_page
 from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
 from optimal_pairs.runners.windows.splits import split_dates
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.planning.plans import Plan
 
 
@@ -30,7 +31,7 @@ def long_run(bars, settings):
         Market.of(pair[settings.train :]),
     )
     signals = schedule.signals(market.closes[:, 0], settings)
-    books = Books(run_ledger(market, signals[:, None], settings), pd.DataFrame(), ())
+    books = Books(PairRule(signals[:, None]).follow(market, settings), pd.DataFrame(), ())
     return WalkForwardResult(pair, settings, schedule, tuple(windows), signals, books)
 
 

@@ -11,7 +11,8 @@ from optimal_pairs.feeds import PairsError
 from optimal_pairs.runners import screen
 from optimal_pairs.solvers import solve
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.planning.planner import plan_for
 
 
@@ -58,7 +59,7 @@ def test_expected_gain_is_what_the_ledger_earns_when_the_model_is_true(changes):
     prices = model.simulate(bars, seed=0)
     policy = solve(model, gamma=settings.gamma, rate=0, horizon=bars / 252, prices=(100, 100), method="myopic")
     signals = plan_for(policy, 252).signals(np.arange(bars, dtype=float), *prices.to_numpy().T, settings)
-    account = run_ledger(Market(prices.index, prices.to_numpy()[:, None]), signals[:, None], settings)
+    account = PairRule(signals[:, None]).follow(Market(prices.index, prices.to_numpy()[:, None]), settings)
     assert screen(prices, settings).pairs["expected_gain"].iloc[0] == pytest.approx(
         252 * account.returns.mean(), rel=0.12
     )

@@ -9,7 +9,6 @@ import pytest
 from optimal_pairs.feeds import PairsError, load_table
 from optimal_pairs.runners import study, walk_forward
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.portfolio.net_ledger import run_net_ledger
 
 ADAPTIVE = Settings(train=120, test=40, policy="adaptive")
 
@@ -34,7 +33,7 @@ def result(ragged):
 
 def test_net_shares_and_the_table_s_prices_explain_every_cost_and_gain(result, ragged):
     account = result.accounts["strategy"]
-    shares, prices = result.portfolio.by_symbol(account.shares), ragged.ffill()[account.dates[0] :]
+    shares, prices = result.portfolio.market.by_symbol(account.shares), ragged.ffill()[account.dates[0] :]
     values, years = (shares * prices).shift(), account.dates.to_series().diff().dt.days / 365
     orders = (shares.diff() * prices).abs().sum(axis=1)
     ordinary = orders.index != ragged.index[195]  # the bar on which the halted shares come back
@@ -54,9 +53,8 @@ def test_net_shares_and_the_table_s_prices_explain_every_cost_and_gain(result, r
 
 
 def test_the_compiled_ledger_is_the_plain_one(result):
-    portfolio = result.portfolio
-    arguments = portfolio.every_date, portfolio.is_bar, portfolio.signals["strategy"], result.settings
-    plain, compiled = (run_net_ledger(*arguments, compiled=choice) for choice in (False, True))
+    rule, market = result.portfolio.rules["strategy"], result.portfolio.market
+    plain, compiled = (rule.follow(market, result.settings, compiled=choice) for choice in (False, True))
     np.testing.assert_allclose(compiled.shares, plain.shares, rtol=1e-9, atol=1e-9)
 
 
@@ -65,7 +63,7 @@ def test_a_lone_pair_has_the_hedge_and_the_signs_of_its_own_backtest(universe):
     closes = universe[["A", "B"]].head(200)
     result, alone = netted(closes, settings, max_weight=None), walk_forward(closes, settings).equity
     probability = result.portfolio.netting.probability[:, None]
-    targets = result.portfolio.signals["strategy"].signals[..., 0]
+    targets = result.portfolio.rules["strategy"].signals.target
     np.testing.assert_allclose(targets / probability, alone[["weight1", "weight2"]], rtol=0.02)
 
 
@@ -73,7 +71,7 @@ def test_a_lone_pair_has_the_hedge_and_the_signs_of_its_own_backtest(universe):
 def test_any_policy_keeps_both_caps_and_uses_them(universe, policy, most):
     settings = ADAPTIVE.replace(policy=policy, fill="close", max_leverage=0.3)
     result = netted(universe.head(220), settings, max_weight=most)
-    assert np.abs(result.portfolio.signals["strategy"].signals[..., 0]).max() == pytest.approx(most)
+    assert np.abs(result.portfolio.rules["strategy"].signals.target).max() == pytest.approx(most)
     assert most / 2 < result.weights.abs().max(axis=None) <= most  # the band keeps a position short of its target
     assert result.equity["gross_leverage"].max() <= 0.3
     assert result.equity["adaptive"].equals(result.equity["strategy"]) == (policy == "adaptive")
@@ -156,7 +154,7 @@ def test_orders_count_shares_at_the_traded_close_and_leave_a_silent_series_alone
         {name: shares / 4 for name, shares in plain["target_shares"].items()}
     )
     assert plain["target_shares"]["C"] == 10
-    assert [warning["kind"] for warning in plain["warnings"]] == ["old", "other_holdings", "no_price"]
+    assert [warning["kind"] for warning in plain["warnings"]] == ["old", "no_price", "other_holdings"]
 
 
 def test_the_command_writes_the_report_and_today_s_orders(cli, universe, tmp_path):

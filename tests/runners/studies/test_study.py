@@ -118,14 +118,14 @@ def test_a_series_that_stops_is_closed_out_after_a_week_and_never_traded_at_its_
     last = universe.index[170]
     universe.loc[universe.index > last, "A"] = np.nan
     result = study(universe, quick.replace(fill=fill, band=False), **choice)
-    shares = result.portfolio.by_symbol(result.accounts["strategy"].shares)["A"]
+    shares = result.portfolio.market.by_symbol(result.accounts["strategy"].shares)["A"]
     week = last + pd.Timedelta(days=7)
     assert shares[last] != 0
     assert set(shares[last:week]) == {shares[last]}
     assert set(shares[week:].iloc[1:]) == {0}
     assert result.equity.index[-1] == universe.index[-1]
     assert result.equity.notna().all(axis=None)
-    assert result.portfolio.stopped == ["A"]
+    assert result.summary()["stopped"] == ["A"]
     assert not any("A/" in pair for pair in result.windows[result.windows["test_start"] > week].index)
 
 

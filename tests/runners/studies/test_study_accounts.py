@@ -64,7 +64,7 @@ def test_a_halted_position_takes_the_whole_gap_even_after_its_window(universe, q
     closes.iloc[171:215, 0] = np.nan
     lower = closes.assign(A=closes["A"].mask(closes.index >= reopens, closes["A"] * 0.6))
     level, fallen, cut = (study(each, settings, **choice) for each in (closes, lower, closes.head(200)))
-    shares = level.portfolio.by_symbol(level.accounts["strategy"].shares)["A"]
+    shares = level.portfolio.market.by_symbol(level.accounts["strategy"].shares)["A"]
     loss = (level.equity - fallen.equity)["strategy"]
     assert loss[reopens] == pytest.approx(0.4 * shares[closes.index[170]] * closes["A"][reopens], rel=0.02)
     assert not loss[:reopens].iloc[:-1].any()

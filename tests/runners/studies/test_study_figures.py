@@ -68,7 +68,7 @@ def accounts():
         ("strategy", "Strategy"): statement(),
         ("strategy_before_costs", "Strategy before costs"): statement(settings=FREE),
         ("z_score", "Z-score rule"): statement("z_score"),
-        ("z_score_before_costs", "Z-score before costs"): statement("z_score", settings=FREE),
+        ("z_score_before_costs", "Z-score rule before costs"): statement("z_score", settings=FREE),
     }
 
 

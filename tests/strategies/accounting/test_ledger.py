@@ -13,9 +13,10 @@ from numpy.testing import assert_allclose
 from optimal_pairs.feeds import PricePair
 from optimal_pairs.runners.backtest.engine import trade_in_backtrader
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.accounting.ledger import Market, run_ledger
+from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.accounting.performance import costs_by_kind
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 FILLS = ("close", "next-open", "next-close")
 
@@ -116,7 +117,7 @@ def test_the_array_ledger_equals_backtrader(seed, volatility, frequency, setting
     )
     books = trade_in_backtrader(pair, signals, settings).account
     for compiled in (False, True):
-        ledger = run_ledger(Market.of(pair), signals[:, None], settings, compiled=compiled)
+        ledger = PairRule(signals[:, None]).follow(Market.of(pair), settings, compiled=compiled)
         for name in ("values", "positions", "traded", "costs"):
             assert_allclose(getattr(ledger, name), getattr(books, name), rtol=1e-9, atol=1e-9 * settings.cash)
         assert (ledger.ruined_on, ledger.closeouts) == (books.ruined_on, books.closeouts)
@@ -126,7 +127,7 @@ def test_profit_is_the_price_moves_less_each_cost():
     pair = random_pair(2, 60)
     signals = np.array([Signal(1, *each, load1=1) for each in np.random.default_rng(3).uniform(-2, 2, (60, 2))])
     settings = Settings(fill="next-close", slippage_bps=3, rate=0.04)
-    account = run_ledger(Market.of(pair), signals[:, None], settings)
+    account = PairRule(signals[:, None]).follow(Market.of(pair), settings)
     moves = (account.shares[:-1, 0] * np.diff(pair.closes, axis=0)).sum()
     assert account.values[-1] - settings.cash == pytest.approx(moves - account.costs.sum())
 
@@ -136,7 +137,7 @@ def test_pairs_share_one_account_and_wait_while_they_cannot_trade():
     tradable = np.array([[True, True], [True, False], [True, True], [True, True]])
     market = Market(dates, np.full((4, 2, 2), 100.0), tradable=tradable)
     signals = np.broadcast_to(Signal(0.5, 5, -5, load1=1), (4, 2, len(Signal())))
-    account = run_ledger(market, signals, Settings(cost_bps=0, borrow_bps=0))
+    account = PairRule(signals).follow(market, Settings(cost_bps=0, borrow_bps=0))
     assert_allclose(np.abs(account.weights).sum(axis=2), [[0, 0], [1, 0], [1, 1], [1, 1]])
 
 

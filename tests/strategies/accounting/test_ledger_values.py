@@ -7,10 +7,10 @@ import pytest
 from optimal_pairs.feeds import PricePair
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.account import buy_and_hold
-from optimal_pairs.strategies.accounting.ledger import run_ledger
 from optimal_pairs.strategies.accounting.market import Market
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.accounting.performance import costs_by_kind
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 from ...runners import lopsided, reference
 
@@ -39,7 +39,7 @@ HOLD = Signal(1, in_money=1, spread_band=1e9, hedge_band=1e9)
 
 def run(prices, signals, **settings):
     signals = [*signals, *[HOLD] * (len(prices.dates) - len(signals))]
-    return run_ledger(prices, np.array(signals, float)[:, None], FREE.replace(**settings))
+    return PairRule(np.array(signals, float)[:, None]).follow(prices, FREE.replace(**settings))
 
 
 @pytest.mark.parametrize("fill", ["close", "next-open", "next-close"])
@@ -54,7 +54,7 @@ def test_two_pairs_in_one_account_equal_the_reference(fill):
     expected = reference.trade(aims, closes, settings, lopsided.RATES, opens=opens, fill=fill)
     signals = np.array([[Signal(0.5, *target, load1=1) for target in bar] for bar in targets])
     prices = Market(closes.index, *(each.to_numpy().reshape(12, 2, 2) for each in (closes, opens)))
-    account, traded = run_ledger(prices, signals, settings), expected.trades["value"].abs().groupby("date").sum()
+    account, traded = PairRule(signals).follow(prices, settings), expected.trades["value"].abs().groupby("date").sum()
     turnover = (traded / expected.values.shift(fill_value=settings.cash)).fillna(0)
     assert account.values == pytest.approx(expected.values.to_numpy())
     assert account.weights.reshape(12, 4) == pytest.approx(expected.weights.to_numpy())
@@ -160,8 +160,8 @@ def test_one_pair_stops_and_reopens_while_another_is_held():
     stopped[1, 1] = True
     suspended = stopped[..., None] & [False, True]
     signals = np.array([[buy(10, -50), buy(60, -8)], *[[HOLD, HOLD]] * 3], float)
-    account = run_ledger(
-        Market(dates(4), closes, stopped=stopped, suspended=suspended), signals, FREE.replace(multiplier=(1, 2))
+    account = PairRule(signals).follow(
+        Market(dates(4), closes, stopped=stopped, suspended=suspended), FREE.replace(multiplier=(1, 2))
     )
     assert account.shares[:, 0].tolist() == [[1, -5]] * 4
     assert account.shares[:, 1].tolist() == [[3, -1], [0, 0], [0, -1], [0, -1]]

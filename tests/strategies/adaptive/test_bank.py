@@ -14,7 +14,7 @@ from optimal_pairs.strategies.adaptive import bank
 from optimal_pairs.strategies.adaptive.bank import FilterReading
 from optimal_pairs.strategies.adaptive.filtering import SpreadFilter
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 LOGS = np.log(REFERENCE["closes"])[:260] * [1.4, 0.7]

@@ -8,7 +8,7 @@ from optimal_pairs.runners.windows.planning import plan_windows, schedule_of
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.adaptive.forecasts import GarchForecast
 from optimal_pairs.strategies.adaptive.garch import Garch, renew, spread_variance
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 RETURNS = np.random.default_rng(4).standard_t(5, (400, 2)) @ [[0.02, 0.004], [0, 0.007]]
 

@@ -3,12 +3,13 @@ import pytest
 
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.accounting.ledger import run_ledger
+from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.adaptive.bank import FilterReading
 from optimal_pairs.strategies.adaptive.filtering import SpreadFilter
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
-from optimal_pairs.strategies.rebalancing.rule import Signal, rebalance
-from optimal_pairs.strategies.rebalancing.terms import Terms
+from optimal_pairs.strategies.rebalancing.rule import rebalance
+from optimal_pairs.strategies.rebalancing.signals import Signal
+from optimal_pairs.strategies.rebalancing.terms import PairTerms
 
 # The spread x - 1.5 y has a variance of 1.5e-4 a bar.
 KNOWN = FilterReading(0.8, 1.5, 3e-4, 0.01, 10.0, -1.0, 3e-4, 2e-4, 2e-4, 1e-6, 1e-4, 0.0)
@@ -42,7 +43,7 @@ def test_a_position_opens_only_if_its_fading_drift_pays_for_a_round_trip(probabi
     for side in (-1, 1):
         break_even = side * trips * 2 * 2.5 * 5e-4 / all_it_earns
         short_of, beyond = (asked(weak._replace(drift=part * break_even)) for part in (0.99, 1.25))
-        assert rebalance(short_of, 1e5, 0.0, 0.0, 50.0, 20.0, Terms.of(Settings())) == (0, 0)
+        assert rebalance(short_of, 1e5, 0.0, 0.0, 50.0, 20.0, PairTerms.of(Settings())) == (0, 0)
         assert beyond.target1 - side * beyond.spread_band == pytest.approx(0.25 * break_even / 7.5e-4)
         # The far edge, at which a position is cut, is the small-cost band's.
         usual = (1.5 * 2.5 * 5e-4 * (1e-4 / 7.5e-4) ** 2 / 5) ** (1 / 3)
@@ -85,7 +86,7 @@ def backtest(simulate):
 )
 def test_it_honours_the_settings_of_the_account(backtest, changes):
     result = backtest(**changes)
-    account, ledger = result.books.account, run_ledger(result.market, result.signals[:, None], result.settings)
+    account, ledger = result.books.account, PairRule(result.signals[:, None]).follow(result.market, result.settings)
     assert account.traded.any()
     np.testing.assert_allclose(account.values, ledger.values, rtol=1e-9)
     assert np.abs(account.weights).sum(axis=2).max() < 1.1 * result.settings.max_leverage

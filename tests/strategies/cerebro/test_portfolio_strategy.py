@@ -80,7 +80,9 @@ def test_it_is_the_study(closes, feed, changes, options, cerebro):
     settings = ADAPTIVE.replace(**changes)
     strategy = trade(closes, feed, cerebro=cerebro, settings=settings, **options)
     assert_is_the_study(strategy, closes, settings, **options)
-    assert {event.kind for event in strategy.events} <= {"stopped_trading", "stood_aside", "unfilled_at_end"}
+    kinds = {event.kind for event in strategy.events}
+    assert ("setting_unused" in kinds) == ("refit" in changes)  # which leaves `test` unread
+    assert kinds <= {"stopped_trading", "stood_aside", "unfilled_at_end", "setting_unused"}
 
 
 def test_with_history_it_trades_from_its_first_bar_and_is_closed_out_as_the_study_is(closes):

@@ -10,8 +10,8 @@ from optimal_pairs.estimation import PairModel, shrinkage
 from optimal_pairs.feeds import as_pair
 from optimal_pairs.solvers import solve
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.planning.estimate import estimate_window
-from optimal_pairs.strategies.planning.planner import make_plan, needed_estimate, plan_for
+from optimal_pairs.strategies.planning.estimate import estimate_window, needed_estimate
+from optimal_pairs.strategies.planning.planner import make_plan, plan_for
 
 MODEL = PairModel(
     mu1=0.04,

@@ -6,7 +6,7 @@ import pytest
 
 from optimal_pairs.strategies.portfolio import neighbours
 from optimal_pairs.strategies.portfolio.baselines import distance_signals
-from optimal_pairs.strategies.portfolio.neighbours import choose_neighbours
+from optimal_pairs.strategies.portfolio.neighbours import Universe, choose_neighbours
 
 
 @pytest.fixture
@@ -17,7 +17,12 @@ def closes():
 
 
 def choose(closes, groups, count):
-    return choose_neighbours(closes.index.values, closes.to_numpy(), np.zeros(closes.shape[1], bool), groups, count)
+    return choose_neighbours(
+        closes.index.values,
+        closes.to_numpy(),
+        np.zeros(closes.shape[1], bool),
+        Universe.of(closes.columns, groups, count),
+    )
 
 
 @pytest.mark.parametrize("groups", [[range(12)], [range(7), range(5, 10), [10, 11]]])
@@ -59,5 +64,5 @@ def test_the_distance_rule_is_that_of_a_plain_loop_over_cohorts_and_pairs(closes
                 expected[bar, [a, b]] += side * np.array([1, -1]) * (prices[bar] / prices[opened])[[a, b]] / 120
     signals = distance_signals(prices, np.zeros(prices.shape, bool), first, [list(range(12))], year, 2.0)
     assert np.abs(expected).sum(axis=1).max() > 0.3
-    np.testing.assert_allclose(signals[..., 0], expected[first:], atol=1e-12)
-    assert np.isinf(signals[..., 1]).mean() > 0.3
+    np.testing.assert_allclose(signals.target, expected[first:], atol=1e-12)
+    assert np.isinf(signals.leeway).mean() > 0.3

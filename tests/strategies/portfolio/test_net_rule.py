@@ -6,19 +6,24 @@ from scipy.optimize import minimize
 
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.portfolio.neighbours import Neighbourhood
-from optimal_pairs.strategies.portfolio.net_rule import NetTerms, rebalance_net
+from optimal_pairs.strategies.portfolio.net_rule import NetLimits, NetPositions, NetSignal, Risks, rebalance_net
 from optimal_pairs.strategies.portfolio.netting import Netting
+from optimal_pairs.strategies.portfolio.pair_positions import PairPositions
+from optimal_pairs.strategies.rebalancing.terms import Instrument
 
 EQUITY = 1e5
-NO_CAPS = Settings(max_leverage=None)
+
+
+def rebalanced(signal, risks, equity, held, prices, free, limits=None, **settings):
+    instruments = [Instrument.of(Settings(**settings), 0)] * len(held)
+    now = NetPositions(held, prices, free, instruments)
+    return rebalance_net(NetSignal(*signal.T), risks, limits or NetLimits(), equity, now)
 
 
 def case(seed, series=7):
     draw = np.random.default_rng(seed)
     signal = np.column_stack([draw.normal(0, 0.1, series), draw.uniform(0, 0.3, series)])
-    risks = np.column_stack(
-        [draw.uniform(0.005, 0.02, series), draw.uniform(2e-5, 3e-4, series), np.arange(series) % 2]
-    )
+    risks = Risks(draw.uniform(0.005, 0.02, series), draw.uniform(2e-5, 3e-4, series), np.arange(series) % 2)
     prices = np.exp(draw.uniform(2, 6, series))
     return signal, risks, draw.normal(0, 0.1, series) * EQUITY / prices, prices
 
@@ -27,9 +32,9 @@ def case(seed, series=7):
 def test_the_rule_is_the_least_of_trading_cost_plus_the_risk_of_the_gaps(seed):
     signal, risks, held, prices = case(seed)
     free, cost = np.arange(7) != 3, 5e-4
-    wanted = rebalance_net(signal, risks, EQUITY, held, prices, free, NetTerms.of(NO_CAPS, None))
+    wanted = rebalanced(signal, risks, EQUITY, held, prices, free)
 
-    (target, leeway), (common, own, cluster) = signal.T, risks.T
+    (target, leeway), (common, own, cluster) = signal.T, risks
     capital = EQUITY - cost * (np.abs(held) * prices + np.abs(target) * EQUITY)[free].sum()
     covariance = np.diag(own) + np.outer(common, common) * np.equal.outer(cluster, cluster)
     now, penalty = held * prices / capital, own * 0.5 * np.cbrt(1.5 * cost * leeway)
@@ -50,9 +55,10 @@ def test_the_rule_is_the_least_of_trading_cost_plus_the_risk_of_the_gaps(seed):
 def test_caps_and_lots_hold_once_the_costs_are_paid_and_no_order_is_a_trifle(seed, lot, fee, cap):
     signal, risks, held, prices = case(seed)
     held = np.trunc(held / lot) * lot if lot else held
-    terms = NetTerms.of(Settings(max_leverage=cap, lot=lot, min_commission=fee), 0.08)
     signal[:, 0] = np.clip(signal[:, 0], -0.08, 0.08)
-    wanted = rebalance_net(signal, risks, EQUITY, held, prices, np.ones(7, bool), terms)
+    wanted = rebalanced(
+        signal, risks, EQUITY, held, prices, np.ones(7, bool), NetLimits(cap, 0.08), lot=lot, min_commission=fee
+    )
     orders = np.abs(wanted - held) * prices
     left = EQUITY - np.maximum(5e-4 * orders, fee)[orders > 0].sum()
     assert np.abs(wanted * prices).max() <= 0.08 * left * (1 + 1e-5)
@@ -65,8 +71,7 @@ def test_caps_and_lots_hold_once_the_costs_are_paid_and_no_order_is_a_trifle(see
 def test_the_finer_leg_hedges_what_is_held_of_the_coarser(equity, lots):
     twins = Neighbourhood(np.array([[0, 1]]), np.array([0.99]), np.array([0.01, 0.01]))
     signal, prices = np.array([[0.19, 0.0], [-0.19, 0.0]]), np.array([300_000.0, 200.0])
-    terms = NetTerms.of(Settings(lot=1), None)
-    wanted = rebalance_net(signal, twins.risks(), equity, np.zeros(2), prices, np.ones(2, bool), terms)
+    wanted = rebalanced(signal, twins.risks, equity, np.zeros(2), prices, np.ones(2, bool), lot=1)
     assert wanted[0] == lots
     assert abs(wanted @ prices) < 0.002 * equity
 
@@ -75,11 +80,19 @@ def test_caps_shrink_whole_pairs_and_only_those_that_push_past_them():
     pairs = np.array([[0, 1], [0, 2], [0, 3], [2, 3], [4, 5]])
     chosen = Neighbourhood(pairs, np.full(5, 0.7), np.full(6, 0.01))
     legs = np.array([[1.0, -0.7], [0.5, -0.6], [-0.1, 0.13], [0.1, -0.08], [0.05, -0.04]])
-    netting = Netting(6, Settings(), NetTerms.of(Settings(), 0.1), 252)
-    signal = netting.step(chosen, np.hstack([legs, legs]), np.ones(6), np.zeros(6, bool))
+    netting = Netting(6, Settings(), NetLimits(2, 0.1), 252)
+    signal = netting.step(chosen, PairPositions(legs, legs), np.ones(6), np.zeros(6, bool))
     kept = netting.legs / legs / chosen.shares[:, None] / 0.5  # the evidence starts at even odds
     np.testing.assert_allclose(kept[:, 0], kept[:, 1])
     np.testing.assert_allclose(kept[2:], 1)
     assert kept[0, 0] == pytest.approx(kept[1, 0])
-    assert np.abs(signal[:, 0]).max() == pytest.approx(0.1)
-    np.testing.assert_allclose(signal[:, 0], [netting.legs[pairs == series].sum() for series in range(6)])
+    assert np.abs(signal.target).max() == pytest.approx(0.1)
+    np.testing.assert_allclose(signal.target, [netting.legs[pairs == series].sum() for series in range(6)])
+
+
+def test_a_large_order_is_not_sent_as_if_the_small_ones_that_hedge_it_were():
+    """One long of 6% stands against six shorts of 1%, none of which is worth its fee."""
+    signal = np.column_stack([[0.06, *[-0.01] * 6], np.zeros(7)])
+    risks = Risks(np.full(7, 0.01), np.full(7, 1e-6), np.zeros(7, int))
+    weights = rebalanced(signal, risks, EQUITY, np.zeros(7), np.ones(7), np.ones(7, bool), min_commission=3) / EQUITY
+    assert abs(weights.sum()) < 0.001

@@ -7,7 +7,7 @@ import pytest
 
 from optimal_pairs.solvers import solve, solve_exponential
 from optimal_pairs.strategies.rebalancing.no_trade_band import Covariance, targets_and_band
-from optimal_pairs.strategies.rebalancing.terms import Terms
+from optimal_pairs.strategies.rebalancing.terms import PairTerms
 
 from ...runners import reference
 from ...runners.lopsided import MODEL, SETTINGS
@@ -33,7 +33,7 @@ def test_targets_loadings_and_widths(changes):
         policy = solve_exponential(MODEL, risk_aversion=settings.risk_aversion, **PROBLEM)
     else:
         policy = solve(MODEL, gamma=settings.gamma, **PROBLEM)
-    found = targets_and_band(policy, np.full(2, 0.1), *PRICES.T, Terms.of(settings) if settings.band else None)
+    found = targets_and_band(policy, np.full(2, 0.1), *PRICES.T, PairTerms.of(settings) if settings.band else None)
     assert_equal(found, [reference.banded_aim(policy, 0.1, prices, settings) for prices in PRICES])
 
 
@@ -42,5 +42,5 @@ def test_a_forecast_of_four_times_the_variance_is_a_model_with_twice_the_volatil
     settings, calm = SETTINGS.replace(band=band), replace(MODEL, sigma1=0.2, sigma2=0.3, theta1=0, theta2=0)
     forecast = Covariance(*np.outer([0.4**2, 0.75 * 0.4 * 0.6, 0.6**2], [1, 1]))
     policy, wild = (solve(each, gamma=-2.5, **PROBLEM) for each in (calm, replace(calm, sigma1=0.4, sigma2=0.6)))
-    found = targets_and_band(policy, np.full(2, 0.1), *PRICES.T, Terms.of(settings) if band else None, forecast)
+    found = targets_and_band(policy, np.full(2, 0.1), *PRICES.T, PairTerms.of(settings) if band else None, forecast)
     assert_equal(found, [reference.banded_aim(wild, 0.1, prices, settings) for prices in PRICES])

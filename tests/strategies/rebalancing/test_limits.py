@@ -6,13 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optimal_pairs.strategies import Settings
-from optimal_pairs.strategies.rebalancing.least_account import is_too_small, least_account, why_too_small
-from optimal_pairs.strategies.rebalancing.rule import Signal, rebalance
-from optimal_pairs.strategies.rebalancing.terms import Terms
+from optimal_pairs.strategies.rebalancing.least_account import is_too_small, least_account, pair_opens, why_too_small
+from optimal_pairs.strategies.rebalancing.rule import rebalance
+from optimal_pairs.strategies.rebalancing.signals import Signal
+from optimal_pairs.strategies.rebalancing.terms import PairTerms
 
 
 def terms(**settings):
-    return Terms.of(Settings(**{"cost_bps": 0} | settings))
+    return PairTerms.of(Settings(**{"cost_bps": 0} | settings))
 
 
 def aim(units, beta=-1.0, band=0.0):
@@ -50,12 +51,16 @@ def test_a_lot_that_is_held_is_not_sold_for_a_small_move():
 def test_no_near_hedge_means_flat_and_the_least_account():
     whole = terms(lot=1)
     assert rebalance(aim(0.4), 1e5, 0, 0, 30_000, 20_000, whole) == (0, 0)
-    assert is_too_small(aim(0.4), 1e5, 30_000, 20_000, whole)
-    assert not is_too_small(aim(0.4, band=0.5), 1e5, 30_000, 20_000, whole)
-    assert least_account(aim(0.4), 1e5, 30_000, 20_000, whole) == 150_000  # two lots against three
-    assert "whole lots" in (reason := why_too_small(aim(0.4), 1e5, 30_000, 20_000, whole))
+    assert is_too_small(pair_opens(aim(0.4), (30_000, 20_000), whole.max_leverage), 1e5, whole[:2])
+    assert not is_too_small(pair_opens(aim(0.4, band=0.5), (30_000, 20_000), whole.max_leverage), 1e5, whole[:2])
+    assert (
+        least_account(pair_opens(aim(0.4), (30_000, 20_000), whole.max_leverage), 1e5, whole[:2]) == 150_000
+    )  # two lots against three
+    assert "whole lots" in (
+        reason := why_too_small(pair_opens(aim(0.4), (30_000, 20_000), whole.max_leverage), 1e5, whole[:2])
+    )
     assert "150,000" in reason
-    assert "minimum commission" in why_too_small(aim(0.01), 1e5, 30, 20, terms(min_commission=5))
+    assert "minimum commission" in why_too_small(pair_opens(aim(0.01), (30, 20), 2), 1e5, terms(min_commission=5)[:2])
 
 
 @given(

@@ -10,8 +10,9 @@ from optimal_pairs.solvers import solve, solve_exponential
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.planning.planner import plan_for
 from optimal_pairs.strategies.planning.plans import ZScorePlan
-from optimal_pairs.strategies.rebalancing.rule import SHARE, STATE, Signal, rebalance
-from optimal_pairs.strategies.rebalancing.terms import Terms
+from optimal_pairs.strategies.rebalancing.rule import rebalance
+from optimal_pairs.strategies.rebalancing.signals import Signal, columns_of
+from optimal_pairs.strategies.rebalancing.terms import PairTerms
 
 MODEL = PairModel(mu1=0, mu2=0, sigma1=0.25, sigma2=0.25, delta1=-15, delta2=15, rho=0.8, beta=-1)
 PROBLEM = {"horizon": 0.25, "prices": (100, 100), "method": "myopic"}
@@ -20,7 +21,7 @@ BANDED = Signal(1, 0.5, -0.5, beta=-1, load1=0.5, load2=-0.5, spread_band=0.2, h
 
 def weights_after(signal, held, **settings):
     """With equity of 10,000 and prices of 100, a hundred shares are a weight of 1."""
-    terms = Terms.of(Settings(**{"cost_bps": 0} | settings))
+    terms = PairTerms.of(Settings(**{"cost_bps": 0} | settings))
     return tuple(shares / 100 for shares in rebalance(signal, 1e4, held[0] * 100, held[1] * 100, 100, 100, terms))
 
 
@@ -95,7 +96,7 @@ def test_the_band_vanishes(settings):
 
 def test_exponential_utility_holds_the_same_money_at_any_wealth():
     signal = signal_at(103.0, solve_exponential(MODEL, risk_aversion=5e-4, **PROBLEM))
-    terms = Terms.of(Settings(max_leverage=None))
+    terms = PairTerms.of(Settings(max_leverage=None))
     poor, rich = (rebalance(signal, equity, 0, 0, 103, 100, terms) for equity in (1e4, 1e6))
     assert poor == rich
     # An aversion of 5e-4 a unit of money is that of gamma = -4 at a wealth of 10,000.
@@ -105,15 +106,15 @@ def test_exponential_utility_holds_the_same_money_at_any_wealth():
 def test_a_broken_spread_stays_closed_until_the_next_fit():
     plan, prices = plan_for(solve(MODEL, **PROBLEM), 252), np.array([101.0, 110, 100])
     rows = plan.signals(np.arange(3.0), prices, np.full(3, 100.0), Settings(exit_z=4))
-    assert rows[:, SHARE].tolist() == [1, 0, 0]
+    assert columns_of(rows).share.tolist() == [1, 0, 0]
     refitted = plan.signals(np.zeros(1), prices[:1], np.full(1, 100.0), Settings(exit_z=4), Signal(*rows[-1]))
-    assert refitted[0, SHARE] == 1
+    assert columns_of(refitted).share[0] == 1
 
 
 def test_the_z_score_rule_enters_at_two_and_leaves_at_zero():
     z = np.array([1.9, 2.1, 0.5, -0.1, -1.9, -2.5, 2.5, 0.1])
     plan = ZScorePlan(confidence=1, intercept=0, slope=1, spread_deviation=0.01)
     rows = plan.signals(np.arange(8.0), 100 * np.exp(z / 100), np.full(8, 100.0), Settings())
-    assert rows[:, STATE].tolist() == [0, -1, -1, 0, 0, 1, -1, -1]
+    assert columns_of(rows).state.tolist() == [0, -1, -1, 0, 0, 1, -1, -1]
     assert weights_after(Signal(*rows[1]), (0, 0)) == pytest.approx((-1, 1))
     assert weights_after(Signal(*rows[2]), (-0.9, 0.95)) == pytest.approx((-0.9, 0.95))

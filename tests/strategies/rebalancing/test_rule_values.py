@@ -5,8 +5,9 @@ import pytest
 
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.rebalancing import instrument
-from optimal_pairs.strategies.rebalancing.rule import Signal, rebalance
-from optimal_pairs.strategies.rebalancing.terms import Terms
+from optimal_pairs.strategies.rebalancing.rule import rebalance
+from optimal_pairs.strategies.rebalancing.signals import Signal
+from optimal_pairs.strategies.rebalancing.terms import PairTerms
 
 from ...runners import reference
 
@@ -29,7 +30,7 @@ def cases(count, *, equity=30_000.0):
 @pytest.mark.parametrize("changes", [{}, {"no_short": "first"}, {"no_short": "second"}, {"risk_aversion": 1}], ids=str)
 def test_it_equals_the_reference(changes):
     settings = COSTLY.replace(**changes)
-    terms, money = Terms.of(settings), 30_000 if settings.risk_aversion else 1
+    terms, money = PairTerms.of(settings), 30_000 if settings.risk_aversion else 1
     for signal, held in cases(200):
         target, bands = money * np.array(signal[1:3]), money * np.array([signal.spread_band, signal.hedge_band])
         aim = reference.Aim(signal.share, target, np.array([1, signal.beta]), np.array(signal[5:7]), *bands)
@@ -49,7 +50,7 @@ ACCOUNTS = [
 
 @pytest.mark.parametrize("changes", ACCOUNTS, ids=str)
 def test_neither_the_order_of_the_legs_nor_the_side_nor_the_units_matter(changes):
-    terms = Terms.of(COSTLY.replace(**changes))
+    terms = PairTerms.of(COSTLY.replace(**changes))
     lots, sizes = np.array([leg.lot or 1e-3 for leg in terms[:2]]), np.array([leg.multiplier for leg in terms[:2]])
     swapped = terms._replace(first=terms.second, second=terms.first)
     # The same exposure in contracts that are `times` as large, quoted in points that are a third of the size.
@@ -78,7 +79,7 @@ def test_neither_the_order_of_the_legs_nor_the_side_nor_the_units_matter(changes
 
 def after(wanted, held=(0, 0), equity=1e6, slack=0, band=0, **settings):
     """The shares held after asking for `wanted` shares. `slack` is the hedge's band in money."""
-    terms = Terms.of(FREE.replace(**settings))
+    terms = PairTerms.of(FREE.replace(**settings))
     target = wanted * PRICES * [terms.first.multiplier, terms.second.multiplier]
     return rebalance(Signal(1, *target, 1, 0, 1, 0, band, slack), equity, *held, *PRICES, terms)
 
@@ -179,7 +180,7 @@ def test_a_band_without_an_edge_when_a_leg_is_zero(wanted, held, expected):
 
 
 def test_a_margin_that_follows_the_price_is_of_each_legs_own():
-    terms = Terms.of(FREE.replace(max_leverage=None))
+    terms = PairTerms.of(FREE.replace(max_leverage=None))
     terms = terms._replace(
         first=terms.first._replace(margin_a_point=0.5), second=terms.second._replace(margin_a_point=0.1)
     )
@@ -188,7 +189,7 @@ def test_a_margin_that_follows_the_price_is_of_each_legs_own():
 
 def test_an_instruments_sums():
     settings = COSTLY.replace(multiplier=(None, 20), margin=(None, 900), min_commission=(7, 2), borrow_bps=(300, 50))
-    share, future = Terms.of(settings)[:2]
+    share, future = PairTerms.of(settings)[:2]
     assert instrument.initial_margin(-3, 250, future._replace(margin_a_point=2)) == 3 * 1400
     assert [instrument.commission(size, 40, share) for size in (-100, 10)] == pytest.approx([12 + 20, 7])
     assert [instrument.trading_cost(size, 250, future) for size in (-2, 0)] == pytest.approx([110 + 0.1 + 20, 0])

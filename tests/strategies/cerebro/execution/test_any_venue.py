@@ -18,7 +18,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from optimal_pairs.feeds import ArrayFeed
 from optimal_pairs.strategies import OptimalPairsStrategy, PairAnalyzer, PaperBroker, StrategyWarning
 from optimal_pairs.strategies.cerebro.signal_sources import SignalSource
-from optimal_pairs.strategies.rebalancing.rule import Signal
+from optimal_pairs.strategies.rebalancing.signals import Signal
 
 BARS, CAP, BETA, REST = 200, 2.0, -0.8, 4
 MOST_NAKED_BARS = 7  # the manual's figure: patience, two bars to confirm a cancellation, and two to trade

@@ -1,0 +1,179 @@
+"""Pairs that come and go, laid out in the ledger's slots. Each has an equal part of the equity and of the cap."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...feeds.frequency import traded_periods_per_year
+from ...feeds.table import PriceTable
+from ...strategies.accounting.account import COST_KINDS, Account
+from ...strategies.accounting.ledger import Rule
+from ...strategies.accounting.market import Market
+from ...strategies.accounting.pair_rule import PairRule
+from ...strategies.portfolio.timeline import PairSymbols, TableTimeline
+from ...strategies.rebalancing.signals import FLAT, columns_of
+from ...strategies.settings.fields import Settings
+from ...types import Flags, Floats
+from .account import Portfolio
+
+
+class HoldingPeriod(NamedTuple):
+    """A pair's unbroken stay, from date `start` of the table up to `stop`. Each rule has a signal a shared bar."""
+
+    pair: PairSymbols
+    start: int
+    stop: int
+    signals: dict[str, Floats]
+
+
+class _Stay(NamedTuple):
+    """A holding period and the dates after it that it takes to close, in one slot."""
+
+    period: HoldingPeriod
+    slot: int
+    tradable: Flags
+    stopped: Flags
+    suspended: Flags
+
+    @property
+    def end(self) -> int:
+        return self.period.start + len(self.tradable)
+
+
+class Chains(NamedTuple):
+    """A table's futures, with a column for each symbol."""
+
+    quotes: Floats
+    rolls: Flags
+
+    @classmethod
+    def of(cls, table: PriceTable) -> Self | None:
+        if table.contracts is None or table.quotes is None:
+            return None
+        names = table.contracts.where(table.contracts != "").ffill()
+        rolls = (names != names.shift()) & names.shift().notna()
+        return cls(table.quotes.where(names.notna(), table.closes).ffill().to_numpy(), rolls.to_numpy())
+
+
+class EqualHolding(NamedTuple):
+    """Equal money in each leg of each pair, free of cost, shared out anew only when the pairs change."""
+
+    parts: Floats  # of the account, by bar and slot
+
+    def follow(self, market: Market, settings: Settings, *, compiled: bool | None = None) -> Account:
+        closes, bars = market.closes, len(self.parts)
+        changes = 1 + np.flatnonzero(np.diff(self.parts, axis=0).any(axis=1))
+        held = np.zeros_like(closes)
+        values = np.full(bars, settings.cash)
+        traded = np.zeros(bars)
+        for start, stop in itertools.pairwise([0, *changes, bars]):
+            held[start:stop] = values[start] * self.parts[start, :, None] / 2 / closes[start]
+            if start:
+                traded[start] = np.abs((held[start] - held[start - 1]) * closes[start]).sum()
+            gains = (closes[start : stop + 1] - closes[start]) * held[start]
+            values[start : stop + 1] = values[start] + gains.sum(axis=(1, 2))
+        costs = np.zeros((bars, len(COST_KINDS)))
+        return Account(market.dates, settings.cash, values, held, held * closes, traded, costs)
+
+
+def in_slots(
+    timeline: TableTimeline,
+    chains: Chains | None,
+    periods: Sequence[HoldingPeriod],
+    places: int | None,
+    *,
+    since: int | None = None,
+) -> Portfolio:
+    """Split the account in `places` parts, or else among the pairs of the moment.
+
+    It runs from date `since` to the table's end, or else just as long as the periods. Dates on which all of its pairs
+    are on holiday are left out.
+    """
+    stays = _assign_slots(timeline, periods)
+    first = stays[0].period.start if since is None else since
+    end = max(stay.end for stay in stays) if since is None else len(timeline.dates)
+    shape = (end - first, max(stay.slot for stay in stays) + 1)
+    columns = np.full((*shape, 2), -1)
+    parts = np.zeros(shape)
+    tradable, stopped = np.zeros((2, *shape), bool)
+    suspended, rolls = np.zeros((2, *columns.shape), bool)
+    shown = np.zeros(end - first, bool)
+    signals = {rule: np.full((*shape, len(FLAT)), FLAT) for rule in periods[0].signals}
+    for stay in stays:
+        pair, start, stop, own = stay.period
+        cells = slice(start - first, stay.end - first), stay.slot
+        columns[cells] = timeline.columns(pair)
+        tradable[cells], stopped[cells], suspended[cells] = stay.tradable, stay.stopped, stay.suspended
+        if chains:
+            rolls[cells][1:] = chains.rolls[start + 1 : stay.end, timeline.columns(pair)]
+        shown[timeline.shared(pair, start, stay.end) - first] = True
+        parts[start - first : stop - first, stay.slot] = 1
+        for rule, rows in own.items():
+            signals[rule][timeline.shared(pair, start, stop) - first, stay.slot] = rows
+    parts /= places or np.maximum(parts.sum(axis=1, keepdims=True), 1)
+    for rows in signals.values():
+        columns_of(rows).share[:] *= parts
+
+    tradable |= rolls.any(axis=2)  # a contract cannot be held past its end
+    shown |= tradable.any(axis=1) | (columns < 0).all(axis=(1, 2))
+    shown[0] = True
+    legs = (first + np.flatnonzero(shown)[:, None, None], columns[shown])
+    used = columns[shown] >= 0
+    market = Market(
+        dates=timeline.dates[first:end][shown],
+        closes=np.where(used, timeline.marks[legs], 1.0),
+        tradable=tradable[shown],
+        stopped=stopped[shown],
+        quotes=np.where(used, chains.quotes[legs], 1.0) if chains else None,
+        rolls=rolls[shown] if chains else None,
+        suspended=suspended[shown],
+        names=timeline.names,
+        columns=columns[shown],
+    )
+    followed = {rule: PairRule(rows[shown]) for rule, rows in signals.items()}
+    return slotted_portfolio(market, followed, parts[shown], timeline)
+
+
+def slotted_portfolio(
+    market: Market, followed: dict[str, PairRule], parts: Floats, timeline: TableTimeline
+) -> Portfolio:
+    assert market.columns is not None
+    columns = market.columns
+    rules: dict[str, Rule] = {"strategy": followed["strategy"], "buy_and_hold": EqualHolding(parts), **followed}
+    first_pairs = columns[0][columns[0, :, 0] >= 0]
+    shared = np.any(timeline.priced[:, first_pairs].all(axis=2), axis=1)
+    earlier = timeline.dates[shared & (timeline.dates < market.dates[0])]
+    rows = timeline.dates.get_indexer(market.dates)[:, None, None]
+    ended = np.unique(columns[timeline.ended[rows, columns] & (columns >= 0)])
+    return Portfolio(
+        market=market,
+        rules=rules,
+        periods=traded_periods_per_year(earlier.append(market.dates), len(earlier)),
+        stopped=tuple(timeline.names[column] for column in ended),
+        survivors_only=not timeline.ended[-1].any(),
+    )
+
+
+def _assign_slots(timeline: TableTimeline, periods: Sequence[HoldingPeriod]) -> list[_Stay]:
+    stays: list[_Stay] = []
+    free_from: dict[int, int] = {}
+    for period in sorted(periods, key=lambda period: period.start):
+        cells = slice(period.start, None), timeline.columns(period.pair)
+        ended = timeline.ended[cells]
+        # A pair that has ended is closed on a bar of its other leg, and not on a date that only some third symbol has.
+        tradable = np.logical_and(*((timeline.priced[cells] & ~timeline.halted[cells]) | ended).T)
+        # Only a leg that reopens has shares to get back. That is bookkeeping: nothing before the reopening changes.
+        suspended = ended & np.logical_or.accumulate(~ended[::-1])[::-1]
+        dates = _dates_to_close(tradable & ~suspended.any(axis=1), period.stop - period.start)
+        slot = next((slot for slot, date in free_from.items() if date <= period.start), len(free_from))
+        stays.append(_Stay(period, slot, tradable[:dates], np.logical_or(*ended[:dates].T), suspended[:dates]))
+        free_from[slot] = stays[-1].end
+    return stays
+
+
+def _dates_to_close(tradable: Flags, length: int) -> int:
+    """Closing takes two bars that trade after the first `length`: one to send the order and one to fill it."""
+    closing = length + np.flatnonzero(tradable[length:])
+    return int(closing[1] + 1) if len(closing) > 1 else len(tradable)

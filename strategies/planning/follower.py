@@ -1,0 +1,50 @@
+"""The walk forward of one pair. Runners drive it a window at a time, and Cerebro a bar at a time."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from ...feeds.pair import PricePair
+from ...types import Floats, Stamps
+from ..settings.fields import Settings
+from .estimate import needed_estimate
+from .planner import make_plan
+from .plans import Plan, PlanReader
+
+
+def training_pair(stamps: Stamps, closes: Floats, names: tuple[str, str] = ("first", "second")) -> PricePair:
+    return PricePair(pd.DataFrame(closes, pd.DatetimeIndex(stamps), names), None, names)
+
+
+class Follower:
+    """Holds the present window's plan, the place in it, and what the policy remembers of earlier windows.
+
+    Its signals do not depend on how the bars are split between calls of `read`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.reader: PlanReader = Plan().reader(settings)
+        self.step = 0  # bars read in this window
+
+    @property
+    def plan(self) -> Plan:
+        return self.reader.plan
+
+    def begin(self, plan: Plan, *, continuing: bool = True) -> None:
+        """Start a window. Unless `continuing`, the policy forgets the windows before."""
+        self.reader = plan.reader(self.settings, self.reader if continuing else None)
+        self.step = 0
+
+    def refit(self, stamps: Stamps, closes: Floats, first_day: datetime.date, *, continuing: bool = True) -> None:
+        """Start a window with a plan made from the bars before it, of which it takes as many as the settings say."""
+        train = slice(0 if self.settings.expanding else -self.settings.train, None)
+        estimate = needed_estimate(training_pair(stamps[train], closes[train]), self.settings)
+        self.begin(make_plan(estimate, self.settings, first_day), continuing=continuing)
+
+    def read(self, closes: Floats) -> Floats:
+        """A row of `Signal` for each of the next bars."""
+        steps = np.arange(self.step, self.step + len(closes), dtype=float)
+        self.step += len(closes)
+        return self.reader.read(steps, *np.ascontiguousarray(closes.T))
