@@ -54,6 +54,7 @@ class OrderFields(TypedDict):
     format: int
     date: pd.Timestamp
     cash: float
+    holdings_read: str
     account_value: float
     orders: list[Order]
     fill: Fill
@@ -78,6 +79,7 @@ def order_fields(
         format=_FORMAT,
         date=dates[-1],
         cash=account.cash,
+        holdings_read=account.holdings.reading,
         account_value=rebalance.value,
         orders=orders_between(rebalance.held, rebalance.wanted),
         fill=rebalance.fill,
@@ -122,7 +124,7 @@ class Orders(PrintableSummary):
         value = f"{self['account_value']:,.2f}, of which cash {self['cash']:,.2f}"
         return Presentation(
             f"{self._subject()} at the close of {self['date']}",
-            "\n".join(map(printable, filter(None, [*above, *self._instructions()]))),
+            "\n".join(map(printable, filter(None, [self.get("holdings_read"), *above, *self._instructions()]))),
             self._tables(),
             [("Account value", value), *self._facts(), *(("Data", note) for note in self["notes"])],
             price_faults(below, "The JSON"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PairsError
+from ...feeds.pair_lists import pair_splits
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import Account
@@ -14,7 +15,7 @@ from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.settings.fields import Settings, without_costs
 from ..daily.net_orders import NEEDS_NEIGHBOURS, NettedToday
 from ..evaluation.baselines import BEFORE_COSTS
-from ..screens.universe import find_pair, readings
+from ..screens.universe import find_pair
 from .account import Portfolio
 from .released import StoredObject, upgraded
 
@@ -87,5 +88,5 @@ def today_of(record: StudyRecord) -> NettedToday:
     if portfolio.netting is None or not isinstance(rule, NetRule):
         raise PairsError(NEEDS_NEIGHBOURS)
     current = windows.index[windows["test_end"] == portfolio.market.bar_dates[-1]]
-    pairs = [find_pair(record.prices, readings(pair)) for pair in current]
+    pairs = [find_pair(record.prices, pair_splits(pair)) for pair in current]
     return NettedToday(portfolio.market, rule, portfolio.netting.probability[-1], pairs)
