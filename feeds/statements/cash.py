@@ -8,7 +8,7 @@ from ...text import quoted
 from . import wording
 from .columns import Numbers
 from .positions import Entry
-from .sections import Row, Section
+from .sections import Row, StatementSection
 from .wording import column_named, is_amount, is_cash, is_total, key
 
 
@@ -60,17 +60,17 @@ def _amount(entry: Entry) -> float:
     return entry.signed()
 
 
-def cash_elsewhere(sections: list[Section], numbers: Numbers) -> Cash | None:
+def cash_elsewhere(sections: list[StatementSection], numbers: Numbers) -> Cash | None:
     """The balance outside the positions, if the statement gives just one."""
     found = [cash for section in sections if not _is_history(section) and (cash := _cash_in(section, numbers))]
     return found[0] if len({cash.amount for cash in found}) == 1 else None
 
 
-def _is_history(section: Section) -> bool:
+def _is_history(section: StatementSection) -> bool:
     return section.lists_trades or bool(wording.TRADES_TITLE.search(section.title))
 
 
-def _cash_in(section: Section, numbers: Numbers) -> Cash | None:
+def _cash_in(section: StatementSection, numbers: Numbers) -> Cash | None:
     is_of_cash = wording.CASH_TITLE.fullmatch(section.title)
     rows = [(row, label, amounts) for row in section.rows for label, amounts in [_labelled(row, section, numbers)]]
     rows = [(row, label, amounts) for row, label, amounts in rows if amounts]
@@ -86,6 +86,6 @@ def _cash_in(section: Section, numbers: Numbers) -> Cash | None:
     return Cash(amounts[0], f"{row.place} ({quoted(label)})" + f" of {quoted(section.title)}" * bool(section.title))
 
 
-def _labelled(row: Row, section: Section, numbers: Numbers) -> tuple[str, list[float]]:
+def _labelled(row: Row, section: StatementSection, numbers: Numbers) -> tuple[str, list[float]]:
     label, *rest = [*filter(None, row.cells[2 * section.is_tagged :]), ""]
     return label, [numbers[cell] for cell in rest if cell in numbers]

@@ -11,7 +11,7 @@ from ...text import quoted
 from ..parsing.numbers import DecimalSign, decide_mark, looks_numeric, read_numbers
 from ..parsing.sheet import text_column
 from . import wording
-from .sections import Row, Section, Statement
+from .sections import Row, Statement, StatementSection
 from .wording import column_named, columns_named, is_among, is_amount
 
 # The price and the value may be of different moments, or in different currencies.
@@ -64,7 +64,7 @@ class Valuation(NamedTuple):
 class Columns:
     """Which column of a section holds what. Each is None where the section has none."""
 
-    def __init__(self, section: Section, numbers: Numbers) -> None:
+    def __init__(self, section: StatementSection, numbers: Numbers) -> None:
         self.section = section
         self.numbers = numbers
         headings = section.headings

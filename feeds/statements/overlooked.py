@@ -8,7 +8,7 @@ from ...errors import PairsError
 from ...symbols import Symbols, symbol_parts
 from ...text import listed, quoted
 from .positions import Entry
-from .sections import Section
+from .sections import StatementSection
 from .wording import is_amount
 
 # An ISIN, a CUSIP or a company's name.
@@ -60,7 +60,7 @@ def refuse_other_naming(others: list[Entry], unlisted: Symbols) -> None:
         )
 
 
-def refuse_unread_rows(sections: list[Section], unlisted: Symbols) -> None:
+def refuse_unread_rows(sections: list[StatementSection], unlisted: Symbols) -> None:
     """Refuse a symbol with a figure in a table that was not read, unless that is plainly about something else."""
     for section in sections:
         for row in section.rows if section.may_list_positions else ():

@@ -29,7 +29,7 @@ class Row(NamedTuple):
 
 
 @dataclass(eq=False)
-class Section:
+class StatementSection:
     """Rows under one title or one row of headings. `symbol` is None unless those are headings of positions.
 
     It `is_tagged` if each row begins with the title, and then with Header or Data.
@@ -61,9 +61,9 @@ class Statement(NamedTuple):
     """The sections of one `table` that list open positions, and the rest of them."""
 
     table: PlainTable
-    held: list[Section]
-    others: list[Section]
-    on_other_sheets: tuple[Section, ...] = ()
+    held: list[StatementSection]
+    others: list[StatementSection]
+    on_other_sheets: tuple[StatementSection, ...] = ()
 
 
 def find_statement(tables: list[PlainTable]) -> Statement:
@@ -80,17 +80,17 @@ def find_statement(tables: list[PlainTable]) -> Statement:
     raise PairsError(f"{problem or 'it is empty'}. {EXAMPLE}")
 
 
-def _fitness(table: PlainTable, sections: list[Section]) -> tuple[bool, int]:
+def _fitness(table: PlainTable, sections: list[StatementSection]) -> tuple[bool, int]:
     """Spaces also split headings and names, so they count only where no separator gives a quantity."""
     figures = sum(section.figures for section in sections)
     return bool(figures) and table.separator != " ", figures
 
 
-def _listing(sections: list[Section]) -> list[Section]:
+def _listing(sections: list[StatementSection]) -> list[StatementSection]:
     return [section for section in sections if section.symbol is not None]
 
 
-def _of_open_positions(read: list[tuple[PlainTable, list[Section]]]) -> Statement:
+def _of_open_positions(read: list[tuple[PlainTable, list[StatementSection]]]) -> Statement:
     statements = [_sorted_out(*each) for each in read if not wording.says_closed(each[0].sheet)]
     statements = [each for each in statements if each.held]
     if not statements:
@@ -107,7 +107,7 @@ def _of_open_positions(read: list[tuple[PlainTable, list[Section]]]) -> Statemen
     return statements[0]._replace(on_other_sheets=tuple(unread))
 
 
-def _sorted_out(table: PlainTable, sections: list[Section]) -> Statement:
+def _sorted_out(table: PlainTable, sections: list[StatementSection]) -> Statement:
     """A title that promises less rules a section out only beside a better one."""
     held = [section for section in _listing(sections) if not section.lists_trades]
     best = max((_promise(section.title) for section in held), default=0)
@@ -124,8 +124,8 @@ def _promise(title: str) -> int:
     return 0 if wording.TRADES_TITLE.search(title) else 1
 
 
-def _under_headings(table: PlainTable) -> list[Section]:
-    sections, title, after_gap = [Section()], "", True
+def _under_headings(table: PlainTable) -> list[StatementSection]:
+    sections, title, after_gap = [StatementSection()], "", True
     for number, cells in enumerate(table.rows, 1):
         section, filled = sections[-1], list(filter(None, cells))
         if not filled:
@@ -137,7 +137,7 @@ def _under_headings(table: PlainTable) -> list[Section]:
             headed.title = headed.title or title or (section.title if headed.headings == section.headings else "")
             sections.append(headed)
         elif len(filled) == 1 and after_gap and wording.CASH_TITLE.fullmatch(filled[0]) and not filled[0].isupper():
-            sections.append(Section(filled[0]))
+            sections.append(StatementSection(filled[0]))
         else:
             subtitle = filled[0] if len(filled) == 1 else section.rows[-1].subtitle if section.rows else ""
             section.rows.append(Row(f"row {number}", cells, subtitle))
@@ -146,7 +146,7 @@ def _under_headings(table: PlainTable) -> list[Section]:
     return sections
 
 
-def _headed(cells: list[str], above: Section, *, after_gap: bool) -> Section | None:
+def _headed(cells: list[str], above: StatementSection, *, after_gap: bool) -> StatementSection | None:
     """The section that this row heads, if it is a row of headings."""
     is_tagged = len(cells) > 2 and cells[1] == "Header"
     headings, first = _trimmed(cells), cells[:_MOST_HEADINGS]
@@ -162,16 +162,16 @@ def _headed(cells: list[str], above: Section, *, after_gap: bool) -> Section | N
     if symbol is not None and symbol not in quantities:
         is_plain = wording.is_among(cells[quantities[0]], wording.QUANTITY)
         if is_plain or known or not is_among_positions:
-            return Section(title, headings, symbol, quantities, is_tagged=is_tagged)
+            return StatementSection(title, headings, symbol, quantities, is_tagged=is_tagged)
     is_heading = known >= (2 if after_gap else 3) and not amounts
-    return Section(title, headings, is_tagged=is_tagged) if is_tagged or is_heading else None
+    return StatementSection(title, headings, is_tagged=is_tagged) if is_tagged or is_heading else None
 
 
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max(k + 1 for k, cell in enumerate(cells) if cell)]
 
 
-def _without_headings(table: PlainTable) -> list[Section]:
+def _without_headings(table: PlainTable) -> list[StatementSection]:
     """Lines such as GDX,310; or symbols across the top, with one row of quantities."""
     rows = [Row(f"row {k}", cells) for k, row in enumerate(table.rows, 1) if (cells := list(filter(None, row)))]
     wide = [row.cells for row in rows if len(row.cells) > 1]
@@ -179,7 +179,7 @@ def _without_headings(table: PlainTable) -> list[Section]:
         rows = [Row(f"column {k}", list(cells)) for k, cells in enumerate(zip(*wide, strict=True), 1)]
     elif not any(len(cells) == 2 and is_amount(cells[1]) for cells in wide):
         return []
-    return [Section("", ["", ""], 0, [1], rows)]
+    return [StatementSection("", ["", ""], 0, [1], rows)]
 
 
 def _runs_across(top: list[str], below: list[str]) -> bool:
