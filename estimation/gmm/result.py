@@ -7,7 +7,6 @@ from typing import Literal
 from ...presentation import Presentation, Summarised, Table
 from ...text import counted
 from ..model import PairModel
-from .chi_squared import chi_squared_tail
 
 Method = Literal["model", "twelve", "two-step", "iterated"]
 
@@ -90,7 +89,9 @@ class GMMFit(Summarised):
 
         Prices have a unit root, so it is too small; `bootstrap_gmm` has a better one.
         """
-        return chi_squared_tail(self.j_statistic, self.j_degrees)
+        from scipy.special import chdtrc
+
+        return float(chdtrc(self.j_degrees, self.j_statistic))
 
     @property
     def half_life_bars(self) -> float:

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...errors import PairsError
 from ...strategies.accounting.performance import sharpe_ratio
 from ...types import Floats, Interval
-from .root_finding import brent_root
 
 _DRAWS = 1000
 _SEED = 0
@@ -67,14 +67,23 @@ def break_even_cost(growth_at: Callable[[float], float]) -> float | None:
 
     @functools.cache
     def profit_at(bps: float) -> float:
+        growth = growth_at(bps)
+        if math.isnan(growth):
+            raise PairsError(
+                f"At a commission of {bps:g} bp the account's value is not a number, so it has no break-even cost. "
+                "Look for extreme values among the prices, rates and costs."
+            )
         # The logarithm is nearly linear in the cost, so a few replays find its root.
-        return math.log(max(growth_at(bps), 1e-300))
+        return math.log(max(growth, 1e-300))
 
     if profit_at(0.0) <= 0:
         return 0.0
     if profit_at(_HIGHEST_COST_BPS) > 0:
         return None
-    return brent_root(profit_at, 0.0, _HIGHEST_COST_BPS, tolerance=1e-3)
+
+    from scipy.optimize import brentq
+
+    return float(brentq(profit_at, 0.0, _HIGHEST_COST_BPS, xtol=1e-3))
 
 
 def _middle(draws: Floats) -> Interval:

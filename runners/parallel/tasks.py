@@ -3,14 +3,12 @@
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
-from ...solvers.pde.lapack import lapack
-
 Outcome = TypeVar("Outcome")
 Task = tuple[Any, ...]
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be limited
     from threadpoolctl import threadpool_limits
 
-    lapack()  # SciPy has a BLAS of its own, which must be loaded to be limited
     return threadpool_limits(1)

@@ -18,7 +18,6 @@ from ..region import Region
 from . import chebyshev
 from .coefficients import Coefficients
 from .grid import StrategyGrid, clock_speed, times_left
-from .lapack import lapack
 
 _UNIT = 2.0  # standard deviations in one unit of the mesh's coordinates
 _CELLS_A_UNIT = 5  # at the centre, on the coarsest mesh
@@ -117,12 +116,14 @@ def _neighbour_indices(count: int) -> np.ndarray:
 
 
 def _solve_banded(stencil: Floats, right: Floats) -> Floats:
+    from scipy.linalg.lapack import dgbsv
+
     count, size, width = len(right), right.size, len(right) + 1
     bands = np.zeros((3 * width + 1, size + 2 * width), order="F")
     offsets = (i * count + j for i in (-1, 0, 1) for j in (-1, 0, 1))
     for offset, factors in zip(offsets, stencil, strict=True):
         bands[2 * width - offset, width + offset : width + offset + size] = factors.ravel()
-    solution = lapack().dgbsv(width, width, bands[:, width:-width], right.ravel(), overwrite_ab=True)[2]
+    solution = dgbsv(width, width, bands[:, width:-width], right.ravel(), overwrite_ab=True)[2]
     return solution.reshape(right.shape)
 
 

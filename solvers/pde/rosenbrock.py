@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 
 from ...types import Floats
-from .lapack import lapack
 
 _GAMMA = 0.25
 # Fractions of the step at which the equation is needed: one for each stage, then one for a difference in time.
@@ -74,7 +73,8 @@ def integrate(equation: Equation, times: Floats, tolerance: float, most_steps: i
 
 def _step(equation: Equation, state: Floats, now: float, length: float) -> tuple[Floats, float]:
     """The next state, and its distance from the embedded third-order one."""
-    dgetrf, dgetrs = lapack().dgetrf, lapack().dgetrs
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
     coefficients = equation.coefficients(now + length * _TIMES)
     matrix = equation.jacobian(state, coefficients[0])
     matrix.flat[:: len(state) + 1] -= 1 / (_GAMMA * length)

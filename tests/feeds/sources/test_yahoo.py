@@ -29,7 +29,7 @@ class FakeYahoo:
         self.adjustment, self.currencies, self.meta = ADJUSTMENT, {}, {}
         self.now = pd.Timestamp("2021-06-01 12:00").timestamp()
 
-    def answer(self, url):
+    def answer(self, url, params):
         if "/chart/" not in url:
             return 200, "crumb" if "getcrumb" in url else '{"quoteResponse": {"result": []}}'
         self.charts += 1
@@ -39,6 +39,8 @@ class FakeYahoo:
                 raise fault
             return fault if isinstance(fault, tuple) else (fault, "<html>Sorry</html>")
         ticker = url.rpartition("/")[2]
+        if params["interval"] != "1d":  # as for a mutual fund
+            return 422, error_body("chart", "Unprocessable Entity")
         if ticker not in self.closes:
             return 404, json.dumps({"chart": {"result": None, "error": {"code": "Not Found", "description": "None"}}})
         return 200, json.dumps({"chart": {"result": [self.chart(ticker)], "error": None}})
@@ -66,9 +68,9 @@ def zone_cache(tmp_path_factory):
 def fake(monkeypatch, tmp_path, twins, zone_cache):
     served = FakeYahoo(twins.assign(**{"Y.L": twins["Y"] * 100}))
 
-    def request(session, method, url, **_):
+    def request(session, method, url, params=None, **_):
         response = requests.Response()
-        response.status_code, text = served.answer(url)
+        response.status_code, text = served.answer(url, params)
         response.url, response._content = url, text.encode()
         return response
 
@@ -215,6 +217,13 @@ def test_a_retry_asks_again(fake, fault):
     fake.faults = [fault]
     yahoo.time.sleep = lambda _: fake.faults.clear()
     assert len(read_prices("X")) == 300
+
+
+def test_a_ticker_without_intraday_bars_is_no_outage(fake):
+    fake.currencies = {"X": "CHF"}
+    bars = read_prices("X")
+    assert (len(bars), fake.pauses) == (300, [])
+    assert bars.attrs["notes"][0].endswith("in CHF")
 
 
 def test_a_mistyped_file_is_reported_before_any_download(fake):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from optimal_pairs.errors import PairsError
 from optimal_pairs.runners.evaluation import significance
 from optimal_pairs.runners.evaluation.account_summary import evaluate_accounts
 from optimal_pairs.runners.evaluation.overfitting import Overfitting, cross_validate, measure_overfitting
@@ -74,6 +75,12 @@ def test_the_intervals_need_thirty_returns_and_some_risk():
 @pytest.mark.parametrize(("level", "expected"), [(-3, 0), (0.4, 0.4), (990, 990), (1010, None)])
 def test_the_break_even_cost(level, expected):
     assert significance.break_even_cost(lambda bps: np.exp((level - bps) / 50)) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 0), (1, 999), (40, 60), (1000, 1000), (0, 1000)])
+def test_a_value_that_is_not_a_number_gives_no_break_even_cost(low, high):
+    with pytest.raises(PairsError, match="not a number"):
+        significance.break_even_cost(lambda bps: np.nan if low <= bps <= high else np.exp((50 - bps) / 50))
 
 
 def summary(targets, *, in_money=0, share=1, rolls=None, **settings):
