@@ -35,7 +35,7 @@ def test_we_state_the_libraries_that_we_import_and_no_others():
     with_dask, owners = {"distributed", "cloudpickle"}, packages_distributions()
     outside = modules - sys.stdlib_module_names - with_dask - {"optimal_pairs"}
     imported = {owners.get(module, [module])[0].lower().replace("_", "-") for module in outside}
-    assert imported | {"plotly"} == stated  # of Plotly, only the script is read
+    assert imported == stated
 
 
 @pytest.mark.parametrize("command", ["", *(command.callback.__name__ for command in app.registered_commands)])

@@ -9,8 +9,9 @@ from ...types import Floats
 from ..errors import FitError
 
 # MacKinnon (1994), for two series and a constant: the p-value's normal score as a polynomial in the statistic.
-# statsmodels has them too, but takes a second to import, which every backtest would wait for.
-_LEFT_TAIL, _BODY = (2.92, 1.5012, 0.039796), (2.1945, 0.64695, -0.29198, -0.042377)
+# statsmodels' `mackinnonp` takes one statistic at a time, which is too slow for a screen, and its tables are private.
+_LEFT_TAIL = (0.039796, 1.5012, 2.92)
+_BODY = (-0.042377, -0.29198, 0.64695, 2.1945)
 _LOWEST, _SWITCH, _HIGHEST = -18.86, -2.62, 0.92
 
 
@@ -26,10 +27,14 @@ class EngleGranger:
     @property
     def pvalue(self) -> float:
         """MacKinnon's, for a residual estimated from two series. Small values speak for cointegration."""
-        if not _LOWEST <= self.statistic <= _HIGHEST:
-            return float(self.statistic > _HIGHEST)
-        terms = _LEFT_TAIL if self.statistic <= _SWITCH else _BODY
-        return math.erfc(-sum(term * self.statistic**power for power, term in enumerate(terms)) / math.sqrt(2)) / 2
+        return math.erfc(-normal_scores(np.asarray(self.statistic)) / math.sqrt(2)) / 2
+
+
+def normal_scores(statistics: Floats) -> Floats:
+    """The standard normal quantiles of the statistics' p-values."""
+    within = np.clip(statistics, _LOWEST, _HIGHEST)
+    scores = np.where(within <= _SWITCH, np.polyval(_LEFT_TAIL, within), np.polyval(_BODY, within))
+    return np.select([statistics < _LOWEST, statistics > _HIGHEST], [-np.inf, np.inf], scores)
 
 
 def quick_engle_granger(log1: Floats, log2: Floats, *, lags: int = 1) -> EngleGranger:

@@ -17,7 +17,7 @@ from scipy.special import ndtr
 from ...compiling import CompiledLoop
 from ...types import Floats
 from . import pairwise_loop
-from .engle_granger import dickey_fuller_terms, regression
+from .engle_granger import dickey_fuller_terms, normal_scores, regression
 
 Pairs = np.ndarray  # positions in the list of pairs
 Gram = dict[tuple[int, int], Floats]
@@ -100,12 +100,8 @@ _sum_pairs = CompiledLoop(pairwise_loop.sum_pairs, nogil=True, fastmath={"reasso
 
 
 def engle_granger_pvalues(statistics: Floats) -> Floats:
-    """MacKinnon's p-values for a residual from two series. statsmodels has the tables, but takes one at a time."""
-    from statsmodels.tsa import adfvalues as tables
-
-    small, large = (np.polyval(table[1][::-1], statistics) for table in (tables.tau_c_smallp, tables.tau_c_largep))
-    pvalues = ndtr(np.where(statistics <= tables.tau_star_c[1], small, large))
-    return np.select([statistics < tables.tau_min_c[1], statistics > tables.tau_max_c[1]], [0.0, 1.0], pvalues)
+    """MacKinnon's p-values for a residual from two series."""
+    return ndtr(normal_scores(statistics))
 
 
 def _shared_pieces(

@@ -170,7 +170,7 @@ def cointegration_tests(
     >>> tests.wild_bootstrap.cointegrated, tests.posterior_probability > 0.95
     (True, True)
     """
-    from arch.unitroot.cointegration import engle_granger
+    from arch.unitroot.cointegration import engle_granger, phillips_ouliaris
 
     whole_number("draws", draws, least=FEWEST_DRAWS)
     rng = generator(seed)
@@ -178,14 +178,15 @@ def cointegration_tests(
     logs = log_prices(pair)
     require_testable(logs, lags)
     log1, log2 = logs.T
-    residual = regression(log1, log2)[1]
-    lags = choose_lags(residual) if lags is None else int(lags)
+    lags = choose_lags(regression(log1, log2)[1]) if lags is None else int(lags)
     adf = engle_granger(log1, log2[:, None], lags=lags)
+    # Zt is the Phillips-Perron statistic, with the table for an estimated residual.
+    pp = phillips_ouliaris(log1, log2[:, None], test_type="zt")
     probability = reversion_probability(logs, lags)
     trace, largest = _johansen(logs, lags)
     return CointegrationTests(
         engle_granger_adf=_left_tail(adf.stat, adf.critical_values[5], adf.pvalue),
-        engle_granger_pp=_phillips_perron(residual),
+        engle_granger_pp=_left_tail(pp.stat, pp.critical_values[5], pp.pvalue),
         johansen_trace=trace,
         johansen_max_eigenvalue=largest,
         adjusted_spread_adf=None if fit is None else _adjusted_spread_adf(pair, fit, lags),
@@ -251,25 +252,6 @@ def require_testable(logs: Floats, lags: int | None) -> None:
 
 def _left_tail(statistic: float, critical_value: float, pvalue: float) -> Verdict:
     return Verdict(float(statistic), float(critical_value), float(pvalue), bool(statistic < critical_value))
-
-
-def _phillips_perron(residual: Floats) -> Verdict:
-    """Phillips and Ouliaris's Zt, which is the Phillips-Perron statistic with the table for an estimated residual.
-
-    The bandwidth and the tables are arch's. Its own test spends seconds in each process compiling the sum over lags.
-    """
-    from arch.covariance.kernel import Bartlett
-    from arch.unitroot._phillips_ouliaris import phillips_ouliaris_cv, phillips_ouliaris_pval
-
-    bars, level = len(residual), residual[:-1]
-    pull = level @ np.diff(residual) / (level @ level)
-    errors = np.diff(residual) - pull * level
-    weights = Bartlett(errors, center=False).kernel_weights
-    covariances = weights * [errors[lag:] @ errors[: len(errors) - lag] / bars for lag in range(len(weights))]
-    echo = covariances[1:].sum()
-    statistic = (pull * (level @ level) - bars * echo) / math.sqrt((covariances[0] + 2 * echo) * (level @ level))
-    critical_value = phillips_ouliaris_cv("zt", "c", 2, bars)[5]
-    return _left_tail(statistic, critical_value, phillips_ouliaris_pval(statistic, "zt", "c", 2))
 
 
 def _wild(statistic: float, draws: Floats) -> Verdict:

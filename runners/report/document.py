@@ -5,12 +5,12 @@ import functools
 import gzip
 import re
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 import pandas as pd
+from plotly.offline import get_plotlyjs
 
 from ...presentation import Presentation, Table
 from ...text import printable
@@ -100,7 +100,7 @@ def render(kind: str, presentation: Presentation, sections: Sequence[Section], *
 @functools.cache
 def _packed_plotly() -> str:
     """The browser unpacks it. As plain text it would take half of the 10 MB that a page may have."""
-    script = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+    script = get_plotlyjs().encode()
     return base64.b64encode(gzip.compress(script, compresslevel=6, mtime=0)).decode()
 
 

@@ -47,3 +47,7 @@ def test_the_p_value_is_mackinnons_on_the_whole_line():
     statistics = [-np.inf, -18.87, -18.86, -2.62, -2.619, 0.92, 0.921, np.inf, *np.linspace(-20, 2, 89)]
     ours = [EngleGranger(statistic, 0, 1, 1).pvalue for statistic in statistics]
     assert ours == pytest.approx([mackinnonp(statistic, "c", 2) for statistic in statistics], rel=1e-10, abs=0)
+
+
+def test_a_statistic_that_is_not_a_number_is_no_evidence():
+    assert np.isnan(EngleGranger(np.nan, 0, 1, 1).pvalue)
