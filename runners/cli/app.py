@@ -4,7 +4,7 @@ import atexit
 import gc
 import io
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,7 +13,6 @@ from .backtest import backtest
 from .demo import demo
 from .fit import fit
 from .groups import expand_groups
-from .options.help_layout import tidy_help
 from .options.paired_values import respell_pairs
 from .prices import prices
 from .reproduce import reproduce
@@ -22,8 +21,10 @@ from .screen import screen
 from .signal import signal
 from .study import study
 from .sweep import sweep
+from .typer_internals import build_program
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OTHER_SETTINGS = "It takes every other setting too. For those, see: optimal-pairs backtest --help"
 
 app = typer.Typer(
     help="Optimal pairs trading with time-varying volatility: fit, solve, and walk forward out of sample.",
@@ -32,7 +33,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, samples, backtest, signal, fit, prices, sweep, screen, study, reproduce):
+app.command(epilog=_OTHER_SETTINGS)(expand_groups(demo))
+for command in (samples, backtest, signal, fit, prices, sweep, screen, study, reproduce):
     app.command()(expand_groups(command))
 
 
@@ -59,8 +61,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's code page may lack the letters of a symbol
-    program: Any = tidy_help(typer.main.get_command(app))
     try:
+        program = build_program(app)
         program(respell_pairs(sys.argv[1:], program.commands), prog_name="optimal-pairs")
     except PairsError as mistake:
         print(f"Error: {mistake}", file=sys.stderr)

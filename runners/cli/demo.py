@@ -9,7 +9,7 @@ import typer
 from ...errors import PairsError
 from ...strategies.settings.fields import Settings
 from ..output.jsonable import to_json
-from .options.settings import JobsFlag, SettingOptions
+from .options.settings import BriefSettingOptions, JobsFlag
 from .terminal import JsonFlag, note_written, say, show_summary
 
 _HEADINGS = {
@@ -31,7 +31,7 @@ _NEXT = """\
 
 
 def demo(
-    options: SettingOptions,
+    options: BriefSettingOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")] = Path("optimal-pairs-demo"),
     jobs: JobsFlag = 1,
     as_json: JsonFlag = False,

@@ -6,6 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from .options.settings import COMMON_SETTINGS
+
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer one flag for each field of a dataclass-typed parameter, and hand the command the dataclass."""
@@ -16,6 +18,7 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
         for name, parameter in parameters.items()
         for flag in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
     ]
+    flags.sort(key=lambda flag: flag.name not in COMMON_SETTINGS)  # --help shows its panels in the order of the flags
 
     @functools.wraps(command)
     def expanded(**values: Any) -> None:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...errors import PairsError
+from ...private_parts import require_attributes, require_names
 from ...text import printable
 from .code_version import code_version, library_versions
 from .tasks import Outcome, Task, one_blas_thread
@@ -62,6 +63,7 @@ def _connect(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise PairsError("A scheduler needs Dask. Install it with: pip install 'optimal-pairs[cluster]'") from None
+    require_names("distributed.client:ClosedClientError")
     try:
         client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError):
@@ -70,16 +72,27 @@ def _connect(address: str) -> Iterator[Any]:
             "such as tcp://127.0.0.1:8786."
         ) from None
     try:
+        require_attributes("distributed", client, "status")
         with _blaming_the_scheduler(address):
             if not _has_workers(client):
                 raise PairsError(f"The Dask scheduler has no workers. Start some with: dask worker {address}")
         yield client
     finally:
-        # A client that has lost its scheduler logs a traceback as it closes, which would bury our own message.
-        log = logging.getLogger("distributed.client")
-        disabled, log.disabled = log.disabled, True
+        _close_quietly(client)
+
+
+def _close_quietly(client: Any) -> None:
+    """A client that has lost its scheduler logs a traceback as it closes, which would bury our own message."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(drop)  # one for each call, so that two threads cannot leave the log switched off
+    try:
         client.close()
-        log.disabled = disabled
+    finally:
+        log.removeFilter(drop)
 
 
 @contextmanager

@@ -13,9 +13,7 @@ from ....strategies.settings.validators import Switch
 JobsFlag = Annotated[int, typer.Option(metavar="N", help="Processes to work on; -1 uses every core.")]
 OutFlag = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary, tables and report here.")]
 
-COMMON_PANEL = "Common settings"
-
-_COMMON = ("policy", "gamma", "max_leverage", "cash", "cost_bps", "fill", "train")
+COMMON_SETTINGS = ("policy", "gamma", "max_leverage", "cash", "cost_bps", "fill", "train")
 # Each of the other panels of --help runs from the setting named here to the next.
 _PANELS = {
     "train": "Windows",
@@ -24,22 +22,22 @@ _PANELS = {
     "cash": "Costs and interest",
     "maintenance_margin": "Margin, futures and lots",
 }
-SETTING_PANELS = tuple(_PANELS.values())
 
 
-def _flags() -> list[tuple[str, Any, Any]]:
+def _flags(*, brief: bool = False) -> list[tuple[str, Any, Any]]:
     flags, section = {}, ""
     for field in dataclasses.fields(Settings):
         kind, section = field.metadata["kind"], _PANELS.get(field.name, section)
         default = f"{field.default:g}" if isinstance(field.default, float) else str(field.default).lower()
         flag = typer.Option(
             help=f"{field.metadata['meaning']} Default: {default}.",
-            rich_help_panel=COMMON_PANEL if field.name in _COMMON else section,
+            rich_help_panel="Common settings" if field.name in COMMON_SETTINGS else section,
+            hidden=brief and field.name not in COMMON_SETTINGS,
             metavar=None if isinstance(kind, Switch) else kind.metavar,
             show_default=False,
         )
         flags[field.name] = Annotated[bool | None, flag] if isinstance(kind, Switch) else Annotated[str | None, flag]
-    return [(name, flags[name], dataclasses.field(default=None)) for name in dict.fromkeys([*_COMMON, *flags])]
+    return [(name, flags[name], dataclasses.field(default=None)) for name in dict.fromkeys([*COMMON_SETTINGS, *flags])]
 
 
 if TYPE_CHECKING:
@@ -65,3 +63,12 @@ class SettingOptions(_SettingFlags):
         base = None if self.preset is None else preset_named(self.preset)
         settings = Settings.from_toml(self.config, base=base) if self.config else base or Settings()
         return settings.replace(**{name: value for name in SETTING_NAMES if (value := getattr(self, name)) is not None})
+
+
+# The same flags, of which --help lists only the common ones.
+if TYPE_CHECKING:
+    BriefSettingOptions = SettingOptions
+else:
+    BriefSettingOptions = dataclasses.make_dataclass(
+        "BriefSettingOptions", _flags(brief=True), bases=(SettingOptions,), frozen=True, kw_only=True
+    )

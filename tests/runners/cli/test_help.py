@@ -1,16 +1,15 @@
 import re
 
 import pytest
-import typer
 
 from optimal_pairs.runners.cli.app import app
-from optimal_pairs.runners.cli.options.help_layout import tidy_help
+from optimal_pairs.runners.cli.typer_internals import build_program
 from optimal_pairs.strategies.settings.fields import SETTING_NAMES
 
 
 @pytest.fixture
 def program():
-    return tidy_help(typer.main.get_command(app))
+    return build_program(app)
 
 
 @pytest.fixture
