@@ -10,12 +10,14 @@ import re
 import time
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...errors import PairsError, PairsWarning
+from ...private_parts import require_names
 from ..frequency import DAY
 from .yahoo_cache import Quotes, read_entry, write_entry
 from .yahoo_reply import Reply
@@ -26,6 +28,10 @@ _TRIED = f"after {len(_PAUSES) + 1} tries"
 _LIVE_SECONDS = 15 * 60
 # Exchange suffixes have one or two letters, but for these. Anything else after a dot is a mistyped file name.
 _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9&=-]{0,21}(\.([A-Z]{1,2}|TWO|NYB|NYM|CME|CBT|CMX))?")
+
+# yfinance logs an outage as a delisting, so its log is dropped while we fetch, in the fetching thread alone.
+_FETCHING = ContextVar("fetching", default=False)
+logging.getLogger("yfinance").addFilter(lambda record: not _FETCHING.get())
 
 
 class UnknownTickerError(PairsError):
@@ -93,8 +99,9 @@ def _fetch_with_retries(ticker: str, earlier: Quotes | None) -> Reply:
 def _fetch(ticker: str) -> Reply:
     from yfinance.exceptions import YFException, YFRateLimitError
 
+    require_names("yfinance.data:YfData.get", "yfinance.data:YfData.cache_get.cache_clear")
     try:
-        with _raising():
+        with _fetching():
             return _history(ticker)
     except YFRateLimitError as failure:
         raise RateLimitError(
@@ -110,6 +117,7 @@ def _fetch(ticker: str) -> Reply:
 
 
 def _history(ticker: str) -> Reply:
+    """yfinance's settings are global and the user's. By them a failure is either raised or an empty frame."""
     import yfinance
     from yfinance.exceptions import YFRateLimitError
 
@@ -117,12 +125,14 @@ def _history(ticker: str) -> Reply:
     try:
         remote = yfinance.Ticker(ticker)
         history = remote.history(period="max", auto_adjust=False, actions=False, keepna=True)
-        reply = Reply.read(history, remote.history_metadata, asked)
+        reply = None if history.empty else Reply.read(history, remote.history_metadata, asked)
     except Exception as failure:  # On a reply of the wrong shape, yfinance fails with whatever it trips over.
         is_unreachable = isinstance(failure, OSError) and not isinstance(failure, ValueError)
         if is_unreachable or isinstance(failure, YFRateLimitError):
             raise
         raise _diagnosis(ticker) from failure
+    if reply is None:
+        raise _diagnosis(ticker)
     if reply.bars.empty:
         raise _outage(ticker)
     return reply
@@ -149,17 +159,13 @@ def _outage(ticker: str, status: int = 200) -> NetworkError:
 
 
 @contextlib.contextmanager
-def _raising() -> Iterator[None]:
-    """Make yfinance raise its failures, where by default it logs them and returns an empty frame."""
-    import yfinance
+def _fetching() -> Iterator[None]:
     from yfinance.data import YfData
 
     # It remembers answers, failures too, for the life of the process.
     YfData.cache_get.cache_clear()
-    logger, debug = logging.getLogger("yfinance"), yfinance.config.debug
-    before = debug.hide_exceptions, logger.disabled
-    debug.hide_exceptions, logger.disabled = False, True
+    token = _FETCHING.set(True)
     try:
         yield
     finally:
-        debug.hide_exceptions, logger.disabled = before
+        _FETCHING.reset(token)

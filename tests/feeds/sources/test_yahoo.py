@@ -1,8 +1,11 @@
 """The real yfinance code, answered by a fake transport."""
 
 import json
+import logging
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import curl_cffi.requests
@@ -176,8 +179,16 @@ def error_body(section, code):
     return json.dumps({section: {"result": None, "error": {"code": code, "description": "No more is said."}}})
 
 
+@pytest.fixture(params=[True, False])
+def hide_exceptions(request):
+    """The user's choice of whether yfinance logs its failures or raises them."""
+    yfinance.config.debug.hide_exceptions = request.param
+    yield request.param
+    yfinance.config.debug.hide_exceptions = True
+
+
 @pytest.mark.parametrize("zone_is_known", [False, True])
-def test_an_unknown_ticker_is_not_retried(fake, zone_is_known):
+def test_an_unknown_ticker_is_not_retried(fake, zone_is_known, hide_exceptions):
     yfinance.cache.get_tz_cache().store("NOPE", "America/New_York" if zone_is_known else None)
     with pytest.raises(PairsError, match="NOPE: no such file, and Yahoo Finance knows no such ticker"):
         load_pair("X", "NOPE")
@@ -202,14 +213,49 @@ def test_an_unknown_ticker_is_not_retried(fake, zone_is_known):
     ],
 )
 @pytest.mark.parametrize("zone_is_known", [False, True])
-def test_each_failure_has_its_message_after_three_tries(fake, fault, cause, zone_is_known):
+def test_each_failure_has_its_message_after_three_tries(fake, fault, cause, zone_is_known, hide_exceptions, caplog):
     yfinance.cache.get_tz_cache().store("X", "America/New_York" if zone_is_known else None)
     fake.faults = [fault]
     with pytest.raises(PairsError, match=cause) as refusal:
         read_prices("X")
     refusal.match("after 3 tries")
     assert fake.pauses == [1, 3]
-    assert yfinance.config.debug.hide_exceptions
+    assert yfinance.config.debug.hide_exceptions == hide_exceptions
+    assert caplog.messages == []
+
+
+def test_two_threads_change_no_setting_of_yfinance_and_hide_no_other_log(fake, hide_exceptions, caplog):
+    answer, log = fake.answer, logging.getLogger("yfinance")
+    asked, may_end = ({ticker: threading.Event() for ticker in "XY"} for _ in range(2))
+
+    def answer_when_told(url, params):
+        if (ticker := url.rpartition("/")[2]) in asked:
+            asked[ticker].set()
+            assert may_end[ticker].wait(30)
+        return answer(url, params)
+
+    fake.answer = answer_when_told
+    with ThreadPoolExecutor(2) as pool:
+        downloads = {}
+        for ticker in "XY":
+            downloads[ticker] = pool.submit(read_prices, ticker)
+            assert asked[ticker].wait(30)
+        meanwhile = yfinance.config.debug.hide_exceptions
+        log.error("meanwhile")
+        for ticker in "XY":  # the first to start ends first, so the second would put back what the first had set
+            may_end[ticker].set()
+            assert len(downloads[ticker].result()) == 300
+    log.error("afterwards")
+    assert meanwhile == yfinance.config.debug.hide_exceptions == hide_exceptions
+    assert caplog.messages == ["meanwhile", "afterwards"]
+
+
+@pytest.mark.parametrize("part", ["get", "cache_get"])
+def test_a_yfinance_without_a_private_part_is_refused_before_any_request(fake, monkeypatch, part):
+    monkeypatch.delattr(YfData, part)
+    with pytest.raises(PairsError, match=rf"has no yfinance.data.YfData.{part}.* pip install yfinance==\d"):
+        read_prices("X")
+    assert (fake.charts, fake.pauses) == (0, [])
 
 
 @pytest.mark.parametrize("fault", [429, 503, (500, error_body("chart", "Internal Server Error")), (200, "null")])
