@@ -50,12 +50,13 @@ def demo(
     from ..backtest.run import walk_forward
     from ..demo_pairs import crude_pair, real_pair, simulated_pair
     from ..output.folder import check_folder
+    from ..output.lock import locked
 
     pairs = {"real": real_pair(), "crude": crude_pair(), "simulated": simulated_pair()}
     folders = {name: out if name == "real" else out / name for name in pairs}
     for folder in folders.values():
         check_folder(folder, FILES)
-    summaries = {}
+    results = {}
     for name, prices in pairs.items():
         try:
             used = settings.replace(**_MONTHLY) if name == "crude" else settings
@@ -65,17 +66,19 @@ def demo(
                 raise
             print(f"The monthly oil prices are left out: {mistake}", file=sys.stderr)  # flags meant for daily bars
             continue
-        result.save(folders[name])
-        summaries[name] = result.summary()
+        results[name] = result
         if not as_json:
             say(_HEADINGS[name], style="reverse")
             show_summary(result.summary())
             if name == "real" and settings in (Settings(), Settings(policy="adaptive")):
                 say(f"\n{_WHY_FLAT}")
             say()
-    note_written(", ".join(str(folders[name]) for name in summaries))
+    with locked(out, "demo"):  # so that all three folders come from one run
+        for name, result in results.items():
+            result.save(folders[name])
+    note_written(", ".join(str(folders[name]) for name in results))
     if as_json:
-        print(to_json(summaries))
+        print(to_json({name: result.summary() for name, result in results.items()}))
     else:
         say("WHAT TO TRY NEXT", style="reverse")
         say(_NEXT.format(report=out / "simulated" / "report.html"))

@@ -1,4 +1,4 @@
-"""A folder of results: written whole or not at all, and never over a file that this product did not write."""
+"""A folder of results: written whole or not at all, by one run at a time, and never over a file of the user's."""
 
 import hashlib
 import io
@@ -6,8 +6,10 @@ import itertools
 import json
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,7 @@ from ...atomic import write_atomically
 from ...errors import PairsError
 from ...text import csv_safe
 from .jsonable import to_json
+from .lock import FolderLockError, locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +27,9 @@ SUMMARY = "summary.json"
 # The checksums of what was written, so that a file which the user made or edited can be told from ours.
 _MANIFEST = ".optimal-pairs.json"
 _MANIFEST_FORMAT = 1
+_DRAFTS = ".draft-" + "[0-9a-f]" * 8
+# A draft lives for seconds, so one of this age is a killed run's, even by another machine's clock.
+_ABANDONED_SECONDS = 86_400
 
 
 def csv_bytes(table: "pd.DataFrame") -> bytes:
@@ -41,11 +47,13 @@ def png_bytes(figure: "Figure") -> bytes:
 
 
 def check_folder(folder: str | os.PathLike[str], names: Iterable[str]) -> None:
-    """Refuse a folder in which writing `names` would destroy something. Call it before a long run, too."""
+    """Before a long run, refuse a folder that cannot be written to, or in which `names` would destroy something."""
     folder = Path(folder)
     try:
-        _check_is_folder(folder)
-        _check_files_are_ours(folder, (*names, SUMMARY))
+        _check_is_writable(folder)
+        if folder.exists():
+            with locked(folder):  # in the middle of another run's save, its files would look like the user's
+                _check_files_are_ours(folder, (*names, SUMMARY))
     except OSError as fault:
         cure = "Close the program that has it open, or give another folder."
         raise PairsError(f"Cannot read {fault.filename or folder}: {fault.strerror}. {cure}") from None
@@ -54,37 +62,50 @@ def check_folder(folder: str | os.PathLike[str], names: Iterable[str]) -> None:
 def write_folder(folder: str | os.PathLike[str], files: Mapping[str, bytes], summary: Mapping[str, Any]) -> None:
     """Write `files` and `summary.json`. The summary goes in last, so a folder that has one is complete.
 
-    If an old file is locked, as Excel locks what it shows, the old results stay and the new go into a subfolder.
+    Runs that save at once take turns, and the last one's results remain. If the turn never comes, or an old file is
+    locked, as Excel locks what it shows, the old results stay and the new go into a subfolder.
     """
     folder = Path(folder)
     files = {**files, SUMMARY: (to_json(summary) + "\n").encode()}
     checksums = {name: [_checksum(content)] for name, content in files.items()}
     draft = folder / f".draft-{uuid.uuid4().hex[:8]}"
     try:
-        _check_is_folder(folder)
+        _check_is_writable(folder)
         draft.mkdir(parents=True)
         for name, content in files.items():
             write_atomically(draft / name, content)
         _write_manifest(draft, checksums)
         try:
-            _check_files_are_ours(folder, files)
-            _swap_in(folder, draft, checksums)
-        except OSError as fault:
-            kept = draft.rename(_unused(folder, "new"))
-            name = Path(fault.filename).name if fault.filename else ""
-            raise PairsError(
-                f"{folder / name} is locked or cannot be replaced ({fault.strerror}); is it open in another program? "
-                f"Close it before the next run. The old results are kept, and the new ones are in {kept}."
-            ) from None
+            _publish(folder, draft, checksums)
+        except FolderLockError as refusal:
+            kept = _set_aside(draft)
+            raise PairsError(f"{refusal} The old results are kept, and the new ones are in {kept}.") from None
     except OSError as fault:
         raise PairsError(f"Cannot write to {folder}: {fault.strerror}. Make room, or give another folder.") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _check_is_folder(folder: Path) -> None:
-    if not next(path for path in (folder, *folder.resolve().parents) if path.exists()).is_dir():
+def _publish(folder: Path, draft: Path, checksums: dict[str, list[str]]) -> None:
+    with locked(folder):
+        try:
+            _check_files_are_ours(folder, checksums)
+            _swap_in(folder, draft, checksums)
+        except OSError as fault:
+            name = Path(fault.filename).name if fault.filename else ""
+            raise FolderLockError(
+                f"{folder / name} is locked or cannot be replaced ({fault.strerror}); is it open in another program? "
+                "Close it before the next run."
+            ) from None
+        _remove_abandoned_drafts(folder)
+
+
+def _check_is_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    if not nearest.is_dir():
         raise PairsError(f"{folder} is a file, or lies under one. Give a folder for the output.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise PairsError(f"Cannot write to {folder}: {nearest} is read-only to you. Give another folder.")
 
 
 def _check_files_are_ours(folder: Path, names: Iterable[str]) -> None:
@@ -119,9 +140,26 @@ def _swap_in(folder: Path, draft: Path, new: dict[str, list[str]]) -> None:
             raise
 
 
-def _unused(folder: Path, name: str) -> Path:
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(folder / each for each in names if not os.path.lexists(folder / each))
+def _set_aside(draft: Path) -> Path:
+    """Give the draft the first free name of `new`, `new-2` and so on."""
+    for number in itertools.count(1):
+        kept = draft.with_name("new" if number == 1 else f"new-{number}")
+        if os.path.lexists(kept):
+            continue
+        try:
+            draft.rename(kept)
+            break
+        except OSError:
+            if not os.path.lexists(kept):  # or else another run took the name just now
+                raise
+    return kept
+
+
+def _remove_abandoned_drafts(folder: Path) -> None:
+    for draft in folder.glob(_DRAFTS):
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
+                shutil.rmtree(draft)
 
 
 def _read_manifest(folder: Path) -> dict[str, list[str]]:

@@ -4,6 +4,7 @@ import pytest
 from arch.data import wti
 
 from optimal_pairs.runners import demo_pairs, walk_forward
+from optimal_pairs.runners.output import lock
 from optimal_pairs.strategies import Settings
 
 
@@ -27,3 +28,15 @@ def test_settings_that_do_not_suit_the_monthly_pair_leave_it_out_and_say_so(cli,
     printed = cli("demo", "--rate", rates, "--out", tmp_path / "demo", "--json")
     assert list(json.loads(printed.out)) == ["real", "simulated"]
     assert "oil prices are left out: The rate series starts on 1999-01-01" in printed.err
+
+
+def test_a_demo_writes_none_of_its_folders_while_another_is_saving(cli, tmp_path, monkeypatch):
+    prices = demo_pairs.real_pair()[:130]
+    for name in ("real_pair", "simulated_pair", "crude_pair"):
+        monkeypatch.setattr(demo_pairs, name, lambda: prices)
+    monkeypatch.setattr(lock, "_PATIENCE_SECONDS", 0.05)
+    with lock.locked(tmp_path, "demo"):
+        printed = cli("demo", "--train", 120, "--out", tmp_path, "--json")
+    assert (printed.status, printed.out) == (2, "")
+    assert "Another run has been saving" in printed.err
+    assert list(tmp_path.iterdir()) == []
