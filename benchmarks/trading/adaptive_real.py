@@ -34,7 +34,7 @@ def traded(pair: PricePair, signals: np.ndarray) -> Account:
 
 
 def followed(pair: PricePair, settings: Settings, windows: list[Window] | None = None) -> Account:
-    days, windows = pair.closes.index, windows or plan_windows(pair, settings)
+    days, windows = pair.closes.index, windows or plan_windows(pair, settings, always_fit=True)
     plans = [w.plan if settings is SETTINGS else make_plan(w.estimate, settings, days[w.split.test.start].date())
              for w in windows]  # fmt: skip
     return traded(pair, schedule_of(pair, settings, plans).signals(pair.closes.to_numpy()[settings.train :], settings))
@@ -68,7 +68,7 @@ def qlike_gains(pair: PricePair, windows: list[Window]) -> pd.DataFrame:
 
 def measure_pair(closes: pd.DataFrame) -> tuple[dict[str, Account], pd.DataFrame]:
     pair = as_pair(closes)
-    windows = plan_windows(pair, SETTINGS)
+    windows = plan_windows(pair, SETTINGS, always_fit=True)
     accounts = {
         "Defaults": followed(pair, SETTINGS, windows),
         "GARCH": followed(pair, SETTINGS.replace(volatility="garch"), windows),

@@ -35,7 +35,7 @@ def with_garch(window: Window) -> Plan:
 def mean_utilities(world: Steady, seed: int) -> list[float]:
     """The mean of (1 + R)^gamma on one path: with the true parameters, then for each variant."""
     pair = as_pair(world.closes(seed))
-    market, windows = Market.of(pair[SETTINGS.train :]), plan_windows(pair, SETTINGS)
+    market, windows = Market.of(pair[SETTINGS.train :]), plan_windows(pair, SETTINGS, always_fit=True)
 
     def plans(settings: Settings) -> list[Plan]:
         if settings.policy == SETTINGS.policy:

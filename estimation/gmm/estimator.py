@@ -104,8 +104,8 @@ class GMMEstimator:
     trend: bool
     periods_per_year: float
     method: Method
-    theta_bounds: tuple[float, float]
-    hac_lags: int | None
+    theta_bounds: tuple[float, float] = (-1.0, 0.0)
+    hac_lags: int | None = None
 
     def __post_init__(self) -> None:
         one_of("method", self.method, get_args(Method))

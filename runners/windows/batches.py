@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...feeds.pair import PricePair
 from ...strategies.planning.break_even import why_it_cannot_pay
@@ -19,7 +20,6 @@ from ...strategies.planning.estimate import (
     failure,
     needed_estimate,
 )
-from ...strategies.planning.follower import training_pair
 from ...strategies.planning.planner import PLAN_SETTINGS, make_plan
 from ...strategies.planning.plans import Plan, ZScorePlan
 from ...strategies.rebalancing.signals import FLAT, Signal
@@ -46,7 +46,7 @@ class Job(NamedTuple):
 
     @property
     def training(self) -> PricePair:
-        return training_pair(self.stamps, self.train, self.names)
+        return PricePair(pd.DataFrame(self.train, pd.DatetimeIndex(self.stamps), self.names), None, self.names)
 
 
 class Planned(NamedTuple):
@@ -130,7 +130,7 @@ def _decode(jobs: Sequence[Job], outcome: bytes) -> Iterator[Planned]:
         plans: list[Plan] = []
         for settings, plan in zip(job.variants, record["plans"], strict=True):
             if plan is None:
-                plans.append(make_plan(needed_estimate(job.training, settings), settings, job.first_day))
+                plans.append(make_plan(needed_estimate(job.stamps, job.train, settings), settings, job.first_day))
             elif "bars" in plan:
                 own, rows = np.split(rows, [plan["bars"]])
                 plans.append(_RecordedPlan(confidence=plan["confidence"], rows=own))

@@ -24,7 +24,7 @@ class Window(NamedTuple):
 def plan_windows(
     pair: PricePair, settings: Settings, *, jobs: int = 1, progress: bool = False, always_fit: bool = False
 ) -> list[Window]:
-    """`always_fit` fits each window even if the policy needs no fit, as the baselines do."""
+    """`always_fit` fits each window even if its plan needs no fit, as the baselines and the table of windows do."""
     days = pair.closes.index
     splits = split_dates(days, settings)
     # A task is handed its training bars and nothing later.
@@ -43,5 +43,8 @@ def schedule_of(pair: PricePair, settings: Settings, plans: Sequence[Plan]) -> S
 def _plan_window(
     train: PricePair, settings: Settings, first_day: datetime.date, always_fit: bool
 ) -> tuple[Estimate, Plan]:
-    estimate = (estimate_window if always_fit else needed_estimate)(train, settings)
+    if always_fit:
+        estimate = estimate_window(train, settings)
+    else:
+        estimate = needed_estimate(train.closes.index, train.closes.to_numpy(), settings)
     return estimate, make_plan(estimate, settings, first_day)

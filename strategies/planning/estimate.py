@@ -6,10 +6,11 @@ import numpy as np
 
 from ...errors import PairsError
 from ...estimation.cointegration.engle_granger import EngleGranger, quick_engle_granger
-from ...estimation.cointegration.sizing_posterior import cointegration_probability
-from ...estimation.gmm.estimator import fit_gmm
+from ...estimation.cointegration.sizing_posterior import cointegration_probability, confidence
+from ...estimation.gmm.estimator import GMMEstimator
 from ...estimation.gmm.result import GMMFit
 from ...estimation.model import PairModel
+from ...feeds.frequency import Dates, periods_per_year
 from ...feeds.pair import PricePair
 from ...types import Floats
 from ..settings.fields import Settings, is_fitted
@@ -20,10 +21,12 @@ ESTIMATE_SETTINGS = ("periods_per_year", "estimator", "trend")
 # One window's error must not end a run of thousands. Its plan stands aside, and says why.
 WINDOW_FAULTS = (ValueError, ArithmeticError, RuntimeError, RuntimeWarning)
 
+_GATE = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The fit and the cointegration test. Either is None if it could not be had, and `problem` then says why."""
+    """The fit and the cointegration test. Either is None if it was not needed, or for the reason in `problem`."""
 
     periods_per_year: float
     logs: Floats
@@ -46,21 +49,46 @@ def failure(fault: Exception) -> str:
     return f"{FAILED}: {type(fault).__name__}: {fault}"
 
 
-def needed_estimate(train: PricePair, settings: Settings) -> Estimate:
-    """As much of the window's estimate as the policy needs."""
-    if is_fitted(settings):
-        return estimate_window(train, settings)
-    return Estimate(settings.periods_per_year or train.periods_per_year, np.log(train.closes.to_numpy()))
+def why_no_evidence(pvalue: float, probability: float, settings: Settings) -> str:
+    """The reason to give the pair no capital, or "". The z-score rule has one size, so for it "graded" is a gate."""
+    if settings.evidence == "ignore":
+        return ""
+    if settings.evidence == "gate" or settings.policy == "z-score":
+        return f"no evidence of cointegration: Engle-Granger p is {pvalue:.2f}" if pvalue >= _GATE else ""
+    return "" if confidence(probability) else f"no evidence of cointegration: its probability is {probability:.0%}"
 
 
 def estimate_window(train: PricePair, settings: Settings) -> Estimate:
-    periods = settings.periods_per_year or train.periods_per_year
-    logs = np.log(train.closes.to_numpy())
+    """The whole estimate, to be shown or to be planned on under other settings too."""
+    return _estimate(train.closes.index, _logs(train.closes.to_numpy()), settings, whole=True)
+
+
+def needed_estimate(dates: Dates, closes: Floats, settings: Settings) -> Estimate:
+    """As much of the window's estimate as a plan under these very settings needs.
+
+    The evidence rules out most windows, at a tenth of the cost of a fit. So it comes first, and they are not fitted.
+    """
+    if is_fitted(settings):
+        return _estimate(dates, _logs(closes), settings, whole=False)
+    return Estimate(settings.periods_per_year or periods_per_year(dates), _logs(closes))
+
+
+def _logs(closes: Floats) -> Floats:
+    """Always laid out leg by leg, since the layout sets the order of sums and so their rounding."""
+    return np.log(closes, order="F")
+
+
+def _estimate(dates: Dates, logs: Floats, settings: Settings, *, whole: bool) -> Estimate:
+    periods = settings.periods_per_year or periods_per_year(dates)
     test = None
     try:
         test = quick_engle_granger(logs[:, 0], logs[:, 1])
-        fit = fit_gmm(train, trend=settings.trend, periods_per_year=periods, method=settings.estimator)
-        probability = cointegration_probability(logs)
+        if not whole and settings.policy == "z-score":
+            return Estimate(periods, logs, None, test, test.pvalue)
+        probability = cointegration_probability(logs) if whole or settings.evidence == "graded" else 0.0
+        if not whole and (reason := why_no_evidence(test.pvalue, probability, settings)):
+            return Estimate(periods, logs, None, test, test.pvalue, probability, reason)
+        fit = GMMEstimator(settings.trend, periods, settings.estimator).fit(logs)
     except PairsError as refusal:
         return Estimate(periods, logs, None, test, test.pvalue if test else 1.0, problem=f"no fit: {refusal}")
     except WINDOW_FAULTS as fault:

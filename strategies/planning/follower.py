@@ -3,18 +3,12 @@
 import datetime
 
 import numpy as np
-import pandas as pd
 
-from ...feeds.pair import PricePair
 from ...types import Floats, Stamps
 from ..settings.fields import Settings
 from .estimate import needed_estimate
 from .planner import make_plan
 from .plans import Plan, PlanReader
-
-
-def training_pair(stamps: Stamps, closes: Floats, names: tuple[str, str] = ("first", "second")) -> PricePair:
-    return PricePair(pd.DataFrame(closes, pd.DatetimeIndex(stamps), names), None, names)
 
 
 class Follower:
@@ -40,7 +34,7 @@ class Follower:
     def refit(self, stamps: Stamps, closes: Floats, first_day: datetime.date, *, continuing: bool = True) -> None:
         """Start a window with a plan made from the bars before it, of which it takes as many as the settings say."""
         train = slice(0 if self.settings.expanding else -self.settings.train, None)
-        estimate = needed_estimate(training_pair(stamps[train], closes[train]), self.settings)
+        estimate = needed_estimate(stamps[train], closes[train], self.settings)
         self.begin(make_plan(estimate, self.settings, first_day), continuing=continuing)
 
     def read(self, closes: Floats) -> Floats:

@@ -16,12 +16,10 @@ from ..settings.fields import Settings
 from ..settings.policies import POLICIES
 from .adaptive_plan import AdaptivePlan
 from .break_even import why_it_cannot_pay
-from .estimate import WINDOW_FAULTS, Estimate, failure
+from .estimate import WINDOW_FAULTS, Estimate, failure, why_no_evidence
 from .plans import Plan, PolicyPlan, ZScorePlan, z_score_states
 from .policies import runs_on
 from .refits import window_length
-
-_GATE = 0.05
 
 # Besides its estimate and first day, a plan depends on these settings alone, and on `why_it_cannot_pay`.
 PLAN_SETTINGS = (
@@ -64,10 +62,8 @@ def _solved_plan(estimate: Estimate, settings: Settings, first_day: datetime.dat
         return Plan(reason=estimate.problem)
     if not 0 < fit.model.alpha < 2 * fit.periods_per_year:
         return Plan(reason=f"no mean reversion: alpha is {fit.model.alpha:.3g}")
-    if settings.evidence == "graded" and not confidence(estimate.probability):
-        return Plan(reason=f"no evidence of cointegration: its probability is {estimate.probability:.0%}")
-    if settings.evidence == "gate" and estimate.pvalue >= _GATE:
-        return _shut_gate(estimate)
+    if reason := why_no_evidence(estimate.pvalue, estimate.probability, settings):
+        return Plan(reason=reason)
     if reason := why_it_cannot_pay(estimate, settings):
         return Plan(reason=reason)
 
@@ -103,8 +99,8 @@ def plan_for(policy: Policy, periods_per_year: float) -> PolicyPlan:
 def _z_score_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
     if (test := estimate.test) is None:
         return Plan(reason=estimate.problem)
-    if settings.evidence != "ignore" and estimate.pvalue >= _GATE:
-        return _shut_gate(estimate)
+    if reason := why_no_evidence(estimate.pvalue, estimate.probability, settings):
+        return Plan(reason=reason)
     side = None
     if settings.refit:  # a side carried over from earlier windows would depend on where the prices start
         residuals = estimate.logs[:, 0] - test.intercept - test.slope * estimate.logs[:, 1]
@@ -116,10 +112,6 @@ def _z_score_plan(estimate: Estimate, settings: Settings, first_day: datetime.da
 
 # Any other policy is solved for.
 _PLANNERS = {"adaptive": _adaptive_plan, "z-score": _z_score_plan}
-
-
-def _shut_gate(estimate: Estimate) -> Plan:
-    return Plan(reason=f"no evidence of cointegration: Engle-Granger p is {estimate.pvalue:.2f}")
 
 
 def _cautious_model(fit: GMMFit, estimate: Estimate, settings: Settings, rate: float) -> PairModel:

@@ -22,7 +22,7 @@ def long_run(bars, settings):
     dates = pd.date_range("2020-01-01 00:00:01", periods=len(level), freq="min")
     closes = pd.DataFrame({"A": 100 * np.exp(level + spread), "B": 100 * np.exp(level - spread)}, dates)
     pair = PricePair(closes, None, ("A", "B"))
-    ((_, estimate, plan),) = plan_windows(pair[: settings.train + 1], settings)
+    ((_, estimate, plan),) = plan_windows(pair[: settings.train + 1], settings, always_fit=True)
     aside = Plan(reason="no evidence of cointegration: its probability is 12%")
     splits = split_dates(pair.closes.index, settings)
     windows = [Window(split, estimate, plan if number % 3 else aside) for number, split in enumerate(splits)]

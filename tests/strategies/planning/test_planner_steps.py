@@ -95,7 +95,7 @@ def test_only_a_spread_that_reverts_without_overshooting_is_traded(estimate, alp
 
 def test_only_a_garch_forecast_keeps_the_training_bars_and_the_adaptive_policy_has_no_gate(estimate):
     assert (plan(estimate).training_logs, plan(estimate, volatility="garch").training_logs.shape) == (None, (156, 2))
-    unfitted = needed_estimate(as_pair(CLOSES), Settings(policy="adaptive"))
+    unfitted = needed_estimate(CLOSES.index, CLOSES.to_numpy(), Settings(policy="adaptive"))
     assert (unfitted.fit, unfitted.periods_per_year, plan(unfitted, policy="adaptive", trend=False).confidence) == (
         None,
         52,
