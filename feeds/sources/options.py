@@ -74,6 +74,12 @@ class Reading:
         return (dates >= self.first) & (dates <= self.last)
 
 
+def chosen_end(flags: str) -> pd.Timestamp | None:
+    """The last instant that was asked for, if `Reading.flags` gave an end."""
+    words = shlex.split(flags)
+    return pd.Timestamp(_span(words[words.index("--end") + 1])[1]) if "--end" in words else None
+
+
 def _span(bound: Bound) -> tuple[np.datetime64, np.datetime64]:
     """The first and last instant of a year, month or day. A time of day stands for itself."""
     text = str(bound).strip()

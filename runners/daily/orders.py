@@ -12,6 +12,7 @@ from ...feeds.freshness import last_bar_warnings
 from ...feeds.holdings import AccountHoldings, cash_balance
 from ...feeds.pair import PricePair
 from ...feeds.records import Anomaly, AnomalyKind
+from ...feeds.sources.options import chosen_end
 from ...feeds.table import PriceTable
 from ...presentation import Presentation, Table
 from ...strategies.accounting.bookkeeping import below_maintenance
@@ -69,8 +70,9 @@ def order_fields(
 ) -> OrderFields:
     dates = prices.closes.index
     subject = "/".join(prices.names) if isinstance(prices, PricePair) else ""
+    end = chosen_end(prices.sources[0].flags) if prices.sources else None
     warnings = [
-        *last_bar_warnings(dates).items(),
+        *last_bar_warnings(dates[-settings.train :], calendar=settings.calendar, end=end).items(),
         *rebalance.warnings,
         *account.warnings.items(),
         *(("settings", text) for text in tiny_positions(settings.to_dict(), rebalance.value)),

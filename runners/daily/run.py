@@ -194,7 +194,7 @@ def _window(pair: PricePair, settings: Settings, split: Split) -> dict[str, Any]
     if settings.refit:
         next_refit = pd.Timestamp(period_end(dates[-1].date(), settings.refit).item())
         if frequency_name(dates) == "daily":
-            bars = trading_days_between(dates, dates[-1], next_refit) + 1
+            bars = trading_days_between(dates, dates[-1], next_refit, settings.calendar) + 1
         else:
             bars = window_length(dates[-1].date(), settings.periods_per_year or pair.periods_per_year, settings)
     return {

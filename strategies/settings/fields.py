@@ -15,7 +15,7 @@ from ...errors import PairsError
 from .policies import POLICIES, PolicyName
 from .rates import RateSeries
 from .toml_file import read_toml
-from .validators import Bars, Carry, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
+from .validators import Bars, CalendarName, Carry, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
 
 Fill = Literal["auto", "close", "next-open", "next-close"]
 Solver = Literal["fast", "closed-form", "paper", "differences"]
@@ -109,6 +109,11 @@ class Settings:
     )
     expanding: bool = _setting(False, Switch(), "Fit on all earlier bars, not only the latest.")
     periods_per_year: float | None = _setting(None, OrNone(_POSITIVE), "Bars a year; none reads it from the dates.")
+    calendar: str | None = _setting(
+        None,
+        OrNone(CalendarName()),
+        "An exchange, such as XNYS, whose hours judge today's prices; or none.",
+    )
 
     gamma: float = _setting(
         -4.0,

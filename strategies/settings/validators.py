@@ -77,6 +77,15 @@ class Choice(Kind):
         return one_of(name, word if word in self.choices else value, self.choices)
 
 
+class CalendarName(Kind):
+    metavar = "EXCHANGE"
+
+    def read(self, name: str, value: object) -> str:
+        from ...feeds.parsing.times.sessions import exchange_named
+
+        return exchange_named(str(value))
+
+
 @dataclass(frozen=True)
 class OrNone(Kind):
     """A value that can be switched off, by None or the word "none"."""
