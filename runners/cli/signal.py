@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...strategies.settings.validators import Number
-from .options.account import HoldingsFlag, OrdersFlag, check_orders, note_orders
+from .options.account import HoldingsFlag, OrdersFlag, OrdersFormatFlag, check_orders, in_whole_shares, note_orders
 from .options.data import PairOptions
 from .options.settings import SettingOptions
 from .terminal import JsonFlag, show_summary
@@ -21,6 +21,7 @@ def signal(
     ] = (0.0, 0.0),
     holdings: HoldingsFlag = None,
     orders: OrdersFlag = None,
+    orders_format: OrdersFormatFlag = "plain",
     as_json: JsonFlag = False,
 ) -> None:
     """Today's target weights, no-trade band and orders, or the reason to stay flat.
@@ -39,10 +40,12 @@ def signal(
 
     cash = None if options.cash is None else Number("the cash balance as a number").read("cash", options.cash)
     settings = replace(options, cash=None).load()
-    check_orders(orders, holdings)
+    check_orders(orders, holdings, orders_format)
+    if orders_format == "ib":
+        settings = in_whole_shares(settings)
     advice = advise(pair.load(), settings, cash=cash, holding=holding, holdings=holdings, decimal=pair.decimal)
     if orders:
-        advice.save_orders(orders)
+        advice.save_orders(orders, orders_format=orders_format)
     show_summary(advice, as_json=as_json)
     if orders:
-        note_orders(orders, advice["orders"], settings)
+        note_orders(orders, advice["orders"], settings, orders_format)

@@ -7,7 +7,7 @@ import typer
 
 from ...errors import PairsError
 from ...strategies.settings.validators import Number, OrNone
-from .options.account import HoldingsFlag, OrdersFlag, check_orders, note_orders
+from .options.account import HoldingsFlag, OrdersFlag, OrdersFormatFlag, check_orders, in_whole_shares, note_orders
 from .options.data import TableOptions
 from .options.run import GroupOptions, RunOptions
 from .options.settings import OutFlag, SettingOptions
@@ -45,6 +45,7 @@ def study(
     ] = None,
     holdings: HoldingsFlag = None,
     orders: OrdersFlag = None,
+    orders_format: OrdersFormatFlag = "plain",
     out: OutFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -76,7 +77,9 @@ def study(
 
     if advising and neighbours is None:
         raise PairsError(NEEDS_NEIGHBOURS)
-    check_orders(orders, holdings)
+    check_orders(orders, holdings, orders_format)
+    if orders_format == "ib":
+        settings = in_whole_shares(settings)
     if out:
         check_folder(out, FILES if neighbours else [name for name in FILES if name != "series.csv"])
     groups, prices = grouping.load(), table.load()
@@ -86,9 +89,9 @@ def study(
         result.save(out)
     advice = net_orders(result.prices, settings, today_of(result), account) if advising else None
     if advice and orders:
-        advice.save_orders(orders)
+        advice.save_orders(orders, orders_format=orders_format)
     show_summary(advice or result.summary(), as_json=as_json)
     if advice and orders:
-        note_orders(orders, advice["orders"], settings)
+        note_orders(orders, advice["orders"], settings, orders_format)
     if out:
         note_written(out)

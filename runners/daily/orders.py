@@ -8,6 +8,7 @@ from typing import NamedTuple, Self, TypedDict, get_args
 
 import pandas as pd
 
+from ...checks import one_of
 from ...feeds.freshness import last_bar_warnings
 from ...feeds.holdings import AccountHoldings, cash_balance
 from ...feeds.pair import PricePair
@@ -21,8 +22,9 @@ from ...strategies.settings.fields import Fill, Settings
 from ...strategies.settings.rates import rate_notes
 from ...text import listed, printable
 from ..evaluation.verdict import tiny_positions
-from ..output.basket import Order, orders_between, write_orders
+from ..output.basket import Order, OrdersFormat, orders_between, write_basket, write_orders
 from ..output.tables import PrintableSummary
+from .ib_basket import ib_rows
 
 _FORMAT = 1
 _MOST_WARNINGS = 12
@@ -115,9 +117,15 @@ def why_closed_out(equity: float, gross: float, settings: Settings) -> str | Non
 class Orders(PrintableSummary):
     """`OrderFields` and more, as plain JSON values."""
 
-    def save_orders(self, path: str | PathLike[str]) -> None:
-        """Write the orders as a CSV of symbol, side and quantity. Only a file of earlier orders is ever replaced."""
-        write_orders(path, self["orders"])
+    def save_orders(self, path: str | PathLike[str], *, orders_format: OrdersFormat = "plain") -> None:
+        """Write the orders as a CSV. Only a file of earlier orders is ever replaced.
+
+        "plain" has symbol, side and quantity. "ib" is for Interactive Brokers' BasketTrader, and needs whole lots.
+        """
+        if one_of("orders_format", orders_format, get_args(OrdersFormat)) == "plain":
+            write_orders(path, self["orders"])
+        else:
+            write_basket(path, ib_rows(self["orders"], by_symbol(self, "target_shares"), _futures(self), self["date"]))
 
     def presentation(self) -> Presentation:
         # Faults in earlier prices follow the table. Any other warning bears on today's orders, and stands above them.
@@ -146,6 +154,22 @@ class Orders(PrintableSummary):
 
     def _facts(self) -> Iterator[tuple[str, str]]:
         raise NotImplementedError
+
+
+def by_symbol(orders: Orders, key: str) -> dict[str, float]:
+    """A pair lists its figures by leg, and a netted account by symbol."""
+    values = orders[key]
+    if isinstance(values, dict):
+        return dict(values)
+    return dict(zip(orders.get("symbols", orders["pair"]), values, strict=True))
+
+
+def _futures(orders: Orders) -> set[str]:
+    """The contracts, with those that a roll leaves."""
+    if not any(orders.get("futures", ())):
+        return set()
+    kinds = by_symbol(orders, "futures")
+    return {symbol for symbol in [*kinds, *(order["symbol"] for order in orders["orders"])] if kinds.get(symbol, True)}
 
 
 def price_faults(warnings: Sequence[Mapping[str, str]], place: str) -> list[str]:

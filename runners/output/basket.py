@@ -3,10 +3,10 @@
 import csv
 import io
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from ...atomic import write_atomically
 from ...errors import PairsError
@@ -14,6 +14,10 @@ from ...text import csv_safe, printable
 
 _HEADER = ("symbol", "side", "quantity")
 _DIGITS_SHOWN = 4
+
+OrdersFormat = Literal["plain", "ib"]
+IB_HEADER = ("Action", "Quantity", "Symbol", "SecType", "Exchange", "Currency", "TimeInForce", "OrderType")
+IB_MONTH = "LastTradingDayOrContractMonth"
 
 
 class Order(TypedDict):
@@ -32,6 +36,10 @@ def orders_between(held: Mapping[str, float], wanted: Mapping[str, float]) -> li
     ]
 
 
+def is_whole(shares: float) -> bool:
+    return round(shares, 6) % 1 == 0
+
+
 def quantity_text(shares: float, sign: str = "") -> str:
     """For reading: a number of lots in full, and any other to two decimals or four digits, whichever is finer."""
     exact = _exact(shares)
@@ -45,11 +53,15 @@ def orders_text(orders: Iterable[Order]) -> str:
 
 
 def write_orders(path: str | os.PathLike[str], orders: Iterable[Order]) -> None:
+    rows = [(csv_safe(o["symbol"]), o["side"].upper(), f"{_exact(o['shares']).normalize():f}") for o in orders]
+    write_basket(path, [_HEADER, *rows])
+
+
+def write_basket(path: str | os.PathLike[str], rows: Iterable[Sequence[str]]) -> None:
     """Whole or not at all. Without orders the file has only its header, so that none of yesterday's remain."""
     check_orders_file(path)
     text = io.StringIO()
-    rows = [(csv_safe(o["symbol"]), o["side"].upper(), f"{_exact(o['shares']).normalize():f}") for o in orders]
-    csv.writer(text, lineterminator="\n").writerows([_HEADER, *rows])
+    csv.writer(text, lineterminator="\n").writerows(rows)
     try:
         write_atomically(Path(path).expanduser().resolve(), text.getvalue().encode())
     except OSError as fault:
@@ -71,8 +83,9 @@ def check_orders_file(path: str | os.PathLike[str]) -> None:
 def _holds_orders(file: Path) -> bool:
     with file.open(encoding="utf-8-sig", errors="replace") as text:
         header, *rows = [line.split(",") for line in text.read(4096).splitlines()[:2]] or [list(_HEADER)]
+    is_ours = tuple(header) in (_HEADER, IB_HEADER, (*IB_HEADER, IB_MONTH))
     # A list of holdings can have the same headings, with long and short for its sides.
-    return tuple(header) == _HEADER and all({"BUY", "SELL"} & set(row) for row in rows)
+    return is_ours and all({"BUY", "SELL"} & set(row) for row in rows)
 
 
 def _exact(shares: float) -> Decimal:
