@@ -22,8 +22,8 @@ class HedgePrior(NamedTuple):
 
     @classmethod
     def of(cls, logs: Floats) -> Self:
-        returns = np.diff(logs, axis=0)
-        (var1, covariance), (_, var2) = returns.T @ returns
+        returns = logs[1:] - logs[:-1]
+        var1, covariance, _, var2 = (returns.T @ returns).flat
         unshared = math.sqrt(max(1 - covariance**2 / (var1 * var2), 1e-16))
         return cls(-math.copysign(math.sqrt(var1 / var2), covariance), unshared)
 

@@ -32,31 +32,42 @@ class EngleGranger:
 
 def normal_scores(statistics: Floats) -> Floats:
     """The standard normal quantiles of the statistics' p-values."""
-    within = np.clip(statistics, _LOWEST, _HIGHEST)
-    scores = np.where(within <= _SWITCH, np.polyval(_LEFT_TAIL, within), np.polyval(_BODY, within))
-    return np.select([statistics < _LOWEST, statistics > _HIGHEST], [-np.inf, np.inf], scores)
+    within = np.minimum(np.maximum(statistics, _LOWEST), _HIGHEST)
+    scores = np.where(within <= _SWITCH, _polynomial(_LEFT_TAIL, within), _polynomial(_BODY, within))
+    return np.where(statistics < _LOWEST, -np.inf, np.where(statistics > _HIGHEST, np.inf, scores))
+
+
+def _polynomial(terms: tuple[float, ...], at: Floats) -> Floats:
+    """`np.polyval`, which takes ten times as long over one number."""
+    value = terms[0] * at + terms[1]
+    for term in terms[2:]:
+        value = value * at + term
+    return value
 
 
 def quick_engle_granger(log1: Floats, log2: Floats, *, lags: int = 1) -> EngleGranger:
     """Test two series of log prices for cointegration, with a constant and `lags` lagged differences."""
     if len(log1) < 2 * lags + 10:
         raise FitError(f"Only {len(log1)} bars; a cointegration test with {lags} lags needs {2 * lags + 10}.")
-    if np.ptp(log1) == 0 or np.ptp(log2) == 0:
+    if (log1 == log1[0]).all() or (log2 == log2[0]).all():
         raise FitError("A price is constant in this window.")
     slope, residual = regression(log1, log2)
-    if residual.std() <= 1e-8 * log1.std():
+    bars = len(log1)
+    mean1, mean2 = log1.sum() / bars, log2.sum() / bars
+    unexplained = residual @ residual
+    if unexplained <= 1e-16 * ((log1 - mean1) @ (log1 - mean1)):
         raise FitError("One price is an exact function of the other in this window.")
     return EngleGranger(
         statistic=float(dickey_fuller(residual, lags)),
-        intercept=float(log1.mean() - slope * log2.mean()),
+        intercept=float(mean1 - slope * mean2),
         slope=float(slope),
-        residual_sd=float(residual.std()),
+        residual_sd=math.sqrt(unexplained / bars),
     )
 
 
 def regression(log1: Floats, log2: Floats) -> tuple[Floats, Floats]:
     """The slope and residual of `log1` on a constant and `log2`. Bars run along the last axis."""
-    x, y = log1 - log1.mean(axis=-1, keepdims=True), log2 - log2.mean(axis=-1, keepdims=True)
+    x, y = (logs - logs.sum(axis=-1, keepdims=True) / logs.shape[-1] for logs in (log1, log2))
     slope = (x * y).sum(axis=-1) / (y * y).sum(axis=-1)
     return slope, x - slope[..., None] * y
 
@@ -70,7 +81,7 @@ def dickey_fuller(series: Floats, lags: int) -> Floats:
 
 def dickey_fuller_terms(series: Floats, lags: int) -> list[Floats]:
     """The `lags` earlier changes, the level and the next change, aligned along the last axis."""
-    changes = np.diff(series)
+    changes = series[..., 1:] - series[..., :-1]
     count = changes.shape[-1] - lags
     return [*(changes[..., lag : lag + count] for lag in range(lags)), series[..., lags:-1], changes[..., lags:]]
 

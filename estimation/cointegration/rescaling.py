@@ -1,6 +1,7 @@
 """Weighing each bar by its forecast volatility, so that a few wild bars do not decide a regression."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,16 +37,29 @@ def local_variances(changes: Floats) -> Floats:
 
     Of a constant and a few moving averages, the one is taken that best predicts each square from the other bars.
     """
-    squares = changes**2 / np.mean(changes**2)
-    candidates = [np.ones_like(squares)]
+    squares = changes**2 * (len(changes) / (changes @ changes))
+    candidates = np.ones((1 + len(_BANDWIDTHS), len(squares)))
+    for row, (kernel, factors) in enumerate(_smoothers(len(squares)), 1):
+        candidates[row] = factors * _smoothed(squares, kernel) + _FLOOR
+    variances = np.maximum(candidates, squares / (_JUMP**2 * 2 / math.pi))
+    return np.asarray(variances[(np.log(variances) + squares / variances).sum(axis=1).argmin()])
+
+
+@lru_cache(maxsize=4)
+def _smoothers(count: int) -> list[tuple[Floats, Floats]]:
+    """For each bandwidth, weights that leave out the middle bar, and what scales their sum at each of `count` bars."""
+    smoothers = []
     for bandwidth in _BANDWIDTHS:
         reach = 5 * bandwidth
         kernel = np.exp(-np.abs(np.arange(-reach, reach + 1)) / bandwidth)
         kernel[reach] = 0
-        sums, counts = (np.convolve(series, kernel)[reach:-reach] for series in (squares, candidates[0]))
-        candidates.append((1 - _FLOOR) * sums / counts + _FLOOR)
-    variances = np.maximum(candidates, squares / (_JUMP**2 * 2 / math.pi))
-    return np.asarray(variances[np.argmin((np.log(variances) + squares / variances).sum(axis=1))])
+        smoothers.append((kernel, (1 - _FLOOR) / _smoothed(np.ones(count), kernel)))
+    return smoothers
+
+
+def _smoothed(series: Floats, kernel: Floats) -> Floats:
+    reach = len(kernel) // 2
+    return np.convolve(series, kernel)[reach:-reach]
 
 
 def choose_lags(series: Floats) -> int:

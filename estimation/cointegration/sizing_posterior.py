@@ -10,6 +10,8 @@ c is the part of a move that is noise in the closes. Without it, or without d_t,
 m and s are integrated exactly under flat priors (s in logs); k, c and the hedge ratio are summed over grids.
 """
 
+import math
+
 import numpy as np
 
 from ...types import Floats
@@ -26,6 +28,10 @@ _TILT_SCALE = 0.18
 # Clean closes have a third of the prior. The nodes are about two standard errors apart on two years of days.
 NOISES = np.sin(np.linspace(0, 1, 11))
 NOISE_PRIOR = np.where(NOISES == 0, 1 / 3, 1 / 15)
+# For each c, what the move before a block of bars, and then each change in the block, adds to the block's moves.
+_BLOCK = 16
+_LAGS = np.arange(_BLOCK) - np.arange(-1, _BLOCK)[:, None]
+_FILTERS = NOISES[:, None, None] ** np.abs(_LAGS) * (_LAGS >= 0)
 
 
 def cointegration_probability(logs: Floats) -> float:
@@ -37,11 +43,12 @@ def cointegration_probability(logs: Floats) -> float:
     basis = prior.basis(logs)
     tilts, weights = tilt_nodes(basis, _TILT_SCALE * prior.unshared)
     speeds = (_FEWEST_REVERSIONS / (len(logs) - 1)) ** ((np.arange(_SPEEDS) + 0.5) / _SPEEDS)
-    walk, reverting = log_likelihoods(np.diff(basis), local_variances(np.diff(basis[0])), tilts, speeds)
-    log_noise_prior = np.log(NOISE_PRIOR)[:, None]
-    factors = _log_sum(_log_sum(reverting) + log_noise_prior) - _log_sum(walk + log_noise_prior)
-    log_odds = _log_sum(factors + np.log(weights / _SPEEDS))
-    return float(1 + np.tanh(log_odds / 2)) / 2
+    changes = basis[:, 1:] - basis[:, :-1]
+    walk, reverting = log_likelihoods(changes, local_variances(changes[0]), tilts, speeds)
+    factors = _log_mixture(reverting) - _log_mixture(walk[None])
+    largest = factors.max()
+    log_odds = largest + math.log(weights @ np.exp(factors - largest))
+    return (1 + math.tanh(log_odds / 2)) / 2
 
 
 def confidence(probability: float) -> float:
@@ -51,11 +58,15 @@ def confidence(probability: float) -> float:
 
 def tilt_nodes(basis: Floats, scale: float) -> tuple[Floats, Floats]:
     """Nodes over the tilt and their prior weights. Some sit on the likelihood's peak, which twins make very narrow."""
-    spread, turn = basis - basis.mean(axis=1, keepdims=True)
-    slope = spread @ turn / (turn @ turn)
-    peak = -slope + _PEAK_NODES * (spread - slope * turn).std() / turn.std()
-    tilts = np.unique(np.concatenate([scale * _PRIOR_NODES, peak]))
-    weights = np.gradient(tilts) * (1 + (tilts / scale) ** 2 / 4) ** -2.5
+    spread, turn = basis - basis.sum(axis=1, keepdims=True) / basis.shape[1]
+    turn_squares = turn @ turn
+    slope = spread @ turn / turn_squares
+    residual = spread - slope * turn
+    peak = -slope + _PEAK_NODES * math.sqrt(residual @ residual / turn_squares)
+    tilts = np.concatenate([scale * _PRIOR_NODES, peak])
+    tilts.sort()
+    edges = np.concatenate([2 * tilts[:1] - tilts[1], tilts, 2 * tilts[-1:] - tilts[-2]])
+    weights = (edges[2:] - edges[:-2]) * (1 + (tilts / scale) ** 2 / 4) ** -2.5
     return tilts, weights / weights.sum()
 
 
@@ -65,35 +76,49 @@ def log_likelihoods(changes: Floats, variances: Floats, tilts: Floats, speeds: F
     `changes` are those of `HedgePrior.basis`. A reverting spread starts from its stationary law.
     """
     bars = changes.shape[1]
-    moves = _without_noise(changes)
-    terms = np.concatenate([moves, moves.cumsum(axis=-1) - moves, np.ones_like(moves[:, :1])], axis=1)
-    gram = (terms / variances) @ terms.swapaxes(1, 2)
-    v = np.array([np.ones_like(tilts), tilts])
+    terms = np.empty((len(NOISES), 5, bars))
     move, level = slice(0, 2), slice(2, 4)
-    walk, pull, square = (
-        ((gram[:, rows, columns] @ v) * v).sum(axis=1)
-        for rows, columns in [(move, move), (move, level), (level, level)]
-    )
-    net_move, total = gram[:, 4, move] @ v, gram[:, 4, level] @ v
+    terms[:, move] = moves = _without_noise(changes)
+    terms[:, level, 0] = 0
+    moves[..., :-1].cumsum(axis=-1, out=terms[:, level, 1:])
+    terms[:, 4] = 1
+    gram = (terms * (1 / variances)) @ terms.swapaxes(1, 2)
 
-    k = speeds[:, None, None]
+    # The sums of squares are quadratic forms in (1, tilt), so they are put together before the tilts come in.
+    k = speeds[:, None, None, None]
     start_precision = k * (2 - k) / variances[0]
     mean_precision = start_precision + k**2 * gram[0, 4, 4]
-    squares = walk + k * (2 * pull + k * square) - (k * (net_move + k * total)) ** 2 / mean_precision
+    drift = k * (gram[:, 4:, move] + k * gram[:, 4:, level])
+    forms = gram[:, move, move] + k * (2 * gram[:, move, level] + k * gram[:, level, level])
+    forms -= drift.swapaxes(2, 3) * drift / mean_precision
+    powers = np.array([np.ones(len(tilts)), tilts, tilts, tilts**2])
+    walk = gram[:, move, move].reshape(-1, 4) @ powers
+    squares = (forms.reshape(-1, 4) @ powers).reshape(len(speeds), *walk.shape)
     # Rounding can take the squares of a spread that never moves below zero.
-    squares = np.maximum(squares, 1e-12 * walk)
-    return -bars / 2 * np.log(walk), (np.log(start_precision / mean_precision) - bars * np.log(squares)) / 2
+    reverting = -bars / 2 * np.log(np.maximum(squares, 1e-12 * walk))
+    reverting += np.log(start_precision / mean_precision)[..., 0] / 2
+    return -bars / 2 * np.log(walk), reverting
 
 
 def _without_noise(changes: Floats) -> Floats:
-    """For each c, the moves u[t] = changes[t] + c u[t-1]. Each pass doubles the lags that are summed."""
-    moves = np.repeat(changes[None], len(NOISES), axis=0)
-    for lag in 2 ** np.arange(7):
-        moves[..., lag:] += NOISES[:, None, None] ** lag * moves[..., :-lag]
-    return moves
+    """For each c, the moves u[t] = changes[t] + c u[t-1], by one matrix product for all the blocks of bars."""
+    bars = changes.shape[1]
+    padded = np.zeros((2, bars + -bars % _BLOCK))
+    padded[:, :bars] = changes
+    blocks = padded.reshape(2, -1, _BLOCK)
+    # The last move of each block, by block, leg and c. Each pass doubles the earlier blocks that are summed.
+    ends = blocks.swapaxes(0, 1) @ _FILTERS[:, 1:, -1].T
+    for lag in (1, 2, 4, 8):
+        ends[lag:] += NOISES ** (_BLOCK * lag) * ends[:-lag]
+    inputs = np.zeros((len(NOISES), *blocks.shape[:2], 1 + _BLOCK))
+    inputs[:, :, 1:, 0] = ends[:-1].T
+    inputs[..., 1:] = blocks
+    return (inputs.reshape(len(NOISES), -1, 1 + _BLOCK) @ _FILTERS).reshape(len(NOISES), 2, -1)[..., :bars]
 
 
-def _log_sum(logs: Floats) -> Floats:
-    """Down the first axis. SciPy's logsumexp would take longer than all the rest."""
-    largest = logs.max(axis=0)
-    return np.asarray(largest + np.log(np.exp(logs - largest).sum(axis=0)))
+def _log_mixture(logs: Floats) -> Floats:
+    """By tilt, the log of the likelihood averaged over the speeds and over the prior of the noise."""
+    largest = logs.max(axis=(0, 1))
+    # Nothing so unlikely counts, and exp is slow where it underflows.
+    likelihoods = np.exp(np.maximum(logs - largest, -100.0))
+    return np.asarray(largest + np.log(NOISE_PRIOR @ likelihoods.sum(axis=0) / len(logs)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...types import Floats
+from .small_matrices import qr
 
 
 def sandwich(means: Floats, jacobian: Floats, weights: Floats, noise: Floats) -> tuple[Floats, float]:
@@ -12,9 +13,9 @@ def sandwich(means: Floats, jacobian: Floats, weights: Floats, noise: Floats) ->
     Hansen's statistic when the weights are efficient, and has the same limit when they are not.
     """
     size = jacobian.shape[1]
-    q, r = np.linalg.qr(weights @ jacobian, mode="complete")
-    influence = np.linalg.solve(r[:size], q[:, :size].T @ weights)
-    unmoved = np.linalg.qr(weights.T @ q[:, size:])[0].T
+    q, r = qr(weights @ jacobian, complete=True)
+    influence = np.linalg.solve(r, q[:, :size].T @ weights)
+    unmoved = qr(weights.T @ q[:, size:])[0].T
     misfit = unmoved @ means
     j_statistic = misfit @ np.linalg.solve(unmoved @ noise @ unmoved.T, misfit)
     return influence @ np.linalg.cholesky(noise), float(j_statistic)

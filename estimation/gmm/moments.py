@@ -19,6 +19,7 @@ import numpy as np
 
 from ...types import Floats
 from ..errors import FitError
+from .small_matrices import qr
 
 # The optimiser's coordinates, each of order one whatever the unit of price and the length of a bar:
 DRIFT = slice(0, 2)  # mean return a bar, in standard deviations
@@ -48,6 +49,8 @@ class Point(NamedTuple):
     rho: float
     residuals: Floats
     means: Floats
+    sphere: tuple[Floats, Floats, Floats]  # the spread's direction, as `on_sphere` gives it
+    loadings: Floats
 
 
 class Moments:
@@ -70,8 +73,9 @@ class Moments:
         d1, d2 = np.exp(self.start[LEVEL])
         self._from_white = gaussian_root(d1, d2, math.tanh(self.start[RHO]))
         self._whitener = np.linalg.inv(self._from_white)
-        self._products = (self.instruments[:, None] * (self.instruments / self.count)).reshape(16, -1).T
-        self._spread_loadings = self._spreads @ self.instruments.T / self.count
+        self._averaging = np.ascontiguousarray(self.instruments.T / self.count)
+        self._products = (self._averaging[:, None] * self.instruments.T[..., None]).reshape(-1, 16)
+        self._spread_loadings = self._spreads @ self._averaging
         self._fixed_loadings = np.zeros((4, 4, len(self.start)))
         self._fixed_loadings[_LEGS, 0, DRIFT.start + _LEGS] = -self.scale
         self._fixed_loadings[2 + _LEGS, 0, LEVEL.start + _LEGS] = 1
@@ -101,7 +105,8 @@ class Moments:
 
     def at(self, coordinates: Floats) -> Point:
         column = coordinates[:, None]
-        spread = on_sphere(coordinates[TURN])[0] @ self._spreads
+        sphere = on_sphere(coordinates[TURN])
+        spread = sphere[0].dot(self._spreads)
         deviations = np.exp(column[LEVEL] + column[THETA] * self._states[:2])
         variances = deviations**2
         surprises = self._returns + variances / 2 - self.scale[:, None] * (column[DRIFT] + column[PULL] * spread)
@@ -110,8 +115,10 @@ class Moments:
         raw[:2] = surprises
         raw[2:4] = surprises**2 - variances
         raw[4] = surprises[0] * surprises[1] - rho * deviations[0] * deviations[1]
-        means = (self._whitener @ (raw @ self.instruments.T)).ravel() / self.count
-        return Point(coordinates, surprises, deviations, rho, raw, means)
+        means = self._whitener.dot(raw.dot(self._averaging)).ravel()
+        return Point(
+            coordinates, surprises, deviations, rho, raw, means, sphere, self._loadings(coordinates, *sphere[:2])
+        )
 
     def by_bar(self, point: Point) -> Floats:
         """Each bar's twenty moments, a column a bar."""
@@ -125,7 +132,7 @@ class Moments:
         slopes = np.array([ones, v1, v2, e1, e2, v1 * (e1 - 1), v2 * (e2 - 1), v1 * e2 - tied, v2 * e1 - tied, both])
         averages = (slopes @ self._products).reshape(-1, 4, 4)
         by_channel = (_SLOPE_FACTORS[..., None, None] * averages[_SLOPES]).swapaxes(1, 2).reshape(5, 4, 16)
-        raw = by_channel @ self._loadings(point)
+        raw = by_channel @ point.loadings
         raw[4, :, RHO] = -(1 - point.rho**2) * averages[-1, 0]
         return (self._whitener @ raw.reshape(5, -1)).reshape(20, -1)
 
@@ -140,10 +147,10 @@ class Moments:
         # The second derivatives in each two channels, in the order of _CURVATURES.
         second = [*on_square, weights[4], *mixed, *crossed, *on_log, crossed[0] * variances[1] - tied]
         averages = (np.array([*second, *on_surprise, on_product]) @ self._products).reshape(-1, 4, 4)
-        loadings = self._loadings(point)
+        loadings = point.loadings
         # Half of the answer: adding its transpose completes it.
         half = loadings.T @ averages[_CURVATURES].swapaxes(1, 2).reshape(16, 16) @ loadings / 2
-        _, turns, bends = on_sphere(point.coordinates[TURN])
+        _, turns, bends = point.sphere
         on_direction = self.scale[:, None] * (averages[-3:-1, 0] @ self._spread_loadings.T)
         half[PULL, TURN] -= on_direction @ turns.T
         half[TURN, TURN] -= bends @ (point.coordinates[PULL] @ on_direction) / 2
@@ -151,32 +158,34 @@ class Moments:
         half[RHO, RHO] += point.rho * (1 - point.rho**2) * averages[-1, 0, 0]
         return np.asarray(half + half.T)
 
-    def _loadings(self, point: Point) -> Floats:
+    def _loadings(self, coordinates: Floats, direction: Floats, turns: Floats) -> Floats:
         """The channels' derivatives as sums of the instruments: four rows a channel, and a column a coordinate."""
-        direction, turns, _ = on_sphere(point.coordinates[TURN])
+        spread, turned = direction.dot(self._spread_loadings), turns.dot(self._spread_loadings).T
         loadings = self._fixed_loadings.copy()
-        for leg, scale in enumerate(self.scale):
-            loadings[leg, :, PULL.start + leg] = -scale * direction @ self._spread_loadings
-            loadings[leg, :, TURN] = -scale * point.coordinates[PULL.start + leg] * (turns @ self._spread_loadings).T
+        for leg, scale in enumerate(self.scale.tolist()):
+            loadings[leg, :, PULL.start + leg] = -scale * spread
+            loadings[leg, :, TURN] = -scale * coordinates[PULL.start + leg] * turned
         return loadings.reshape(16, -1)
 
 
 def on_sphere(angles: Floats) -> tuple[Floats, Floats, Floats]:
     """The unit vector at a longitude, or at a longitude and latitude, with its first and second derivatives."""
-    size = len(angles)
-    longitude, latitude = angles[0], angles[1] if size == 2 else 0.0
-    c, s, up_c, up_s = math.cos(longitude), math.sin(longitude), math.cos(latitude), math.sin(latitude)
+    c, s = math.cos(angles[0]), math.sin(angles[0])
+    if len(angles) == 1:
+        circle = np.array([c, s, -s, c, -c, -s]).reshape(3, 1, 1, 2)
+        return circle[0, 0, 0], circle[1, 0], circle[2]
+    up_c, up_s = math.cos(angles[1]), math.sin(angles[1])
     vector = np.array([c * up_c, s * up_c, up_s])
     first = np.array([[-s * up_c, c * up_c, 0], [-c * up_s, -s * up_s, up_c]])
     mixed = [s * up_s, -c * up_s, 0]
     second = np.array([[[-c * up_c, -s * up_c, 0], mixed], [mixed, -vector]])
-    return vector[: size + 1], first[:size, : size + 1], second[:size, :size, : size + 1]
+    return vector, first, second
 
 
 def orthonormal(series: Floats) -> tuple[Floats, Floats]:
     """Uncorrelated rows of mean square one, and the lower triangle that turns them back into the rows of `series`."""
-    q, r = np.linalg.qr(series.T)
-    if (np.abs(r.diagonal()) <= _COLLINEAR * np.linalg.norm(r, axis=0)).any():
+    q, r = qr(series.T)
+    if (r.diagonal() ** 2 <= _COLLINEAR**2 * (r * r).sum(axis=0)).any():
         raise FitError("One price is an exact function of the other, or of time, in this window.")
     factors = np.sign(r.diagonal())[:, None] * math.sqrt(len(q))
     return np.ascontiguousarray(q.T * factors), (r / factors).T

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...types import Floats
 from .moments import Moments, Point
+from .small_matrices import definite_inverse
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 30
@@ -61,16 +62,15 @@ def _within(coordinates: Floats, bounds: Bounds) -> Floats:
 def _bounded_step(gradient: Floats, hessian: Floats, scale: Floats, origin: Floats, bounds: Bounds) -> Floats:
     """Go down the quadratic model; a coordinate that meets its bound stays there while the others go on."""
     down, up = bounds.lower - origin, bounds.upper - origin
-    free = np.flatnonzero(np.where(gradient > 0, down, up) != 0)
-    curvatures, axes = np.linalg.eigh((hessian * scale * scale[:, None])[free][:, free])
+    (free,) = np.where(gradient > 0, down, up).nonzero()
+    down, up, scales = down[free], up[free], scale[free] * scale[free, None]
     # Where the surface curves downward, the mirror image of the curvature still leads downhill.
-    axes *= scale[free, None]
-    inverse = (axes / np.maximum(np.abs(curvatures), 1e-14)) @ axes.T
-    step = np.zeros_like(origin)
-    direction = -inverse @ gradient[free]
+    inverse = definite_inverse(hessian[free[:, None], free] * scales) * scales
+    step = np.zeros(len(origin))
+    direction = -inverse.dot(gradient[free])
     while True:
-        room = np.where(direction < 0, down[free], up[free]) - step[free]
-        shares = np.divide(room, direction, out=np.ones_like(room), where=direction != 0)
+        room = np.where(direction < 0, down, up) - step[free]
+        shares = np.divide(room, direction, out=np.ones(len(room)), where=direction != 0)
         first = shares.argmin()
         if shares[first] >= 1:
             step[free] += direction

@@ -23,7 +23,9 @@ def model_weights(moments: Moments, start: Point, lags: int) -> Floats:
     """
     by_instrument = newey_west(moments.by_bar(start)[8:], lags).reshape(3, 4, 3, 4)
     weights = np.eye(20)
-    weights[8:, 8:] = np.kron(inverse_root(by_instrument.trace(axis1=1, axis2=3) / 4), np.eye(4))
+    pooled = inverse_root(by_instrument.trace(axis1=1, axis2=3) / 4)
+    for first in range(8, 12):
+        weights[first::4, first::4] = pooled
     return weights
 
 

@@ -7,8 +7,10 @@ linearised about the last step, so it takes one banded solve and has no iteratio
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,22 @@ _STEPS = 8
 _GRID_DEVIATIONS, _POINTS = 3.6, 16
 
 
+class _Side(NamedTuple):
+    """What a mesh has that is the same for every problem."""
+
+    points: Floats
+    stencils: Floats
+    widths: Floats
+    spline: Callable[[Floats], Floats]
+
+
+@cache
+def _side(cells: int, fineness: float) -> _Side:
+    half = round(cells * fineness)
+    points = np.sinh((np.arange(-half, half) + 0.5) / half * cells / _CELLS_A_UNIT)
+    return _Side(points, *_stencils(points), _spline(points))
+
+
 class Differences:
     """Solutions of one problem, with the boundary so many coarse cells from the centre and each cell subdivided."""
 
@@ -36,15 +54,14 @@ class Differences:
 
     def solve(self, cells: int, fineness: float) -> Floats:
         """psi at the Chebyshev points of the likely prices, which are the same for every mesh."""
-        half, steps = round(cells * fineness), round(_STEPS * fineness * self._time_factor)
-        side = np.sinh((np.arange(-half, half) + 0.5) / half * cells / _CELLS_A_UNIT)
+        side, steps = _side(cells, fineness), round(_STEPS * fineness * self._time_factor)
         bounded = _with_volatility_bounded(self._problem, 2 ** (cells / 2 - 1.5))
-        psi = _march(self._problem, Coefficients(bounded, self._mesh_box, side, side), side, steps)
+        psi = _march(self._problem, Coefficients(bounded, self._mesh_box, side.points, side.points), side, steps)
 
         nodes = chebyshev.nodes(_POINTS)
         z, y = self._grid_box.from_square(0.0, np.repeat(nodes, _POINTS), np.tile(nodes, _POINTS))
-        on_p, on_q = _spline(side, np.array(self._mesh_box.to_square(0.0, z, y)))
-        on_time = _spline(np.linspace(-1, 1, steps + 1), chebyshev.nodes(_POINTS * self._time_factor))
+        on_p, on_q = side.spline(np.array(self._mesh_box.to_square(0.0, z, y)))
+        on_time = _on_time(steps, _POINTS * self._time_factor)
         return (on_time @ ((on_p @ psi) * on_q).sum(axis=2)).reshape(-1, _POINTS, _POINTS)
 
     def grid(self, psi: Floats) -> StrategyGrid:
@@ -61,17 +78,19 @@ def _with_volatility_bounded(problem: Problem, factor: float) -> Problem:
     return replace(problem, volatility=(partial(bounded, 0), partial(bounded, 1)))
 
 
-def _march(problem: Problem, coefficients: Coefficients, side: Floats, steps: int) -> Floats:
+def _march(problem: Problem, coefficients: Coefficients, side: _Side, steps: int) -> Floats:
     """psi at even ticks of the grid's clock."""
-    speed, count = clock_speed(problem), len(side)
+    speed, count = clock_speed(problem), len(side.points)
     times = times_left(np.linspace(-1, 1, steps + 1), problem.horizon, speed)
     lengths = (times + 1 / speed) * math.log1p(speed * problem.horizon) / steps
-    stencils, widths = _stencils(side)
+    stencils, widths = side.stencils, side.widths
     psi = np.zeros((steps + 1, count, count))
-    for step, k in enumerate(coefficients.at(times[1:]).reshape(steps, 6, count, count), 1):
+    by_step = coefficients.at(times[1:2]).repeat(steps, axis=0) if problem.is_steady else coefficients.at(times[1:])
+    for step, k in enumerate(by_step.reshape(steps, 6, count, count), 1):
         if problem.terms.curvature:
             _linearise(k, np.einsum("koij,oij->kij", stencils[:2], _neighbours(psi[step - 1])), abs(speed))
-        k[3::2] = (k[3::2] ** 4 + (k[1:3] * widths / 2) ** 4) ** 0.25
+        diffusion, upwind = k[3::2] ** 2, (k[1:3] * widths / 2) ** 2
+        k[3::2] = np.sqrt(np.sqrt(diffusion**2 + upwind**2))
         length, own = (times[1], 1.0) if step == 1 else (lengths[step], 1.5)
         stencil = -length * np.einsum("kij,koij->oij", k[1:], stencils)
         stencil[4] += own
@@ -84,9 +103,17 @@ def _linearise(k: Floats, gradient: Floats, speed: float) -> None:
     push = 2 * k[3::2] * gradient + k[4] * gradient[::-1]
     cost = (push * gradient).sum(axis=0) / 2
     # A true cost is about the size of the source. A limit keeps an overshoot in a far corner from feeding on itself.
-    limit = 10 * (np.abs(k[0]) + np.median(np.abs(k[0])) + speed)
+    sizes = np.abs(k[0])
+    limit = 10 * (sizes + _median(sizes) + speed)
     k[1:3] += push * np.sqrt(limit / np.maximum(cost, limit))
     k[0] -= np.minimum(cost, limit)
+
+
+def _median(values: Floats) -> float:
+    """Of an even number of values, at a fraction of the cost of `np.median`."""
+    half = values.size // 2
+    parted = np.partition(values.ravel(), half)
+    return float(parted[:half].max() + parted[half]) / 2
 
 
 def _stencils(side: Floats) -> tuple[Floats, Floats]:
@@ -116,19 +143,24 @@ def _neighbour_indices(count: int) -> np.ndarray:
 
 
 def _solve_banded(stencil: Floats, right: Floats) -> Floats:
-    from scipy.linalg.lapack import dgbsv
+    """LAPACK keeps a column's bands together and a stencil gives a row's, so it is the transpose that is factored."""
+    from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-    count, size, width = len(right), right.size, len(right) + 1
-    bands = np.zeros((3 * width + 1, size + 2 * width), order="F")
-    offsets = (i * count + j for i in (-1, 0, 1) for j in (-1, 0, 1))
-    for offset, factors in zip(offsets, stencil, strict=True):
-        bands[2 * width - offset, width + offset : width + offset + size] = factors.ravel()
-    solution = dgbsv(width, width, bands[:, width:-width], right.ravel(), overwrite_ab=True)[2]
-    return solution.reshape(right.shape)
+    count, width = len(right), len(right) + 1
+    bands = np.zeros((right.size, 3 * width + 1))
+    bands[:, [2 * width + i * count + j for i in (-1, 0, 1) for j in (-1, 0, 1)]] = stencil.reshape(9, -1).T
+    factors, pivots, _ = dgbtrf(bands.T, width, width, overwrite_ab=True)
+    return dgbtrs(factors, width, width, right.ravel(), pivots, trans=1)[0].reshape(right.shape)
 
 
-def _spline(knots: Floats, points: Floats) -> Floats:
-    """The factors of values at the knots in their cubic spline at each point."""
+@cache
+def _on_time(steps: int, nodes: int) -> Floats:
+    return _spline(np.linspace(-1, 1, steps + 1))(chebyshev.nodes(nodes))
+
+
+def _spline(knots: Floats) -> Callable[[Floats], Floats]:
+    """A function that gives the factors of values at the knots in their cubic spline at each point."""
     from scipy.interpolate import make_interp_spline
 
-    return make_interp_spline(knots, np.eye(len(knots)))(np.clip(points, knots[0], knots[-1]))
+    spline = make_interp_spline(knots, np.eye(len(knots)))
+    return lambda points: spline(np.clip(points, knots[0], knots[-1]))

@@ -19,7 +19,8 @@ class ErrorPoints:
 
     def __init__(self, problem: Problem) -> None:
         left = times_left(_CLOCK, problem.horizon, clock_speed(problem))
-        t, x, y = Region.of(problem).box(_DEVIATIONS).lattice(problem, problem.horizon - left, 3)
+        self.region = Region.of(problem)
+        t, x, y = self.region.box(_DEVIATIONS).lattice(problem, problem.horizon - left, 3)
         # An absurd model's likely prices can be beyond a float's range.
         self.points = t, *np.exp(np.clip([x, y], -300, 300))
 

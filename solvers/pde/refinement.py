@@ -17,7 +17,6 @@ import numpy as np
 from ..errors import SolverError
 from ..exact.closed_form import refuse_blow_up
 from ..problem import Problem
-from ..region import Region
 from ..riccati import Riccati
 from .axes import Axis, collocation_axis, difference_axis
 from .boundaries import is_blow_up, place_boundary
@@ -90,12 +89,12 @@ def _meshes_for(problem: Problem, scheme: Scheme) -> list[Mesh]:
 
 def _without_boundary(problem: Problem, scheme: Scheme, error_points: ErrorPoints, tolerance: float) -> _Answer:
     """Go through the meshes until one meets the tolerance, diverges, or does worse than the last."""
-    region, best, coarser, most_steps = Region.of(problem), _Answer(math.inf, None), None, _MOST_STEPS
+    best, coarser, most_steps = _Answer(math.inf, None), None, _MOST_STEPS
     for level, mesh in enumerate(_meshes_for(problem, scheme)):
         # Time steps tighten with the mesh, or the gap would not show their error.
         step_tolerance = max(min(10 * tolerance, 1e-3) / 4**level, 1e-12)
         try:
-            grid, steps = solve_on_mesh(problem, region, scheme.axis, mesh, step_tolerance, most_steps)
+            grid, steps = solve_on_mesh(problem, error_points.region, scheme.axis, mesh, step_tolerance, most_steps)
         except Diverged:
             break
         weights = error_points.weights(grid)

@@ -80,19 +80,20 @@ def _logs(closes: Floats) -> Floats:
 
 def _estimate(dates: Dates, logs: Floats, settings: Settings, *, whole: bool) -> Estimate:
     periods = settings.periods_per_year or periods_per_year(dates)
-    test = None
+    test, pvalue = None, 1.0
     try:
         test = quick_engle_granger(logs[:, 0], logs[:, 1])
+        pvalue = test.pvalue
         if not whole and settings.policy == "z-score":
-            return Estimate(periods, logs, None, test, test.pvalue)
+            return Estimate(periods, logs, None, test, pvalue)
         probability = cointegration_probability(logs) if whole or settings.evidence == "graded" else 0.0
-        if not whole and (reason := why_no_evidence(test.pvalue, probability, settings)):
-            return Estimate(periods, logs, None, test, test.pvalue, probability, reason)
+        if not whole and (reason := why_no_evidence(pvalue, probability, settings)):
+            return Estimate(periods, logs, None, test, pvalue, probability, reason)
         fit = GMMEstimator(settings.trend, periods, settings.estimator).fit(logs)
     except PairsError as refusal:
-        return Estimate(periods, logs, None, test, test.pvalue if test else 1.0, problem=f"no fit: {refusal}")
+        return Estimate(periods, logs, None, test, pvalue, problem=f"no fit: {refusal}")
     except WINDOW_FAULTS as fault:
         return Estimate(periods, logs, problem=failure(fault))
     return Estimate(
-        periods, logs, fit, test, test.pvalue, probability, "" if fit.converged else "no fit: GMM did not converge"
+        periods, logs, fit, test, pvalue, probability, "" if fit.converged else "no fit: GMM did not converge"
     )

@@ -41,6 +41,14 @@ def test_the_likelihoods_are_those_of_the_whole_gaussian_vector(noise):
     assert [walks[noise, 0], spreads[0, noise, 0]] == pytest.approx(expected + np.log(variances).sum() / 2, abs=1e-8)
 
 
+@pytest.mark.parametrize("bars", [11, 16, 17, 128, 129, 700])
+def test_a_walks_likelihood_is_that_of_the_recursion_at_any_length(bars):
+    changes = np.random.default_rng(bars).normal(size=(2, bars))
+    walks, _ = log_likelihoods(changes, np.ones(bars), np.array([0.3]), np.array([0.2]))
+    squares = [np.sum(lfilter([1], [1, -noise], [1, 0.3] @ changes) ** 2) for noise in NOISES]
+    assert walks[:, 0] == pytest.approx(-bars / 2 * np.log(squares), rel=1e-13)
+
+
 @pytest.mark.parametrize("trouble", [{}, {"burst": 4}, {"noise": 0.25}], ids=str)
 def test_unrelated_pairs_get_under_a_tenth_of_the_capital_and_tied_ones_most(trouble):
     def capital(paths, alpha):
