@@ -13,6 +13,7 @@ import threading
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import CodeType
@@ -31,6 +32,25 @@ Outcome = TypeVar("Outcome")
 _BUILDS_KEPT = 3
 _REGISTERED: set[Callable[..., object]] = set()
 _BUILDING = threading.Lock()
+_IN_BULK = ContextVar("in_bulk", default=False)
+
+
+@contextmanager
+def in_bulk() -> Iterator[None]:
+    """Say that the work within is done for many pairs, so that its compiled loops repay the loading of Numba.
+
+    Those loops round otherwise than NumPy. So the caller chooses, and not a count of calls, which would make a result
+    depend on how the work is shared between processes.
+    """
+    token = _IN_BULK.set(True)
+    try:
+        yield
+    finally:
+        _IN_BULK.reset(token)
+
+
+def is_in_bulk() -> bool:
+    return _IN_BULK.get()
 
 
 class CompiledLoop(Generic[Arguments, Outcome]):

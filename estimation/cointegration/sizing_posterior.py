@@ -14,9 +14,11 @@ import math
 
 import numpy as np
 
+from ...compiling import CompiledLoop, is_in_bulk
 from ...types import Floats
 from ..hedge_prior import HedgePrior
 from .rescaling import local_variances
+from .sizing_loop import fill_log_factors
 
 # The slowest spread worth trading has this alpha times the window's years; the quickest reverts in one bar.
 _FEWEST_REVERSIONS = 8.0
@@ -33,6 +35,8 @@ _BLOCK = 16
 _LAGS = np.arange(_BLOCK) - np.arange(-1, _BLOCK)[:, None]
 _FILTERS = NOISES[:, None, None] ** np.abs(_LAGS) * (_LAGS >= 0)
 
+_fill_log_factors = CompiledLoop(fill_log_factors, fastmath={"reassoc", "contract"}, error_model="numpy")
+
 
 def cointegration_probability(logs: Floats) -> float:
     """The posterior probability, from even odds, that log prices (a row a bar) have a stationary spread.
@@ -44,8 +48,13 @@ def cointegration_probability(logs: Floats) -> float:
     tilts, weights = tilt_nodes(basis, _TILT_SCALE * prior.unshared)
     speeds = (_FEWEST_REVERSIONS / (len(logs) - 1)) ** ((np.arange(_SPEEDS) + 0.5) / _SPEEDS)
     changes = basis[:, 1:] - basis[:, :-1]
-    walk, reverting = log_likelihoods(changes, local_variances(changes[0]), tilts, speeds)
-    factors = _log_mixture(reverting) - _log_mixture(walk[None])
+    variances = local_variances(changes[0])
+    if is_in_bulk():
+        factors = np.empty(len(tilts))
+        _fill_log_factors(changes, variances, tilts, speeds, NOISES, NOISE_PRIOR, factors)
+    else:
+        walk, reverting = log_likelihoods(changes, variances, tilts, speeds)
+        factors = _log_mixture(reverting) - _log_mixture(walk[None])
     largest = factors.max()
     log_odds = largest + math.log(weights @ np.exp(factors - largest))
     return (1 + math.tanh(log_odds / 2)) / 2

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiling import CompiledLoop, is_in_bulk
 from ...types import Floats
 from ..problem import Problem
 from ..region import Box, Region
@@ -18,13 +19,16 @@ from . import chebyshev
 from .axes import Axis
 from .coefficients import Coefficients
 from .grid import StrategyGrid, clock_speed, times_left
-from .rosenbrock import integrate
+from .rosenbrock import TIMES, integrate, rodas_step
+from .step_loop import take_step
 
 # The equation's five terms are psi_p, psi_q, psi_pp, psi_pq and psi_qq.
 _ORDER_IN_P, _ORDER_IN_Q = [1, 0, 2, 1, 0], [0, 1, 0, 1, 2]
 # Those five, then the first and the second factors of psi_p^2, psi_p psi_q and psi_q^2.
 _TERMS_AND_FACTORS = [0, 1, 2, 3, 4, 0, 0, 1, 0, 1, 1]
 _FIVE_ONES = np.ones(5)  # a product with this is the quickest sum of a small array
+
+_take_step = CompiledLoop(take_step, fastmath={"reassoc", "contract"}, error_model="numpy", forceinline=True)
 
 
 class Mesh(NamedTuple):
@@ -43,7 +47,8 @@ def solve_on_mesh(
     box, speed, across, along = region.box(mesh.deviations), clock_speed(problem), axis(mesh.across), axis(mesh.along)
     count = mesh.times + round(3 * abs(math.log1p(speed * problem.horizon)))
     times = times_left(chebyshev.nodes(count), problem.horizon, speed)
-    states, steps = integrate(_Equation(problem, box, across, along), times, tolerance, most_steps)
+    step = _Equation.compiled_step if is_in_bulk() else rodas_step
+    states, steps = integrate(_Equation(problem, box, across, along), step, times, tolerance, most_steps)
     psi = across.to_chebyshev @ states.reshape(count, mesh.across, mesh.along) @ along.to_chebyshev.T
     return StrategyGrid.through(psi, problem, box, speed), steps
 
@@ -56,6 +61,7 @@ class _Equation:
         self.scale = 1 / float(np.abs(box.slopes(problem.model.beta)).max())
         self._coefficients = Coefficients(problem, box, across.points, along.points)
         self._latest: Floats | None = None
+        self._in_p, self._in_q = across.derivatives, along.derivatives
         # left @ psi @ right holds each derivative of up to second order in p and in q, at these places.
         self._left, self._right = np.vstack(list(across.derivatives)), np.vstack(list(along.derivatives)).T
         places = np.arange(9 * self.size).reshape(3, rows, 3, columns)[_ORDER_IN_P, :, _ORDER_IN_Q].reshape(5, -1)
@@ -83,6 +89,12 @@ class _Equation:
             factors[:2] += 2 * factors[2::2] * gradient + factors[3] * gradient[::-1]
         rows = factors.T.reshape(*self._shape, 1, 5) * self._by_row
         return (rows @ self._by_column).reshape(self.size, self.size)
+
+    def compiled_step(self, state: Floats, now: float, length: float) -> tuple[Floats, float]:
+        by_time = self.coefficients(np.zeros(1) if self.is_steady else now + length * TIMES)
+        proposal = np.empty(self.size)
+        error = _take_step(self._in_p, self._in_q, by_time, float(self._is_curved), state, length, proposal)
+        return proposal, error
 
     def _derivatives(self, state: Floats) -> Floats:
         return self._left.dot(state.reshape(self._shape)).dot(self._right).take(self._places)

@@ -5,29 +5,30 @@ SciPy's LSODA, rounding errors steer the steps, and a change in the unit of pric
 """
 
 import math
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ...types import Floats
 
-_GAMMA = 0.25
+GAMMA = 0.25
 # Fractions of the step at which the equation is needed: one for each stage, then one for a difference in time.
 _DIFFERENCE = 1e-4
-_TIMES = np.array([0, 0.386, 0.21, 0.63, 1, 1, _DIFFERENCE])
-_TIME_WEIGHTS = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])[:, None] / _DIFFERENCE
+TIMES = np.array([0, 0.386, 0.21, 0.63, 1, 1, _DIFFERENCE])
+TIME_WEIGHTS = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])[:, None] / _DIFFERENCE
 # Row i weighs the earlier stages' increments, in stage i's argument and in its right-hand side.
-_ARGUMENT, _CARRY = np.zeros((2, 6, 6))
-_ARGUMENT[1, :1] = [1.544]
-_ARGUMENT[2, :2] = [0.9466785280815826, 0.2557011698983284]
-_ARGUMENT[3, :3] = [3.314825187068521, 2.896124015972201, 0.9986419139977817]
-_ARGUMENT[4:, :4] = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
-_ARGUMENT[5, 4] = 1
-_CARRY[1, :1] = [-5.6688]
-_CARRY[2, :2] = [-2.430093356833875, -0.2063599157091915]
-_CARRY[3, :3] = [-0.1073529058151375, -9.594562251023355, -20.47028614809616]
-_CARRY[4, :4] = [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616]
-_CARRY[5, :5] = [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054]
+ARGUMENT, CARRY = np.zeros((2, 6, 6))
+ARGUMENT[1, :1] = [1.544]
+ARGUMENT[2, :2] = [0.9466785280815826, 0.2557011698983284]
+ARGUMENT[3, :3] = [3.314825187068521, 2.896124015972201, 0.9986419139977817]
+ARGUMENT[4:, :4] = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
+ARGUMENT[5, 4] = 1
+CARRY[1, :1] = [-5.6688]
+CARRY[2, :2] = [-2.430093356833875, -0.2063599157091915]
+CARRY[3, :3] = [-0.1073529058151375, -9.594562251023355, -20.47028614809616]
+CARRY[4, :4] = [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616]
+CARRY[5, :5] = [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054]
 
 
 class Equation(Protocol):
@@ -51,8 +52,20 @@ class Diverged(Exception):
         self.time = time
 
 
-def integrate(equation: Equation, times: Floats, tolerance: float, most_steps: int) -> tuple[Floats, int]:
-    """The state at each time, starting from zeros at the first, and the number of steps tried."""
+_Kind = TypeVar("_Kind", bound=Equation)
+
+
+def integrate(
+    equation: _Kind,
+    step: Callable[[_Kind, Floats, float, float], tuple[Floats, float]],
+    times: Floats,
+    tolerance: float,
+    most_steps: int,
+) -> tuple[Floats, int]:
+    """The state at each time, starting from zeros at the first, and the number of steps tried.
+
+    `step` is `rodas_step`, or does the same.
+    """
     states, state = np.zeros((len(times), equation.size)), np.zeros(equation.size)
     now, longest, steps = float(times[0]), float(times[-1] - times[0]), 0
     with np.errstate(all="ignore"):
@@ -62,7 +75,7 @@ def integrate(equation: Equation, times: Floats, tolerance: float, most_steps: i
                     raise Diverged(now)
                 pieces = math.ceil((target - now) / longest)
                 length = (target - now) / pieces
-                proposal, error = _step(equation, state, now, length)
+                proposal, error = step(equation, state, now, length)
                 excess = error / (tolerance * (equation.scale + float(np.abs(proposal).max())))
                 if excess <= 1:
                     state, now = proposal, target if pieces == 1 else now + length
@@ -71,21 +84,21 @@ def integrate(equation: Equation, times: Floats, tolerance: float, most_steps: i
     return states, steps
 
 
-def _step(equation: Equation, state: Floats, now: float, length: float) -> tuple[Floats, float]:
+def rodas_step(equation: Equation, state: Floats, now: float, length: float) -> tuple[Floats, float]:
     """The next state, and its distance from the embedded third-order one."""
     from scipy.linalg.lapack import dgetrf, dgetrs
 
-    coefficients = equation.coefficients(now + length * _TIMES)
+    coefficients = equation.coefficients(now + length * TIMES)
     matrix = equation.jacobian(state, coefficients[0])
-    matrix.flat[:: len(state) + 1] -= 1 / (_GAMMA * length)
+    matrix.flat[:: len(state) + 1] -= 1 / (GAMMA * length)
     factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)  # the transpose is in Fortran's order already
 
     slope = equation.slope(state, coefficients[0])
-    in_time = None if equation.is_steady else _TIME_WEIGHTS * (equation.slope(state, coefficients[-1]) - slope)
-    increments, carry, argument = np.zeros((6, len(state))), _CARRY / length, state
+    in_time = None if equation.is_steady else TIME_WEIGHTS * (equation.slope(state, coefficients[-1]) - slope)
+    increments, carry, argument = np.zeros((6, len(state))), CARRY / length, state
     for stage in range(6):
         if stage:
-            argument = state + _ARGUMENT[stage].dot(increments)
+            argument = state + ARGUMENT[stage].dot(increments)
             slope = equation.slope(argument, coefficients[stage]) + carry[stage].dot(increments)
         forcing = slope if in_time is None else slope + in_time[stage]
         np.negative(dgetrs(factors, pivots, forcing, trans=1)[0], out=increments[stage])

@@ -8,6 +8,7 @@ from ...errors import PairsError
 from ...estimation.cointegration.engle_granger import EngleGranger, quick_engle_granger
 from ...estimation.cointegration.sizing_posterior import cointegration_probability, confidence
 from ...estimation.gmm.estimator import GMMEstimator
+from ...estimation.gmm.moments import FEWEST_BARS
 from ...estimation.gmm.result import GMMFit
 from ...estimation.model import PairModel
 from ...feeds.frequency import Dates, periods_per_year
@@ -78,15 +79,25 @@ def _logs(closes: Floats) -> Floats:
     return np.log(closes, order="F")
 
 
+def _move_apart(logs: Floats) -> bool:
+    """Whether there are bars enough to fit, over which both legs move, and not as one."""
+    returns = logs[1:] - logs[:-1]
+    squares1, products, _, squares2 = (returns.T @ returns).flat
+    return len(logs) >= FEWEST_BARS and bool(products**2 < (1 - 1e-6) * squares1 * squares2)
+
+
 def _estimate(dates: Dates, logs: Floats, settings: Settings, *, whole: bool) -> Estimate:
     periods = settings.periods_per_year or periods_per_year(dates)
+    graded = settings.evidence == "graded" and settings.policy != "z-score"
     test, pvalue = None, 1.0
     try:
-        test = quick_engle_granger(logs[:, 0], logs[:, 1])
-        pvalue = test.pvalue
+        # Graded evidence reads the test only for its refusal of a constant price, or of the same price twice.
+        if whole or not graded or not _move_apart(logs):
+            test = quick_engle_granger(logs[:, 0], logs[:, 1])
+            pvalue = test.pvalue
         if not whole and settings.policy == "z-score":
             return Estimate(periods, logs, None, test, pvalue)
-        probability = cointegration_probability(logs) if whole or settings.evidence == "graded" else 0.0
+        probability = cointegration_probability(logs) if whole or graded else 0.0
         if not whole and (reason := why_no_evidence(pvalue, probability, settings)):
             return Estimate(periods, logs, None, test, pvalue, probability, reason)
         fit = GMMEstimator(settings.trend, periods, settings.estimator).fit(logs)

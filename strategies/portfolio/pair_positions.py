@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...compiling import in_bulk
 from ...types import Floats, Stamps
 from ..adaptive.sizing import adaptive_signals
 from ..planning.adaptive_plan import AdaptiveReader
@@ -48,6 +49,7 @@ class PaperPair:
         """Whether one filter runs on from window to window, as it does in the pair's own backtest."""
         return self._follower.reader.runs_on
 
+    @in_bulk()
     def begin_window(self, stamps: Stamps, closes: Floats, first_day: datetime.date, *, continuing: bool) -> Plan:
         """Plan on `closes`, which are every earlier bar. A pair that is not `continuing` from the last starts flat."""
         shared = ~np.isnan(closes).any(axis=1)

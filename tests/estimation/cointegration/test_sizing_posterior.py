@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
+from optimal_pairs.compiling import in_bulk
 from optimal_pairs.estimation.cointegration.rescaling import local_variances
 from optimal_pairs.estimation.cointegration.sizing_posterior import (
     NOISES,
@@ -74,6 +75,15 @@ def test_the_order_the_units_and_the_sign_of_the_legs_do_not_matter(seed, alpha,
     probability = cointegration_probability(logs)
     assert cointegration_probability(logs[:, ::-1]) == pytest.approx(probability, abs=1e-8)
     assert cointegration_probability(logs * [1, -2] + [4.6, 0]) == pytest.approx(probability, abs=1e-8)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.floats(0, 15), st.floats(-0.9999, 0.9999), st.integers(41, 3000), st.floats(0, 0.5))
+def test_the_compiled_loop_gives_the_same_probability(seed, alpha, rho, bars, noise):
+    logs = pair(seed, alpha=alpha * 500 / bars, rho=rho, bars=bars, noise=noise, burst=3)
+    with in_bulk():
+        compiled = cointegration_probability(logs)
+    assert compiled == pytest.approx(cointegration_probability(logs), abs=1e-10)
 
 
 def test_twins_whose_spread_is_all_noise_are_tied():

@@ -55,6 +55,10 @@ def test_a_window_is_fitted_only_if_its_plan_reads_the_fit(alpha, changes, fitte
     assert (needed(closes(alpha, 1), Settings(**changes)).fit is not None) == fitted
 
 
-def test_a_frozen_price_is_named_before_the_evidence_is_weighed():
-    estimate = needed(closes(0, 1).assign(S1=50.0), Settings())
-    assert make_plan(estimate, Settings(), DAY).reason == "no fit: A price is constant in this window."
+@pytest.mark.parametrize(
+    ("first", "fault"),
+    [(50.0, "A price is constant"), (lambda both: 3 * both["S2"] ** 2, "One price is an exact function of the other")],
+)
+def test_a_fault_in_the_prices_is_named_before_the_evidence_is_weighed(first, fault):
+    estimate = needed(closes(0, 1).assign(S1=first), Settings())
+    assert make_plan(estimate, Settings(), DAY).reason == f"no fit: {fault} in this window."
