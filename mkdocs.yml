@@ -25,6 +25,7 @@ nav:
       - Yahoo and currencies: yahoo.md
       - The report: report.md
       - The daily routine: daily.md
+      - Trading at a broker: broker.md
       - backtrader: backtrader.md
       - Futures and accounts: futures.md
       - Finding pairs: screening.md

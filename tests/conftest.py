@@ -37,6 +37,8 @@ def _one_folder_for_compiled_loops(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _no_network_and_an_empty_cache(monkeypatch, tmp_path_factory):
     monkeypatch.setattr("curl_cffi.Curl.perform", lambda *_, **__: pytest.fail("A test tried to reach the network."))
+    for name in ("APCA_API_KEY_ID", "APCA_API_SECRET_KEY", "APCA_API_BASE_URL"):  # no test may find a real account
+        monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("OPTIMAL_PAIRS_CACHE", str(tmp_path_factory.mktemp("cache")))
 
 

@@ -32,8 +32,8 @@ def test_we_state_the_libraries_that_we_import_and_no_others():
                     modules.update(alias.name.partition(".")[0] for alias in node.names)
                 elif isinstance(node, ast.ImportFrom) and not node.level:
                     modules.add(node.module.partition(".")[0])
-    with_dask, owners = {"distributed", "cloudpickle"}, packages_distributions()
-    outside = modules - sys.stdlib_module_names - with_dask - {"optimal_pairs"}
+    of_extras, owners = {"distributed", "cloudpickle", "alpaca"}, packages_distributions()
+    outside = modules - sys.stdlib_module_names - of_extras - {"optimal_pairs"}
     imported = {owners.get(module, [module])[0].lower().replace("_", "-") for module in outside}
     assert imported == stated
 

@@ -21,6 +21,7 @@ from .screen import screen
 from .signal import signal
 from .study import study
 from .sweep import sweep
+from .trade import trade
 from .typer_internals import build_program
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -34,7 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command(epilog=_OTHER_SETTINGS)(expand_groups(demo))
-for command in (samples, backtest, signal, fit, prices, sweep, screen, study, reproduce):
+for command in (samples, backtest, signal, trade, fit, prices, sweep, screen, study, reproduce):
     app.command()(expand_groups(command))
 
 

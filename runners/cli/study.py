@@ -6,14 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from ...errors import PairsError
-from ...strategies.settings.validators import Number, OrNone
+from ...strategies.settings.validators import Number
 from .options.account import HoldingsFlag, OrdersFlag, OrdersFormatFlag, check_orders, in_whole_shares, note_orders
 from .options.data import TableOptions
-from .options.run import GroupOptions, RunOptions
+from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, RunOptions, weight_limit
 from .options.settings import OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
-
-_WEIGHT = OrNone(Number("a fraction of equity above 0, such as 0.1", above=0))
 
 
 def study(
@@ -28,21 +26,8 @@ def study(
         int | None,
         typer.Option("--best", "--top", metavar="N", help="Or choose the best N in each window. Default: 20."),
     ] = None,
-    neighbours: Annotated[
-        int | None,
-        typer.Option(
-            "--neighbours",
-            "--neighbors",
-            metavar="N",
-            help="Or pair each series with its N most correlated, and net the positions.",
-        ),
-    ] = None,
-    max_weight: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FRACTION", help="With --neighbours, the most equity in one series, or none. Default: 0.1."
-        ),
-    ] = None,
+    neighbours: NeighboursFlag = None,
+    max_weight: MaxWeightFlag = None,
     holdings: HoldingsFlag = None,
     orders: OrdersFlag = None,
     orders_format: OrdersFormatFlag = "plain",
@@ -66,8 +51,7 @@ def study(
         cash, options = Number("the cash balance as a number").read("cash", options.cash), replace(options, cash=None)
     settings = options.load()
     choice: dict[str, Any] = {"pairs": ",".join(pairs) if pairs else None, "best": best, "neighbours": neighbours}
-    if max_weight is not None:
-        choice["max_weight"] = _WEIGHT.read("max_weight", max_weight)
+    choice |= weight_limit(max_weight)
 
     from ..daily.net_orders import NEEDS_NEIGHBOURS, net_orders, table_account
     from ..output.folder import check_folder

@@ -1,6 +1,7 @@
 """An exchange's sessions, from exchange_calendars, which is slow to import and so is imported late."""
 
 import datetime
+import functools
 from typing import NamedTuple
 
 import pandas as pd
@@ -37,10 +38,14 @@ def exchange_named(name: str) -> str:
 
 
 def sessions_of(exchange: str, start: pd.Timestamp, end: pd.Timestamp) -> Sessions:
-    """Of the whole years from `start` to `end`, so that the library can reuse a calendar that it has built."""
+    """Of the whole years from `start` to `end`, so that a calendar, which is slow to build, can be used again."""
+    return _sessions(exchange, pd.Timestamp(start.year, 1, 1), pd.Timestamp(end.year, 12, 31))
+
+
+@functools.lru_cache(maxsize=16)
+def _sessions(exchange: str, first: pd.Timestamp, last: pd.Timestamp) -> Sessions:
     import exchange_calendars
 
-    first, last = pd.Timestamp(start.year, 1, 1), pd.Timestamp(end.year, 12, 31)
     try:
         calendar = exchange_calendars.get_calendar(exchange, start=first, end=last)
     except ValueError:  # some exchanges' holidays are recorded for certain years only

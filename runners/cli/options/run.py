@@ -7,10 +7,27 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....strategies.settings.fields import SETTING_NAMES
+from ....strategies.settings.validators import Number, OrNone
 from .settings import JobsFlag, SettingOptions
 
 if TYPE_CHECKING:
     from ...screens.universe import Groups
+
+NeighboursFlag = Annotated[
+    int | None,
+    typer.Option(
+        "--neighbours",
+        "--neighbors",
+        metavar="N",
+        help="Pair each series of a table with its N most correlated, and net the positions.",
+    ),
+]
+MaxWeightFlag = Annotated[
+    str | None,
+    typer.Option(metavar="FRACTION", help="With --neighbours, the most equity in one series, or none. Default: 0.1."),
+]
+
+_WEIGHT = OrNone(Number("a fraction of equity above 0, such as 0.1", above=0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +58,11 @@ class GroupOptions:
             return None
         typed = {text: [symbol.strip() for symbol in text.split(",")] for text in self.group or ()}
         return typed | (read_groups(self.groups) if self.groups else {})
+
+
+def weight_limit(max_weight: str | None) -> dict[str, float | None]:
+    """The keyword for a study, if the flag was given."""
+    return {} if max_weight is None else {"max_weight": _WEIGHT.read("max_weight", max_weight)}
 
 
 def given_settings(options: SettingOptions) -> list[str]:

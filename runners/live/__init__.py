@@ -1,0 +1,1 @@
+"""Today's orders at a broker: the checks, the sending, and the journal."""
