@@ -23,6 +23,7 @@ nav:
       - Settings: settings.md
       - Prices: data.md
       - Yahoo and currencies: yahoo.md
+      - Costs, capacity and long only: costs.md
       - The report: report.md
       - The daily routine: daily.md
       - Trading at a broker: broker.md

@@ -31,6 +31,7 @@ class FeedNotes(NamedTuple):
     halts: frozenset[float]
     chain: dict[float, tuple[float, float, str]]  # the joined close, the expiring contract's or 0, and the contract
     checked: bool  # the prices are those of a `PricePair`
+    traded: dict[float, tuple[float, float]]  # the close as traded and the volume, where the feed does not show them
 
 
 class ArrayFeed(bt.feed.DataBase):
@@ -42,6 +43,7 @@ class ArrayFeed(bt.feed.DataBase):
 
     What `read_prices` found wrong with the frame is raised as a `PairsWarning`. A chain of futures from `read_prices`
     shows the prices of the contract that is held, and `OptimalPairsStrategy` rolls it; no other strategy knows how.
+    Beside adjusted closes, a column `quote` of the closes as traded gives the liquidity model its dollar volume.
 
     Parameters
     ----------
@@ -212,14 +214,26 @@ def _notes(frame: pd.DataFrame, fields: dict[str, Floats]) -> FeedNotes:
     halted = frame["halted"].to_numpy(bool) if checked else halted_bars(given) if len(frame) else None
     halts = frozenset(() if halted is None else stamps[halted].tolist())
     if "contract" not in frame or "quote" not in frame:
-        return FeedNotes(halts, {}, checked)
+        quotes = _column(frame, "quote") if "quote" in frame else fields["close"]
+        return FeedNotes(halts, {}, checked, _traded(fields, quotes, given.get("volume")))
     joined, quotes, contracts = fields["close"], _column(frame, "quote"), frame["contract"].to_numpy()
     rolls = contracts != np.r_[contracts[:1], contracts[:-1]]
     for field in ("open", "high", "low"):
         fields[field] = before_rolls(fields[field], joined, quotes, rolls)
     fields["close"], expiring = quotes, rolls * before_rolls(joined, joined, quotes, rolls)
     bars = zip(joined.tolist(), expiring.tolist(), contracts.tolist(), strict=True)
-    return FeedNotes(halts, dict(zip(stamps.tolist(), bars, strict=True)), checked)
+    return FeedNotes(
+        halts, dict(zip(stamps.tolist(), bars, strict=True)), checked, _traded(fields, quotes, given.get("volume"))
+    )
+
+
+def _traded(fields: dict[str, Floats], quotes: Floats, volumes: Floats | None) -> dict[float, tuple[float, float]]:
+    """The feed shows an unknown volume as 0."""
+    if volumes is None:
+        return {}
+    differs = (quotes != fields["close"]) | np.isnan(volumes)
+    bars = zip(quotes[differs].tolist(), volumes[differs].tolist(), strict=True)
+    return dict(zip(fields["datetime"][differs].tolist(), bars, strict=True))
 
 
 def _naive(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -27,6 +27,8 @@ _PER_DOLLAR = {
     "HUF": 300.0,
     "KRW": 1200.0,
 }
+# Yahoo's endings for exchanges that do not quote in US dollars.
+_ABROAD = re.compile(r"\.(L|T|HK|SS|SZ|TO|AX|NZ|PA|DE|AS|MI|MC|SW|ST|OL|CO|HE|BR|LS|KS|KQ|TW|NS|BO|SA|MX|JO|SI|TA)$")
 _FAR_OFF = math.log(20)
 _RATE_NAME = re.compile(r"([A-Z]{3})?[-_/.]?([A-Z]{3})(=X)?")
 
@@ -38,6 +40,11 @@ def named_currencies(name: str) -> tuple[str, str] | None:
         return None
     base, quote, yahoo_suffix = match.groups()
     return (base or "USD", quote) if yahoo_suffix or {base, quote} <= _PER_DOLLAR.keys() else None
+
+
+def is_foreign(symbol: str, currency: str | None = None) -> bool:
+    """Whether its prices are known not to be in US dollars, by their currency or by the symbol's ending."""
+    return currency != "USD" if currency else bool(_ABROAD.search(symbol))
 
 
 def in_major_unit(leg: History) -> History:

@@ -73,6 +73,14 @@ def is_intraday(dates: Dates) -> bool:
     return typical_step(dates) < _SHORTEST_DAY
 
 
+def bars_a_day(dates: Dates) -> float:
+    """In a day of trading: 1 for daily bars, whether or not weekends trade, and about a fifth for weekly ones."""
+    step = typical_step(dates)
+    if step < _SHORTEST_DAY:
+        return _bars_a_day(_stamps(dates).astype("datetime64[s]").view(np.int64), step)
+    return 1.0 if step <= _LONGEST_DAILY_STEP else _slow_calendar(step)[0] / TRADING_DAYS
+
+
 def frequency_name(dates: Dates) -> str:
     """The frequency in words: 5-minute, daily, weekly."""
     step = typical_step(dates)

@@ -152,7 +152,8 @@ def load_pair(
         return align(*legs)
     exchange, converted = read_exchange(fx, reading), "ab".index(fx_leg)
     legs = exchange.convert_pair(legs, converted)
-    return exchange.recorded(align(*legs), converted)
+    pair = exchange.recorded(align(*legs), converted)
+    return replace(pair, foreign=pair.names if pair.names[1 - converted] in pair.foreign else ())
 
 
 def _read_legs(a: PriceSource, b: PriceSource, table: PriceSource | None, reading: Reading) -> list[History]:

@@ -11,6 +11,7 @@ from ..errors import PairsError
 from ..text import counted, listed
 from ..types import Stamps
 from .anomalies import Leg, find_anomalies, find_asynchrony
+from .currencies import is_foreign
 from .frequency import frequency_name, periods_per_year, typical_step
 from .records import Anomaly, Roll, Source, day_text
 from .sources.catalog import distinct_names, open_catalog
@@ -55,6 +56,10 @@ class PricePair:
     rolls : tuple of Roll
         Each roll of a chain, with its `symbol`, `date`, and `old` and `new` contract. The next one after the last bar
         is among them if the file shows it.
+    volumes : pandas.DataFrame or None
+        Shares or contracts traded on each bar, in the shape of `closes`, with NaN where unknown. None if all are.
+    foreign : tuple of str
+        The symbols that are known not to be priced in US dollars.
     """
 
     closes: pd.DataFrame
@@ -67,6 +72,8 @@ class PricePair:
     contracts: pd.DataFrame | None = None
     halted: pd.DataFrame | None = None
     rolls: tuple[Roll, ...] = ()
+    volumes: pd.DataFrame | None = None
+    foreign: tuple[str, ...] = ()
 
     @property
     def periods_per_year(self) -> float:
@@ -174,6 +181,7 @@ def align(a: History, b: History) -> PricePair:
     closes = pd.DataFrame(np.column_stack([one.closes, other.closes]), index, names)
     quotes = beside([leg.fields.get("quote") for leg in legs], [one.closes, other.closes])
     contracts = beside([leg.contracts for leg in legs], ["", ""])
+    volumes = [leg.fields.get("volume") for leg in legs]
     return PricePair(
         closes=closes,
         opens=pd.DataFrame({one.name: one.opens, other.name: other.opens}, index) if has_opens else None,
@@ -185,6 +193,8 @@ def align(a: History, b: History) -> PricePair:
         contracts=contracts,
         halted=beside([leg.halted for leg in legs], [False, False]),
         rolls=(*legs[0].rolls, *legs[1].rolls),
+        volumes=beside(volumes, [np.nan] * 2) if any(each is not None for each in volumes) else None,
+        foreign=tuple(leg.name for leg in legs if is_foreign(leg.name, leg.currency)),
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import PairsError, blaming
 from ..text import listed
+from .currencies import is_foreign
 from .parsing.files import check_count
 from .records import Source
 from .sources.catalog import PriceSource, open_catalog
@@ -41,6 +42,10 @@ class PriceTable:
         none ever was.
     contracts : pandas.DataFrame or None
         For a chain of futures, the contract that is held after each bar; "" elsewhere. None if no series is a chain.
+    volumes : pandas.DataFrame or None
+        Shares or contracts traded on each bar, in the shape of `closes`, with NaN where unknown. None if all are.
+    foreign : tuple of str
+        The symbols that are known not to be priced in US dollars.
     """
 
     closes: pd.DataFrame
@@ -49,6 +54,8 @@ class PriceTable:
     quotes: pd.DataFrame | None = None
     halted: pd.DataFrame | None = None
     contracts: pd.DataFrame | None = None
+    volumes: pd.DataFrame | None = None
+    foreign: tuple[str, ...] = ()
 
 
 def load_table(
@@ -137,7 +144,10 @@ def read_table(
         if history.clock != clock
     ]
     return PriceTable(
-        notes=(*left_out, *_bad_rows(kept), *_shared_notes(kept)), sources=_sources(kept), **_side_by_side(kept)
+        notes=(*left_out, *_bad_rows(kept), *_shared_notes(kept)),
+        sources=_sources(kept),
+        foreign=tuple(each.name for each in kept if is_foreign(each.name, each.currency)),
+        **_side_by_side(kept),
     )
 
 
@@ -148,7 +158,8 @@ def _moving(history: History) -> History:
     # A table of thousands keeps only what it needs.
     quotes = history.fields.get("quote", closes)
     same = history.contracts is None and np.array_equal(quotes, closes)
-    return replace(history, fields={"close": closes} if same else {"close": closes, "quote": quotes})
+    fields = {name: values for name, values in history.fields.items() if name in ("close", "volume")}
+    return replace(history, fields=fields if same else fields | {"quote": quotes})
 
 
 def _side_by_side(histories: list[History]) -> dict[str, pd.DataFrame]:
@@ -173,6 +184,8 @@ def _side_by_side(histories: list[History]) -> dict[str, pd.DataFrame]:
         frames["halted"] = frame((each.halted for each in histories), False, bool)
     if any(each.contracts is not None for each in histories):
         frames["contracts"] = frame((each.contracts for each in histories), "", object)
+    if any("volume" in each.fields for each in histories):
+        frames["volumes"] = frame((each.fields.get("volume") for each in histories), np.nan, float)
     return frames
 
 

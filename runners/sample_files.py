@@ -33,6 +33,7 @@ def sample_prices() -> list[Sample]:
         Sample("SIM_FA.csv", "SIMULATED: a chain of quarterly futures, at 50 a point", futures[0]),
         Sample("SIM_FB.csv", "SIMULATED: a chain that keeps near SIM_FA, at 20 a point", futures[1]),
         Sample("SIM_TABLE.csv", "SIMULATED: 20 shares; only BANKs, and OILs, keep together", _table()),
+        Sample("SIM_FUNDS.csv", "SIMULATED: 8 thinly traded funds that keep together, with volumes", _funds()),
     ]
 
 
@@ -45,7 +46,7 @@ def write_samples(folder: Path) -> str:
     files = {folder / name: text.encode() for name, text in (texts | {"README.txt": labels}).items()}
     try:
         for path, content in files.items():
-            if path.exists() and path.read_bytes() != content:
+            if path.exists() and not content.startswith(path.read_bytes()):  # an earlier README lists fewer files
                 raise PairsError(f"{path} is there already, and is not the sample. Move it, or give another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
@@ -109,3 +110,16 @@ def _table() -> pd.DataFrame:
         for number in range(1, 6):
             closes[f"{industry}{number}"] = generator.uniform(30, 150) * np.exp(common + walk(0.12, kept))
     return pd.DataFrame(closes, _DATES)
+
+
+def _funds() -> pd.DataFrame:
+    """A row for each date and symbol. Each price is one portfolio's value, at a discount that comes and goes."""
+    generator, symbols = np.random.default_rng(4), [f"FUND{number}" for number in range(1, 9)]
+    discounts = generator.normal(0, 0.004, (len(_DATES), len(symbols)))
+    for bar in range(1, len(discounts)):
+        discounts[bar] += 0.97 * discounts[bar - 1]
+    value = generator.normal(0.0002, 0.006, (len(_DATES), 1)).cumsum(axis=0)
+    closes = generator.uniform(10, 25, len(symbols)) * np.exp(value + discounts)
+    volumes = np.geomspace(3e4, 3e5, len(symbols)) * generator.lognormal(0, 0.4, closes.shape)
+    rows = pd.MultiIndex.from_product([_DATES, symbols], names=["Date", "Symbol"])
+    return pd.DataFrame({"Close": closes.ravel(), "Volume": volumes.ravel().astype(int)}, rows)

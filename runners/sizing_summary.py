@@ -4,6 +4,7 @@ from typing import Any
 
 from ..feeds.pair import PricePair
 from ..presentation import Presentation, Table
+from ..strategies.accounting.market import Market
 from ..strategies.planning.estimate import estimate_window
 from ..strategies.planning.planner import make_plan
 from ..strategies.planning.plans import PolicyPlan
@@ -50,7 +51,8 @@ def sizing_presentation(windows: list[dict[str, Any]]) -> Presentation:
 
 def _figures(train: PricePair, settings: Settings) -> dict[str, Any]:
     estimate = estimate_window(train, settings)
-    plan = make_plan(estimate, settings, train.closes.index[-1].date())
+    market = Market.of(train)
+    plan = make_plan(estimate, settings, market.dates[-1].date(), *market.instruments(settings, [-1]))
     model = plan.policy.model if isinstance(plan, PolicyPlan) else None
     return {
         "bars": len(train),

@@ -81,7 +81,7 @@ def real() -> None:
 
 def figures(result: StudyResult) -> list[float]:
     rule = result.portfolio.rules["strategy"]
-    exact = rule.signals._replace(leeway=np.zeros_like(rule.signals.leeway))
+    exact = rule.signals._replace(band=np.zeros_like(rule.signals.band))
     unbanded = rule._replace(signals=exact).follow(result.portfolio.market, ADAPTIVE)
     strategy, distance = (result.accounts[name] for name in ("strategy", "distance"))
     return [

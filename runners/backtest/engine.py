@@ -15,6 +15,7 @@ from ...strategies.cerebro.broker import MarginBroker
 from ...strategies.cerebro.events import Event, StrategyWarning
 from ...strategies.cerebro.signal_sources import Replay
 from ...strategies.cerebro.strategy import OptimalPairsStrategy
+from ...strategies.cerebro.table_bars import bars_of
 from ...strategies.settings.fields import Settings
 from ...types import Floats
 
@@ -25,15 +26,19 @@ class Books(NamedTuple):
     events: tuple[Event, ...]
 
 
-def trade_in_backtrader(pair: PricePair, signals: Floats, settings: Settings) -> Books:
-    """`signals` has a row for each bar of `pair`."""
+def trade_in_backtrader(prices: PricePair, signals: Floats, settings: Settings) -> Books:
+    """`signals` has a row for each of the last bars of `prices`."""
+    first, estimated = len(prices) - len(signals), settings.slippage_model == "liquidity"
+    pair = prices[first:]
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.broker = MarginBroker(settings=settings.replace(fill=Market.of(pair).resolve(settings.fill)))
     for leg, name in enumerate(pair.names):
         # The bars are aligned already. As ticks they pair up by their exact stamps, whatever their spacing.
-        feed = ArrayFeed(dataname=_bars(pair, leg), timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
+        feed = ArrayFeed(dataname=_bars(pair, leg, estimated), timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
         cerebro.adddata(feed, name=name)
-    cerebro.addstrategy(OptimalPairsStrategy, grid=Replay(signals))
+    cerebro.addstrategy(
+        OptimalPairsStrategy, grid=Replay(signals, bars_of(prices[:first], prices.names) if estimated and first else ())
+    )
     cerebro.addanalyzer(Recorder)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StrategyWarning)  # every event is in the result
@@ -41,8 +46,10 @@ def trade_in_backtrader(pair: PricePair, signals: Floats, settings: Settings) ->
     return Books(record.account, record.trades, record.events)
 
 
-def _bars(pair: PricePair, leg: int) -> pd.DataFrame:
+def _bars(pair: PricePair, leg: int, with_volume: bool) -> pd.DataFrame:
     columns = {"close": pair.closes, "open": pair.opens, "halted": pair.halted}
+    if with_volume:
+        columns |= {"volume": pair.volumes, "quote": pair.quotes}
     if pair.contracts is not None and pair.contracts.iloc[0, leg]:
         columns |= {"contract": pair.contracts, "quote": pair.quotes}
     known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}

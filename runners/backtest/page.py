@@ -9,9 +9,17 @@ from ...feeds.records import day_text
 from ...presentation import Table
 from ...strategies.cerebro.events import Event
 from ..output.tables import PrintableSummary
-from ..report.account_charts import drawdown_chart, leverage_chart, weights_chart
+from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart, weights_chart
 from ..report.document import Block, ChartSelector, Listing, Section, SmallMultiples, render
-from ..report.sections import NO_POSITION, costs_section, data_section, monthly_section, rerun_advice, rerun_section
+from ..report.sections import (
+    NO_POSITION,
+    capacity_sections,
+    costs_section,
+    data_section,
+    monthly_section,
+    rerun_advice,
+    rerun_section,
+)
 from ..report.static import under_verdict
 from .belief_charts import belief_charts, garch_charts
 from .pair_charts import band_charts, equity_chart, policy_charts, roll_table, spread_chart, traded_windows
@@ -22,20 +30,28 @@ from .window_charts import estimate_charts, evidence_chart
 def backtest_figure(record: BacktestRecord, summary: PrintableSummary) -> Figure:
     drawdown = drawdown_chart(record.equity, record.settings.cash)
     weights = weights_chart(record.books.account, record.prices.names)
-    charts = (equity_chart(record), drawdown, spread_chart(record), weights, *belief_charts(record)[:1])
+    charts = (
+        equity_chart(record),
+        drawdown,
+        spread_chart(record),
+        weights,
+        *belief_charts(record)[:1],
+        *capacity_charts(summary),
+    )
     return under_verdict(summary.presentation(), *charts)
 
 
 def backtest_page(record: BacktestRecord, summary: PrintableSummary) -> str:
     sections = [
-        *pair_sections(record),
+        *pair_sections(record, summary),
         data_section(summary),
         rerun_section(summary, rerun_advice("backtest", record.prices.closes.index)),
     ]
-    return render("Backtest", summary.presentation(), sections, alarm=record.ruined)
+    presentation = summary.presentation()
+    return render("Backtest", presentation._replace(tables=presentation.tables[:1]), sections, alarm=record.ruined)
 
 
-def pair_sections(record: BacktestRecord) -> list[Section]:
+def pair_sections(record: BacktestRecord, summary: PrintableSummary) -> list[Section]:
     account, settings = record.books.account, record.settings
     positions: list[Block] = [NO_POSITION]
     if account.shares.any():
@@ -47,7 +63,8 @@ def pair_sections(record: BacktestRecord) -> list[Section]:
         Section("Positions", [*positions, *_rolls(record), *_events(record.events)]),
         *_reasons(record),
         monthly_section(record.equity, settings.cash),
-        costs_section(account),
+        costs_section(account, summary),
+        *capacity_sections(summary),
     ]
 
 

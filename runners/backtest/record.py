@@ -8,15 +8,15 @@ import pandas as pd
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.market import Market
-from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.cerebro.events import Event
 from ...strategies.planning.planner import make_plan
 from ...strategies.planning.policies import with_policy
 from ...strategies.planning.schedule import Schedule
+from ...strategies.portfolio.tilts import pair_benchmark, rule_for
 from ...strategies.settings.fields import Settings
 from ...strategies.settings.policies import PolicyName
 from ...types import Floats
-from ..windows.planning import Window, schedule_of
+from ..windows.planning import Window, legs_by_window, schedule_of, signals_of
 from .engine import Books
 from .window_table import window_table
 
@@ -38,7 +38,7 @@ class BacktestRecord:
         account = self.books.account
         columns = {
             "strategy": account.values,
-            "buy_and_hold": self.buy_and_hold().values,
+            "buy_and_hold": pair_benchmark(self.market, self.settings).values,
             "z_score": self.baseline("z-score").values,
             "weight1": account.weights[:, 0, 0],
             "weight2": account.weights[:, 0, 1],
@@ -68,7 +68,7 @@ class BacktestRecord:
     @cached_property
     def market(self) -> Market:
         """The out-of-sample prices, as arrays."""
-        return Market.of(self.prices[self.settings.train :])
+        return Market.of(self.prices, self.settings.train)
 
     def buy_and_hold(self, weights: tuple[float, float] = (0.5, 0.5)) -> Account:
         """Buy both assets at the first out-of-sample close, free of cost, and never trade again.
@@ -105,9 +105,13 @@ class BacktestRecord:
         """
         if policy not in self._baselines:
             settings, dates = with_policy(self.settings, policy), self.prices.closes.index
-            plans = [make_plan(w.estimate, settings, dates[w.split.test.start].date()) for w in self.fitted]
-            signals = schedule_of(self.prices, settings, plans).signals(self.market.closes[:, 0], settings)
-            self._baselines[policy] = PairRule(signals[:, None]).follow(self.market, settings)
+            terms = legs_by_window(self.market, (window.split for window in self.fitted), settings)
+            plans = [
+                make_plan(estimate, settings, dates[split.test.start].date(), legs)
+                for (split, estimate, _), legs in zip(self.fitted, terms, strict=True)
+            ]
+            signals = signals_of(schedule_of(self.prices, settings, plans), self.market, settings)
+            self._baselines[policy] = rule_for(signals[:, None], self.market, settings).follow(self.market, settings)
         return self._baselines[policy]
 
     @cached_property

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
-from ...strategies.accounting.market import Market
 from ...strategies.settings.fields import Settings, as_settings
-from ..windows.planning import plan_windows, schedule_of
+from ..windows.planning import plan_windows, schedule_of, signals_of, traded_market
 from .engine import trade_in_backtrader
 from .result import WalkForwardResult
 
@@ -38,7 +37,7 @@ def walk_forward(
     ------
     PairsError
         If `prices` is not a usable pair or has no more than `settings.train` bars, the fill needs opens that it
-        lacks, dated rates start too late, or `jobs` is out of range.
+        lacks, dated rates start too late, the liquidity model has no volumes, or `jobs` is out of range.
 
     Examples
     --------
@@ -53,10 +52,9 @@ def walk_forward(
     True
     """
     pair, settings = as_pair(prices), as_settings(settings)
-    traded = pair[settings.train :]
-    Market.of(traded).check(settings)
-    windows = plan_windows(pair, settings, jobs=jobs, progress=progress, always_fit=True)
+    market = traded_market(pair, settings)
+    windows = plan_windows(pair, settings, market, jobs=jobs, progress=progress, always_fit=True)
     schedule = schedule_of(pair, settings, [window.plan for window in windows])
-    signals = schedule.signals(traded.closes.to_numpy(), settings)
-    books = trade_in_backtrader(traded, signals, settings)
+    signals = signals_of(schedule, market, settings)
+    books = trade_in_backtrader(pair, signals, settings)
     return WalkForwardResult(pair, settings, schedule, tuple(windows), signals, books)

@@ -6,11 +6,9 @@ from collections import Counter
 from ...feeds.frequency import traded_periods_per_year
 from ...presentation import Presentation
 from ...solvers.policy import ROUGH_GRID_ERROR
-from ...strategies.accounting.pair_rule import PairRule
-from ...strategies.planning.policies import unused_notes
+from ...strategies.portfolio.tilts import benchmark_rule, pair_benchmark, rule_for
 from ...strategies.settings.policies import key_of
-from ...strategies.settings.rates import rate_notes
-from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance, settings_notes
 from ..evaluation.baselines import BASELINE_POLICIES
 from ..evaluation.verdict import backtest_presentation
 from ..output.jsonable import jsonable
@@ -28,7 +26,7 @@ def summarise(record: BacktestRecord) -> Summary:
     periods = settings.periods_per_year or traded_periods_per_year(record.prices.closes.index, settings.train)
     accounts = {
         "strategy": account,
-        "buy_and_hold": record.buy_and_hold(),
+        "buy_and_hold": pair_benchmark(market, settings),
         **{key_of(policy): record.baseline(policy) for policy in BASELINE_POLICIES},
         "hold_first": record.buy_and_hold((1, 0)),
         "hold_second": record.buy_and_hold((0, 1)),
@@ -36,7 +34,14 @@ def summarise(record: BacktestRecord) -> Summary:
     summary = {
         "format": SUMMARY_FORMAT,
         "pair": record.prices.names,
-        **evaluate_accounts(accounts, market, PairRule(record.signals[:, None]), settings, periods),
+        **evaluate_accounts(
+            accounts,
+            market,
+            rule_for(record.signals[:, None], market, settings),
+            settings,
+            periods,
+            benchmark_rule(market, settings),
+        ),
         "windows": {
             "count": len(windows),
             "traded": windows["traded"].sum(),
@@ -47,7 +52,7 @@ def summarise(record: BacktestRecord) -> Summary:
         "rolls": record.trades["roll"].sum() // 2 if "roll" in record.trades else 0,  # each is two trades
         "events": [event._asdict() for event in record.events],
         "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
-        "notes": (*record.prices.notes, *rate_notes(settings), *unused_notes(settings)),
+        "notes": (*record.prices.notes, *settings_notes(settings, market.names)),
         **provenance(settings, record.prices.sources),
     }
     return Summary(jsonable(summary))

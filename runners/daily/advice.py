@@ -31,6 +31,7 @@ class Advice(Orders):
         rows = [
             *([["Contract", *symbols]] if symbols != self["pair"] else []),
             row("Close", self["prices"], ",.6g"),
+            *([row("Weight in buy and hold", held, "+.3f")] if (held := self.get("benchmark_weights")) else []),
             row("Policy weight, before the cap", self["policy_weights"], "+.3f"),
             row("No-trade band, one edge", edges[0], "+.3f"),
             row("No-trade band, other edge", edges[1], "+.3f"),
@@ -46,6 +47,8 @@ class Advice(Orders):
     def _facts(self) -> Iterator[tuple[str, str]]:
         if margin := self.get("margin"):
             yield "Initial margin", f"{margin:,.2f} for the target"
+        if since := self.get("benchmark_since"):
+            yield "Buy and hold", f"half in each leg on {since}, the first bar after training, and left to drift"
         if self["z"] is not None:
             yield "Spread", f"{self['z']:+.2f} deviations"
         if self.get("next_trade"):

@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import PairsError
 from ...feeds.pair import PricePair
 from ...feeds.parsing.times.contract_names import read_contract_name
-from ...strategies.accounting.market import Market
-from ...strategies.settings.fields import Settings, of_leg
+from ...feeds.sources.chain import before_rolls
+from ...feeds.table import PriceTable
+from ...strategies.rebalancing.terms import term_sheet
+from ...strategies.settings.fields import Settings
 
 
 class TradedLeg(NamedTuple):
@@ -28,34 +32,44 @@ class TradedLeg(NamedTuple):
         return list(dict.fromkeys(filter(None, [self.symbol, self.name, self.coming, *self.earlier])))
 
 
-def instruments_of(pair: PricePair, settings: Settings) -> tuple[TradedLeg, TradedLeg]:
-    return _instrument(pair, settings, 0), _instrument(pair, settings, 1)
+def instruments_of(prices: PricePair | PriceTable, settings: Settings) -> list[TradedLeg]:
+    """Orders count shares at the last close as traded, which is not the adjusted one."""
+    names, today = tuple(prices.closes), prices.closes.index[-1].date()
+    quotes = (prices.closes if prices.quotes is None else prices.quotes).ffill().iloc[-1].fillna(1.0).tolist()
+    legs = [TradedLeg(name, name, price, {}) for name, price in zip(names, quotes, strict=True)]
+    if prices.contracts is None:
+        return legs
+    for place in np.flatnonzero((prices.contracts != "").any()).tolist():
+        side = place if isinstance(prices, PricePair) else 0
+        if not term_sheet(settings, names).on(names[place], side, today).instrument.futures:
+            raise PairsError(
+                f"{names[place]} is a chain of futures, and its orders cannot be counted without the money that a "
+                f"point is worth. Give multiplier, as in --multiplier {'50,20' if len(names) == 2 else 'ES=50,NQ=20'}."
+            )
+        legs[place] = _chain(prices, legs[place])
+    return legs
 
 
-def _instrument(pair: PricePair, settings: Settings, leg: int) -> TradedLeg:
-    name, price = pair.names[leg], float((pair.closes if pair.quotes is None else pair.quotes).iloc[-1, leg])
-    if pair.contracts is None or not pair.contracts.iloc[-1, leg]:
-        return TradedLeg(name, name, price, {})
-    if of_leg(settings.multiplier, leg) is None:
-        raise PairsError(
-            f"{name} is a chain of futures, and its orders cannot be counted without the money that a point is worth. "
-            "Give multiplier, as in --multiplier 50,20."
-        )
+def _chain(prices: PricePair | PriceTable, leg: TradedLeg) -> TradedLeg:
+    assert prices.contracts is not None
+    assert prices.quotes is not None
+    name, others = leg.name, prices.contracts.drop(columns=leg.name)
+    contracts = prices.contracts[name][prices.contracts[name] != ""]
 
     def symbol(contract: str) -> str:
         """A contract that is named by its month alone needs the leg's name too."""
-        return contract if not contract or _has_root(contract, pair, leg) else f"{name} {contract}"
+        if not contract:
+            return ""
+        parsed = read_contract_name(contract)
+        has_root = parsed.root if parsed else not (others == contract).any(axis=None)
+        return contract if has_root else f"{name} {contract}"
 
-    *earlier, held = pair.contracts.iloc[:, leg].unique()
-    closes, rolled_from = dict.fromkeys(map(symbol, earlier), price), ""
-    if pair.contracts.iloc[-2, leg] != held:
-        market, rolled_from = Market.of(pair[-2:]), symbol(pair.contracts.iloc[-2, leg])
-        closes[rolled_from] = float(market.before_rolls(market.closes)[-1, 0, leg])
-    coming = next((roll.new for roll in pair.rolls if (roll.symbol, roll.old) == (name, held)), "")
-    return TradedLeg(name, symbol(held), price, closes, symbol(coming), rolled_from)
-
-
-def _has_root(contract: str, pair: PricePair, leg: int) -> bool:
-    assert pair.contracts is not None
-    parsed = read_contract_name(contract)
-    return bool(parsed.root) if parsed else contract not in set(pair.contracts.iloc[:, 1 - leg])
+    *earlier, held = contracts.unique()
+    closes, rolled_from = dict.fromkeys(map(symbol, earlier), leg.price), ""
+    if len(contracts) > 1 and contracts.iloc[-2] != held:
+        rolled_from = symbol(contracts.iloc[-2])
+        joined, quotes = (frame.loc[contracts.index[-2:], name].to_numpy() for frame in (prices.closes, prices.quotes))
+        closes[rolled_from] = float(before_rolls(joined, joined, quotes, np.array([False, True]))[-1])
+    rolls = prices.rolls if isinstance(prices, PricePair) else ()
+    coming = next((roll.new for roll in rolls if (roll.symbol, roll.old) == (name, held)), "")
+    return TradedLeg(name, symbol(held), leg.price, closes, symbol(coming), rolled_from)

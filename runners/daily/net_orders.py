@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...feeds.holdings import AccountHoldings, HoldingsSource, read_holdings
+from ...feeds.holdings import AccountHoldings, HoldingsSource
 from ...feeds.records import day_text
 from ...feeds.sources.options import DecimalMark
 from ...feeds.table import PriceTable
 from ...presentation import Table
-from ...strategies.accounting.ledger import instruments_on
+from ...strategies.accounting.bookkeeping import net_and_gross
 from ...strategies.accounting.market import Market
 from ...strategies.portfolio.net_ledger import NetRule, in_window, on_bar
 from ...strategies.portfolio.net_rule import NetPositions, net_opens, rebalance_net
@@ -22,7 +22,10 @@ from ...types import Flags, Floats
 from ..output.basket import quantity_text
 from ..output.jsonable import jsonable
 from ..screens.universe import anomalies_in
+from .instruments import instruments_of
+from .order_costs import symbol_markets
 from .orders import Orders, Rebalance, StatedAccount, order_fields, why_closed_out
+from .positions import listed_holdings, positions_of, roll_warnings
 
 NEEDS_NEIGHBOURS = "Net orders come from a study of neighbours. Give --neighbours 3, or use signal for one pair."
 
@@ -75,52 +78,58 @@ def table_account(
     decimal: DecimalMark | None = None,
 ) -> StatedAccount:
     """It needs no study, so a bad file can be refused before the slow part."""
+    instruments = instruments_of(table, settings)
     owned = AccountHoldings(None, {}, {})
     if holdings is not None:
-        owned = read_holdings(holdings, list(table.closes), decimal=decimal)
+        owned = listed_holdings(instruments, holdings, decimal)
     return StatedAccount.of(owned, cash, settings, from_file=holdings is not None)
 
 
 def net_orders(table: PriceTable, settings: Settings, today: NettedToday, account: StatedAccount) -> NetOrders:
     market, rule = today.market, today.rule
     names = np.array(market.names, object)
-    held = np.array([account.holdings.shares.get(name, 0.0) for name in names])
-    # Orders count shares at the close as traded, which is not the adjusted one.
-    prices = (table.closes if table.quotes is None else table.quotes).ffill().iloc[-1].fillna(1.0).to_numpy(copy=True)
-    value = account.cash + float(held @ prices)
+    legs, (terms,) = instruments_of(table, settings), market.instruments(settings, [-1])
+    owned = positions_of(account.holdings, account.cash, legs, terms)
+    symbols, held, value = np.array(owned.symbols, object), np.array(owned.legs), owned.value
+    prices = np.array([each.price for each in legs])
     tradable, ended, is_bar = (np.asarray(each)[-1] for each in (market.tradable, market.stopped, market.is_bar))
-    free = tradable & ~ended & is_bar
-    now = NetPositions(np.where(ended, 0.0, held), prices, free, instruments_on(market.terms(settings), -1))
-    wanted, reason = _decide(rule, value, now, settings)
+    free = tradable & ~ended & is_bar & market.terms(settings).estimated[-1]
+    now = NetPositions(np.where(ended, 0.0, held), prices, free, terms)
+    wanted, reason = _decide(rule, value - owned.roll_cost, now, settings)
     wanted = np.where(free, wanted, held)
 
     def by_name(values: Floats, where: Flags) -> dict[str, float]:
-        return dict(zip(names[where], values[where].tolist(), strict=True))
+        return dict(zip(symbols[where], values[where].tolist(), strict=True))
 
     warnings = {}
     if not is_bar:
         last = day_text(market.dates[-1])
         warnings["no_price"] = f"Too few series have a price on {last} to trade. Update the rest, or give --end."
-    elif len(stuck := names[~free & ((held != 0) | (rule.signals.target[-1] != 0))]):
+    elif len(stuck := names[~free & ((held != 0) | (rule.signals.target[-1] + rule.signals.benchmark[-1] != 0))]):
         warnings["no_price"] = f"{listed(stuck)} did not trade on the last bar, and so can have no order."
     used = (held != 0) | (wanted != 0)
     anomalies = anomalies_in(table, today.pairs, also=names[used], closely=None)
+    markets = zip(legs, symbol_markets(market, settings, prices.tolist()), strict=True)
     rebalance = Rebalance(
-        value,
-        by_name(held, used),
-        by_name(wanted, used),
-        market.resolve(settings.fill),
-        reason,
-        warnings.items(),
-        anomalies,
+        value=value,
+        held=dict.fromkeys(symbols[used], 0.0) | owned.by_symbol,
+        wanted=by_name(wanted, used),
+        fill=market.resolve(settings.fill),
+        reason=reason,
+        warnings=[*warnings.items(), *roll_warnings(legs, owned)],
+        anomalies=anomalies,
+        markets={symbol: own for leg, own in markets for symbol in leg.symbols},
     )
+    weights = wanted * prices * [each.multiplier for each in terms] / value if value > 0 else 0 * wanted
+    prices_shown = {symbol: rebalance.markets[symbol].price for symbol in (*rebalance.held, *rebalance.wanted)}
     fields = {
         **order_fields(table, settings, account, rebalance),
         "probability": today.probability,
-        "prices": by_name(prices, used),
-        "holding": by_name(held, held != 0),
+        "prices": prices_shown,
+        "futures": {symbol: own.terms.futures for symbol, own in rebalance.markets.items() if symbol in prices_shown},
+        "holding": owned.by_symbol,
         "target_shares": by_name(wanted, wanted != 0),
-        "target_weights": by_name(wanted * prices / value, wanted != 0) if value > 0 else {},
+        "target_weights": by_name(weights, weights != 0),
     }
     return NetOrders(jsonable(fields))
 
@@ -130,7 +139,7 @@ def _decide(rule: NetRule, value: float, now: NetPositions, settings: Settings) 
     if value <= 0:
         closed: str | None = f"the account is worth {value:,.2f}, so it is closed out"
     else:
-        closed = why_closed_out(value, float(np.abs(now.held) @ now.prices), settings)
+        closed = why_closed_out(value, net_and_gross(now.held, now.prices, now.instruments)[1], settings)
     wanted = rebalance_net(signal, risks, rule.limits, 0.0 if closed else value, now)
     if closed:
         stay = counted(int(np.count_nonzero(wanted)), "position")

@@ -27,13 +27,17 @@ def next_trade(
     values = held * prices * [terms.first.multiplier, terms.second.multiplier]
 
     def trades(moves: Floats) -> bool:
-        signal, worth = reader.peek(*closes * np.exp(moves)), equity + float(values @ np.expm1(moves))
+        close1, close2 = closes * np.exp(moves)
         price1, price2 = prices * np.exp(moves)
-        return rebalance(signal, worth, held[0], held[1], price1, price2, terms) != tuple(held)
+        worth = equity + float(values @ np.expm1(moves))
+        return rebalance(reader.peek(close1, close2, terms), worth, held[0], held[1], price1, price2, terms) != tuple(
+            held
+        )
 
     moves = np.array([[_nearest(trades, side * leg) for side in (-1, 1)] for leg in np.eye(2)]) * [-1, 1]
     spread = [
-        math.nan if math.isnan(move) else reader.peek(closes[0] * math.exp(move), closes[1]).z for move in moves[0]
+        math.nan if math.isnan(move) else reader.peek(closes[0] * math.exp(move), closes[1], terms).z
+        for move in moves[0]
     ]
     return {"prices": prices[:, None] * np.exp(moves), "z": spread}
 

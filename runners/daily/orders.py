@@ -4,7 +4,7 @@ import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
-from typing import NamedTuple, Self, TypedDict, get_args
+from typing import NamedTuple, Self, get_args
 
 import pandas as pd
 
@@ -17,14 +17,15 @@ from ...feeds.sources.options import chosen_end
 from ...feeds.table import PriceTable
 from ...presentation import Presentation, Table
 from ...strategies.accounting.bookkeeping import below_maintenance
-from ...strategies.planning.policies import unused_notes
+from ...strategies.rebalancing.terms import term_sheet
 from ...strategies.settings.fields import Fill, Settings
-from ...strategies.settings.rates import rate_notes
 from ...text import listed, printable
+from ..evaluation.account_summary import settings_notes
 from ..evaluation.verdict import tiny_positions
 from ..output.basket import Order, OrdersFormat, orders_between, write_basket, write_orders
 from ..output.tables import PrintableSummary
 from .ib_basket import ib_rows
+from .order_costs import OrderCosts, SymbolMarket, expected_cost_facts, large_order_warnings, order_costs
 
 _FORMAT = 1
 _MOST_WARNINGS = 12
@@ -51,9 +52,10 @@ class Rebalance(NamedTuple):
     reason: str | None
     warnings: Iterable[tuple[str, str]]  # each a kind and a message
     anomalies: Iterable[Anomaly]
+    markets: Mapping[str, SymbolMarket]
 
 
-class OrderFields(TypedDict):
+class OrderFields(OrderCosts):
     format: int
     date: pd.Timestamp
     cash: float
@@ -73,10 +75,14 @@ def order_fields(
     dates = prices.closes.index
     subject = "/".join(prices.names) if isinstance(prices, PricePair) else ""
     end = chosen_end(prices.sources[0].flags) if prices.sources else None
+    orders = orders_between(rebalance.held, rebalance.wanted)
+    costs = order_costs(orders, rebalance.markets)
     warnings = [
         *last_bar_warnings(dates[-settings.train :], calendar=settings.calendar, end=end).items(),
         *rebalance.warnings,
+        *large_order_warnings(costs["participation"]),
         *account.warnings.items(),
+        *(("settings", text) for text in term_sheet(settings, tuple(prices.closes)).warnings()),
         *(("settings", text) for text in tiny_positions(settings.to_dict(), rebalance.value)),
     ]
     return OrderFields(
@@ -85,7 +91,8 @@ def order_fields(
         cash=account.cash,
         holdings_read=account.holdings.reading,
         account_value=rebalance.value,
-        orders=orders_between(rebalance.held, rebalance.wanted),
+        orders=orders,
+        **costs,
         fill=rebalance.fill,
         reason=rebalance.reason,
         warnings=[
@@ -98,8 +105,7 @@ def order_fields(
         notes=[
             *prices.notes,
             *account.holdings.notes,
-            *rate_notes(settings),
-            *unused_notes(settings, chooses_pairs=not subject),
+            *settings_notes(settings, prices.closes, chooses_pairs=not subject),
         ],
         settings=settings.to_dict(),
     )
@@ -136,7 +142,12 @@ class Orders(PrintableSummary):
             f"{self._subject()} at the close of {self['date']}",
             "\n".join(map(printable, filter(None, [self.get("holdings_read"), *above, *self._instructions()]))),
             self._tables(),
-            [("Account value", value), *self._facts(), *(("Data", note) for note in self["notes"])],
+            [
+                ("Account value", value),
+                *expected_cost_facts(self),
+                *self._facts(),
+                *(("Data", note) for note in self["notes"]),
+            ],
             price_faults(below, "The JSON"),
         )
 

@@ -1,6 +1,6 @@
-"""The account that the user described, in the terms of the pair's two legs."""
+"""The account that the user described, in the terms of the symbols that are traded."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...checks import finite_number, two_of
@@ -9,8 +9,8 @@ from ...feeds.holdings import AccountHoldings, HoldingsSource, read_holdings
 from ...feeds.parsing.times.contract_names import read_contract_name
 from ...feeds.sources.options import DecimalMark
 from ...strategies.rebalancing.instrument import market_value, rolled, trading_cost
-from ...strategies.rebalancing.terms import Instrument, PairTerms
-from ...text import quoted
+from ...strategies.rebalancing.terms import Instrument
+from ...text import listed, quoted
 from .instruments import TradedLeg
 
 
@@ -20,8 +20,8 @@ class LegPositions(NamedTuple):
     cash: float
     value: float
     by_symbol: dict[str, float]
-    symbols: tuple[str, str]
-    legs: tuple[float, float]
+    symbols: list[str]
+    legs: list[float]
     roll_cost: float
 
 
@@ -46,11 +46,11 @@ def listed_holdings(
 
 
 def positions_of(
-    holdings: AccountHoldings, cash: float, instruments: Sequence[TradedLeg], terms: PairTerms
+    holdings: AccountHoldings, cash: float, instruments: Sequence[TradedLeg], terms: Sequence[Instrument]
 ) -> LegPositions:
     by_symbol: dict[str, float] = {}
     symbols, legs, value, roll_cost = [], [], cash, 0.0
-    for instrument, leg in zip(instruments, terms[:2], strict=True):
+    for instrument, leg in zip(instruments, terms, strict=True):
         own = _own_positions(holdings, instrument)
         # Whoever has rolled early is not sent back.
         symbol = instrument.coming if instrument.coming in own else instrument.symbol
@@ -61,7 +61,18 @@ def positions_of(
         roll_cost += sum(cost for _, cost in moves)
         # Futures have settled their profit to cash.
         value += 0.0 if leg.futures else market_value(legs[-1], instrument.price, leg)
-    return LegPositions(cash, value, by_symbol, (symbols[0], symbols[1]), (legs[0], legs[1]), roll_cost)
+    return LegPositions(cash, value, by_symbol, symbols, legs, roll_cost)
+
+
+def roll_warnings(instruments: Sequence[TradedLeg], account: LegPositions) -> Iterator[tuple[str, str]]:
+    for each, symbol in zip(instruments, account.symbols, strict=True):
+        if old := [name for name in each.symbols if name != symbol and name in account.by_symbol]:
+            yield "roll", f"{each.name}: the orders roll {listed(old)} into {symbol}."
+        elif each.rolled_from and symbol in account.by_symbol:
+            yield (
+                "roll",
+                f"{each.name}: {each.rolled_from} is rolled at this close. The holding is taken to be in {symbol}.",
+            )
 
 
 def _own_positions(holdings: AccountHoldings, instrument: TradedLeg) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """What the backtest would do on the latest bar, for an account that you describe."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,13 +19,15 @@ from ...strategies.accounting.market import Market
 from ...strategies.planning.explanation import beliefs, why_this_size
 from ...strategies.planning.plans import PlanReader
 from ...strategies.planning.refits import period_end, window_length
+from ...strategies.portfolio.net_rule import NetPositions
+from ...strategies.portfolio.tilts import drifted_weights, pair_tilts, rebalance_tilted
 from ...strategies.rebalancing.instrument import initial_margin, trading_cost
+from ...strategies.rebalancing.liquidity import FEWEST_BARS
 from ...strategies.rebalancing.rule import rebalance
 from ...strategies.rebalancing.signals import Signal
 from ...strategies.rebalancing.terms import PairTerms
 from ...strategies.settings.fields import Settings, as_settings, is_fitted
 from ...strategies.settings.policies import POLICIES
-from ...text import listed
 from ...types import Floats
 from ..output.jsonable import jsonable
 from ..windows.planning import plan_windows, schedule_of
@@ -32,8 +35,9 @@ from ..windows.splits import Split, split_dates
 from .advice import Advice
 from .instruments import TradedLeg, instruments_of
 from .next_trade import next_trade
+from .order_costs import symbol_markets
 from .orders import Rebalance, StatedAccount, order_fields, why_closed_out
-from .positions import LegPositions, listed_holdings, positions_of, stated_holdings
+from .positions import LegPositions, listed_holdings, positions_of, roll_warnings, stated_holdings
 from .reasons import why_flat
 
 
@@ -77,8 +81,9 @@ def signal(
         spread in standard deviations, `confidence` the fraction of capital in use, and `reason` why the target is
         flat, or None. `symbols` names what is traded, which for a chain is the contract. `next_trade` has, for each
         leg, the `prices` below and above at which the next bar would trade, and the spread `z` there. `explanation`
-        and `beliefs` say why the adaptive policy's position is of this size. Read `warnings` before you trade. The
-        method `save_orders(path)` writes the orders as a CSV for a broker.
+        and `beliefs` say why the adaptive policy's position is of this size. `expected_costs` and
+        `participation`, the part of a usual day's volume, are by each order's symbol. Read `warnings` before you
+        trade. The method `save_orders(path)` writes the orders as a CSV for a broker.
 
     Raises
     ------
@@ -99,21 +104,26 @@ def signal(
     [('sell', 'S1'), ('buy', 'S2')]
     """
     pair, settings = as_pair(prices), as_settings(settings)
-    split, terms = split_dates(pair.closes.index, settings)[-1], PairTerms.of(settings)
-    market, instruments = Market.of(pair[-2:]), instruments_of(pair, settings)
+    split = split_dates(pair.closes.index, settings)[-1]
+    market = Market.of(pair, settings.train)
     fill = market.resolve(settings.fill)
+    market.check_terms(settings)
+    terms = PairTerms.of(settings, *market.instruments(settings, [-1]))
+    instruments = instruments_of(pair, settings)
     owned = stated_holdings(instruments, holding)
     if holdings is not None:
         if any(owned.shares.values()):
             raise PairsError("Both holding and holdings were given. Keep one of them.")
         owned = listed_holdings(instruments, holdings, decimal)
     stated = StatedAccount.of(owned, cash, settings, from_file=holdings is not None)
-    account = positions_of(owned, stated.cash, instruments, terms)
+    account = positions_of(owned, stated.cash, instruments, terms[:2])
 
-    reader = _read_to_today(pair, settings, split)
+    reader = _read_to_today(pair, market, settings, split)
     today, value = reader.last, account.value
     quotes = np.array([each.price for each in instruments])
-    wanted, reason = _decide(reader, account, quotes, terms, _halted(pair, market))
+    benchmark = drifted_weights(market.closes[-1, 0], market.closes[0, 0]) if settings.long_only else None
+    wanted, reason = _decide(reader, account, quotes, terms, _why_untradable(pair, market, settings), benchmark)
+    markets = zip(instruments, symbol_markets(market, settings, quotes.tolist()), strict=True)
     rebalanced = Rebalance(
         value=value,
         held=account.by_symbol,
@@ -122,13 +132,14 @@ def signal(
         reason=reason,
         warnings=_roll_warnings(pair, instruments, account),
         anomalies=pair.warnings,
+        markets={symbol: own for leg, own in markets for symbol in leg.symbols},
     )
     scale = today.share / (value if today.in_money else 1) if value > 0 else 0.0
     exposure = wanted * quotes * [terms.first.multiplier, terms.second.multiplier]
     window = _window(pair, settings, split)
     # What a new fit will ask for cannot be known before it is made.
     never_refits = not (is_fitted(settings) or settings.refit)
-    is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or never_refits)
+    is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or never_refits) and benchmark is None
     advice = {
         **order_fields(pair, settings, stated, rebalanced),
         "pair": pair.names,
@@ -148,31 +159,53 @@ def signal(
         "next_trade": _next_trade(reader, pair, quotes, account, wanted, terms) if is_settled and value > 0 else None,
         **window,
     }
+    if benchmark is not None:
+        tilts = pair_tilts(np.array([today]), benchmark[None], settings)
+        centre = benchmark + tilts.target
+        advice |= {
+            "benchmark_weights": benchmark,
+            "benchmark_since": market.dates[0],
+            "policy_weights": centre,
+            "band": np.clip(centre + np.outer([-1, 1], tilts.band * [1, -1]), 0, 1),
+        }
     return Advice(jsonable(advice))
 
 
-def _read_to_today(pair: PricePair, settings: Settings, last: Split) -> PlanReader:
+def _read_to_today(pair: PricePair, market: Market, settings: Settings, last: Split) -> PlanReader:
     if is_fitted(settings):
         settings.rate_on(pair.closes.index[last.test.start].date())  # refuse rates that start too late
     if not POLICIES[settings.policy].remembers:
+        market = market.between(last.test.start - settings.train, None)
         pair, settings = pair[last.train.start :], settings.replace(train=last.train.stop - last.train.start)
-    schedule = schedule_of(pair, settings, [window.plan for window in plan_windows(pair, settings)])
-    return schedule.follow(pair.closes.to_numpy()[settings.train :], settings)[1]
+    schedule = schedule_of(pair, settings, [window.plan for window in plan_windows(pair, settings, market)])
+    return schedule.follow(market.closes[:, 0], settings, market.cost_fractions(settings)[:, 0])[1]
 
 
-def _halted(pair: PricePair, market: Market) -> list[str]:
-    if pair.halted is None or market.tradable is None or market.tradable[-1, 0]:
-        return []
-    return [name for name, halted in zip(pair.names, pair.halted.iloc[-1], strict=True) if halted]
+def _why_untradable(pair: PricePair, market: Market, settings: Settings) -> str:
+    if pair.halted is not None and market.tradable is not None and not market.tradable[-1, 0]:
+        halted = " and ".join(itertools.compress(pair.names, pair.halted.iloc[-1]))
+        return f"{halted} could not be traded on the last bar, being suspended or at a limit"
+    if not market.terms(settings).estimated[-1].all():
+        return f"the liquidity model needs more than {FEWEST_BARS} bars with a volume"
+    return ""
 
 
 def _decide(
-    reader: PlanReader, account: LegPositions, quotes: Floats, terms: PairTerms, halted: list[str]
+    reader: PlanReader,
+    account: LegPositions,
+    quotes: Floats,
+    terms: PairTerms,
+    untradable: str,
+    benchmark: Floats | None,
 ) -> tuple[Floats, str | None]:
     """The shares to hold, and the reason if they are none, or if nothing can be traded."""
     held, equity = np.array(account.legs), account.value - account.roll_cost
-    if halted:
-        return held, f"{' and '.join(halted)} could not be traded on the last bar, being suspended or at a limit"
+    if untradable:
+        return held, untradable
+    if benchmark is not None:
+        now = NetPositions(held, quotes, np.ones(2, bool), terms[:2])
+        wanted = rebalance_tilted(reader.last, benchmark, equity, now, reader.settings) + 0.0
+        return wanted, None if wanted.any() else "the account cannot pay for one lot of either leg"
     if closed := why_closed_out(equity, net_and_gross(held, quotes, terms[:2])[1], reader.settings):
         return np.zeros(2), closed
     # The backtest never holds one leg alone, so no band excuses it.
@@ -208,16 +241,9 @@ def _window(pair: PricePair, settings: Settings, split: Split) -> dict[str, Any]
 def _roll_warnings(
     pair: PricePair, instruments: Sequence[TradedLeg], account: LegPositions
 ) -> Iterator[tuple[str, str]]:
-    for each, symbol in zip(instruments, account.symbols, strict=True):
-        if old := [name for name in each.symbols if name != symbol and name in account.by_symbol]:
-            yield "roll", f"{each.name}: the orders roll {listed(old)} into {symbol}."
-        elif each.rolled_from and symbol in account.by_symbol:
-            yield (
-                "roll",
-                f"{each.name}: {each.rolled_from} is rolled at this close. The holding is taken to be in {symbol}.",
-            )
-        if symbol == each.symbol:
-            yield from (("roll", str(roll)) for roll in pair.coming_rolls if roll.symbol == each.name)
+    yield from roll_warnings(instruments, account)
+    unrolled = [each.name for each, symbol in zip(instruments, account.symbols, strict=True) if symbol == each.symbol]
+    yield from (("roll", str(roll)) for roll in pair.coming_rolls if roll.symbol in unrolled)
 
 
 def _band_edges(today: Signal, scale: float, terms: PairTerms) -> Floats | None:

@@ -1,6 +1,7 @@
 """The part of `summary.json` that every run with an account has."""
 
 import dataclasses
+from collections.abc import Iterable
 from importlib.metadata import version
 from typing import Any
 
@@ -12,9 +13,15 @@ from ...strategies.accounting.ledger import Rule
 from ...strategies.accounting.market import Market
 from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.accounting.performance import costs_by_kind, exposure, performance, rated_returns
+from ...strategies.planning.policies import unused_notes
 from ...strategies.rebalancing.signals import columns_of
-from ...strategies.settings.fields import Settings, of_leg
+from ...strategies.rebalancing.terms import term_sheet
+from ...strategies.settings.fields import Settings, for_every_symbol
+from ...strategies.settings.rates import rate_notes
 from ...types import Floats
+from .attribution import by_symbol_and_group, yearly_returns
+from .liquidity_costs import liquidity_figures
+from .replays import Replays
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
 
 SUMMARY_FORMAT = 1
@@ -27,28 +34,21 @@ def evaluate_accounts(
     rule: Rule,
     settings: Settings,
     periods: float,
+    benchmark_rule: Rule | None = None,
 ) -> dict[str, Any]:
     """Each account's performance, and the checks on that of `strategy`. Every runner that reports a profit calls it.
 
-    The strategy followed `rule`, which is run again under other costs and fills.
+    The strategy followed `rule`, which is run again under other costs, fills and sizes. If it is long only, so is
+    `benchmark_rule`, which `buy_and_hold` followed.
     """
     account, cash_returns = accounts["strategy"], market.cash_returns(settings)
     excess, benchmark = (rated_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
     interval, lead_interval = sharpe_intervals(excess, benchmark, periods)
     alpha, beta = alpha_and_beta(excess, benchmark, periods)
     in_cash = settings.cash * np.prod(1 + cash_returns)
-    as_run = settings.replace(fill=market.resolve(settings.fill))
-
-    def replay(**changes: Any) -> Account:
-        changed = settings.replace(**changes)
-        if changed.replace(fill=market.resolve(changed.fill)) == as_run:
-            return account
-        return rule.follow(market, changed)
-
-    def growth_at(bps: float) -> float:
-        charged = replay(cost_bps=bps)
-        return 0.0 if charged.ruined_on else charged.values[-1] / in_cash
-
+    replays = Replays(rule, benchmark_rule if settings.long_only else None, market, periods)
+    as_run = replays.as_run(settings, account, accounts["buy_and_hold"])
+    in_ledger = as_run if account.attribution else replays.in_ledger(settings)
     fills = ("close", "next-close") if market.opens is None else ("close", "next-open", "next-close")
     return {
         "start": market.bar_dates[0],
@@ -61,24 +61,32 @@ def evaluate_accounts(
         "closeouts": account.closeouts,
         "chains_as_shares": _chains_as_shares(market, settings),
         **{name: performance(each, periods, cash_returns) for name, each in accounts.items()},
+        "strategy": as_run.figures(),
         "cash_return": in_cash / settings.cash - 1,
         "sharpe_interval": interval,
         "sharpe_lead_interval": lead_interval,
         "alpha": alpha,
         "beta": beta,
-        "break_even_cost_bps": break_even_cost(growth_at) if account.traded.any() else None,
-        "by_fill": {fill: performance(replay(fill=fill), periods, cash_returns) for fill in fills},
+        "break_even_cost_bps": break_even_cost(lambda bps: replays.at(for_every_symbol(settings, cost_bps=bps)).growth)
+        if account.traded.any()
+        else None,
+        "by_fill": {fill: replays.at(settings.replace(fill=fill)).figures() for fill in fills},
         "exposure": exposure(account),
         "cap_binds": _cap_binds(account, rule.signals, settings) if isinstance(rule, PairRule) else None,
         "costs": costs_by_kind(account),
+        **by_symbol_and_group(in_ledger, market),
+        "yearly_returns": yearly_returns({name: accounts[name] for name in ("strategy", "buy_and_hold")}),
+        "active": as_run.active(),
+        **liquidity_figures(replays, settings, as_run),
+        "unknown_symbols": term_sheet(settings, market.names).warnings(),
     }
 
 
 def _chains_as_shares(market: Market, settings: Settings) -> bool:
-    rolls = market.rolls
-    return rolls is not None and any(
-        rolls[..., leg].any() and of_leg(settings.multiplier, leg) is None for leg in (0, 1)
-    )
+    if market.rolls is None:
+        return False
+    as_shares = np.asarray(market.terms(settings).by_date.futures) == 0
+    return bool(np.any(market.rolls.reshape(len(market.dates), -1) & as_shares))
 
 
 def _cap_binds(account: Account, signals: Floats, settings: Settings) -> float | None:
@@ -91,6 +99,12 @@ def _cap_binds(account: Account, signals: Floats, settings: Settings) -> float |
         return None
     cap = settings.max_leverage * np.where(asked.in_money, equity, 1)
     return float(np.mean(gross[asks] >= cap[asks] * (1 - 1e-9)))
+
+
+def settings_notes(settings: Settings, names: Iterable[str], *, chooses_pairs: bool = False) -> list[str]:
+    """What was read from files of rates and instruments, and what the policy has no use for."""
+    unused = unused_notes(settings, chooses_pairs=chooses_pairs)
+    return [*rate_notes(settings), *term_sheet(settings, tuple(names)).notes(), *unused]
 
 
 def provenance(settings: Settings, sources: tuple[Source, ...]) -> dict[str, Any]:

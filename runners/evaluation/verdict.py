@@ -1,15 +1,13 @@
 """What a summary means, in plain words."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ...presentation import Presentation
 from ...strategies.settings.policies import POLICIES
 from ...text import counted
 from ..output.tables import figure, interval, noting_ruin, performance_table, shows_ruin
 from .baselines import LABELS
-
-Figures = Mapping[str, Any]
+from .cost_tables import Figures, amounts, cost_facts, cost_tables, is_flat, liquidity_row
 
 FAULTY_PRICES = "The prices have warnings that can fake a profit."
 
@@ -20,6 +18,7 @@ _NO_MULTIPLIER = (
 )
 _EVENTS = {"too_small": "Too small", "halted": "Halted"}
 _ROUNDING = 1e-9
+_MOST = 0.5
 _SELDOM, _NEARLY_ALWAYS = 0.1, 0.95
 # Cautious investors are put at 10.
 _MOST_RELATIVE_AVERSION = 500
@@ -33,10 +32,16 @@ def backtest_presentation(summary: Figures) -> Presentation:
     return Presentation(
         f"{first} / {second}, {period(summary)}",
         verdict(summary),
-        [performance_table({label: summary[key] for key, label in labels.items() if key in summary})],
+        [performance_table(accounts_shown(summary, labels)), *cost_tables(summary)],
         [*facts, *(("Data", note) for note in summary["notes"])],
         warning_texts(summary),
     )
+
+
+def accounts_shown(summary: Figures, labels: Mapping[str, str]) -> dict[str, Figures]:
+    """By label. What the strategy makes at liquidity costs stands right below it."""
+    rows = {label: summary[key] for key, label in labels.items() if key in summary}
+    return {labels["strategy"]: summary["strategy"]} | liquidity_row(summary) | rows
 
 
 def _window_facts(summary: Figures) -> list[tuple[str, str]]:
@@ -79,15 +84,27 @@ def verdict(summary: Figures) -> str:
         return f"The strategy never took a position{why}. Buy and hold {_made(held)}."
     cash = f", and cash {_made(earned)}" if (earned := summary.get("cash_return")) else ""
     result = f"The strategy {_made(total)} after costs; buy and hold {_made(held)}{cash}."
-    return " ".join([result, _luck(summary["sharpe_interval"]), *doubts(summary)])
+    active = summary.get("active")
+    luck = _active_luck(active["information_ratio_interval"]) if active else _luck(summary["sharpe_interval"])
+    return " ".join([result, luck, *doubts(summary)])
 
 
 def doubts(summary: Figures) -> list[str]:
-    """Why a profit may not be there to be had. A profit is what is made beyond the interest on cash."""
+    """Why a profit may not be there to be had. A profit is what is made beyond cash, or if long only, buy and hold."""
     sentences, cash = [], summary.get("cash_return", 0.0)
-    same, later = (summary["by_fill"][fill] for fill in ("close", "next-close"))
-    if same["total_return"] > cash + _ROUNDING and (shows_ruin(later) or later["total_return"] <= cash + _ROUNDING):
-        sentences.append("The profit at same-close fills is gone one bar later.")
+    if is_flat(summary) and (left := _part_left(summary["strategy"], summary["liquidity"], cash)) < _MOST:
+        liquid = summary["liquidity"]
+        outcome = "is ruined" if shows_ruin(liquid) else _made(liquid["total_return"])
+        beside = f", and buy and hold {_made(liquid['benchmark_return'])}" if "benchmark_return" in liquid else ""
+        sentences.append(
+            f"{'Most of the' if left > 0 else 'The'} gain is gone at liquidity costs: charged each symbol's estimated "
+            f"spread and market impact, it {outcome}{beside}."
+        )
+    if (left := _part_left(summary["by_fill"]["close"], summary["by_fill"]["next-close"], cash)) < _MOST:
+        sentences.append(
+            f"{'Most of the' if left > 0 else 'The'} profit at same-close fills is gone one bar later. "
+            "It may be bid-ask bounce, which no order can earn."
+        )
     if 0 < summary["strategy"]["total_return"] < cash - _ROUNDING:
         sentences.append("Its gain is less than the interest on cash.")
     if closeouts := summary.get("closeouts"):
@@ -98,12 +115,21 @@ def doubts(summary: Figures) -> list[str]:
     return sentences
 
 
+def _part_left(before: Figures, after: Figures, cash: float) -> float:
+    """Of a profit. It is 1 if there was none to lose."""
+    had, has = ((1 + each["total_return"]) / (1 + each.get("benchmark_return", cash)) - 1 for each in (before, after))
+    if had <= _ROUNDING:
+        return 1.0
+    return 0.0 if shows_ruin(after) or has <= _ROUNDING else has / had
+
+
 def warning_texts(summary: Figures) -> list[str]:
     """What is wrong with the settings, and then with the prices."""
     settings = summary["settings"]
     return [
         *([_NO_MULTIPLIER] if summary.get("chains_as_shares") else []),
         *tiny_positions(settings, settings["cash"]),
+        *summary.get("unknown_symbols", ()),
         *(warning["message"] for warning in summary["warnings"]),
     ]
 
@@ -130,7 +156,7 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         + (" (used)" if fill == summary["fill"] else "")
         for fill, figures in summary["by_fill"].items()
     )
-    paid, earned = (_amounts({kind: sign * amount for kind, amount in costs.items()}) for sign in (1, -1))
+    paid, earned = (amounts({kind: sign * amount for kind, amount in costs.items()}) for sign in (1, -1))
     alpha, beta = figure(summary["alpha"], "+z.1%"), figure(summary["beta"], "z.2f")
     skill = [
         ("Sharpe, 95% interval", interval(summary["sharpe_interval"])),
@@ -143,6 +169,7 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         ("Return by fill", ", ".join(fills)),
         ("Costs paid", f"{paid or 'none'}, from {summary['settings']['cash']:,.0f} at the start"),
         *([("Earned", earned)] if earned else []),
+        *cost_facts(summary),
         (
             "Gross leverage",
             f"mean {exposure['mean_gross_leverage']:.2f}, most {exposure['max_gross_leverage']:.2f}; "
@@ -150,14 +177,6 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         ),
         *_less_risk(summary),
     ]
-
-
-def _amounts(by_kind: Mapping[str, float]) -> str:
-    return ", ".join(
-        f"{kind.replace('_', ' ')} {amount:,.{0 if amount >= 10 else 2}f}"
-        for kind, amount in by_kind.items()
-        if amount > 0
-    )
 
 
 def _less_risk(summary: Figures) -> list[tuple[str, str]]:
@@ -182,6 +201,16 @@ def _break_even(bps: float | None) -> str:
 
 def _made(total_return: float) -> str:
     return f"{'made' if total_return >= 0 else 'lost'} {abs(total_return):,.1%}"
+
+
+def _active_luck(bounds: list[float] | None) -> str:
+    if bounds is None:
+        return "Its active return is too small, or over too few bars, to be tested."
+    if bounds[0] > 0:
+        return "Its lead over buy and hold is statistically significant, if this is the only setting tried."
+    if bounds[1] < 0:
+        return "It trailed buy and hold by a statistically significant margin."
+    return "Its difference from buy and hold is not statistically significant."
 
 
 def _luck(bounds: list[float] | None) -> str:

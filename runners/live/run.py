@@ -11,6 +11,7 @@ from ...cache import cache_folder
 from ...errors import PairsError
 from ...feeds.frequency import frequency_name
 from ...feeds.pair import PricePair
+from ...strategies.rebalancing.terms import term_sheet
 from ...text import listed
 from ..daily.orders import Orders
 from ..output.jsonable import jsonable
@@ -159,7 +160,9 @@ class _Run:
         prices, latest = self._strategy.prices, self._journal.latest
         if (frequency := frequency_name(prices.closes.index)) != "daily":
             raise PairsError(f"trade works on daily bars, and these are {frequency}. Give daily prices.")
-        if prices.contracts is not None or self._strategy.settings.multiplier or self._strategy.settings.margin:
+        sheet = term_sheet(self._strategy.settings, tuple(prices.closes))
+        terms = (sheet.history(name, leg)[0].instrument for name in prices.closes for leg in (0, 1))
+        if prices.contracts is not None or any(each.futures for each in terms):
             raise PairsError(f"{self._broker.name} has no futures. Use signal, with --orders-format ib.")
         names: dict[str, str] = {}
         for name in prices.closes:
@@ -190,7 +193,7 @@ class _Run:
         # These went by this machine's clock. The checks go by the broker's.
         orders["warnings"] = [warning for warning in orders["warnings"] if warning["kind"] not in STALE]
         halfway = latest if latest and latest.prices.keys() <= names.keys() and self._is_exposed() else None
-        return decision_of(orders, self._broker.symbol, self._strategy.settings, halfway)
+        return decision_of(orders, self._broker.symbol, halfway)
 
     def report(self, account: str) -> TradeReport:
         journal, decision = self._journal, self._decision

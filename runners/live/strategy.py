@@ -8,8 +8,6 @@ import pandas as pd
 
 from ...feeds.pair import PricePair
 from ...feeds.table import PriceTable
-from ...strategies.rebalancing.instrument import trading_cost
-from ...strategies.rebalancing.terms import Instrument
 from ...strategies.settings.fields import Settings
 from ..daily.orders import Orders, by_symbol
 from ..daily.run import signal
@@ -72,9 +70,7 @@ class DailyTable:
         return self._study(self.prices, self.settings)
 
 
-def decision_of(
-    orders: Orders, spelling: Callable[[str], str], settings: Settings, halfway: DailyDecision | None
-) -> DailyDecision:
+def decision_of(orders: Orders, spelling: Callable[[str], str], halfway: DailyDecision | None) -> DailyDecision:
     """`spelling` gives the broker's symbols. `halfway` is an earlier decision that left the account unhedged."""
     prices = {spelling(name): price for name, price in by_symbol(orders, "prices").items()}
     if halfway:
@@ -85,10 +81,6 @@ def decision_of(
         return dict.fromkeys(prices, 0.0) | given
 
     held, target, is_pair = figures("holding"), figures("target_shares"), "pair" in orders
-    costs = {
-        symbol: trading_cost(target[symbol] - held[symbol], price, Instrument.of(settings, leg if is_pair else 0))
-        for leg, (symbol, price) in enumerate(prices.items())
-    }
     return DailyDecision(
         date=orders["date"],
         is_pair=is_pair,
@@ -98,7 +90,7 @@ def decision_of(
         held=held,
         target=target,
         hedged={symbol: halfway.hedged.get(symbol, 0.0) for symbol in prices} if halfway else held,
-        expected_costs=figures("expected_costs") if "expected_costs" in orders else costs,
+        expected_costs=figures("expected_costs"),
         reason=orders["reason"],
         settings=orders["settings"],
     )

@@ -1,13 +1,14 @@
 """Charts of an account, whether it holds one pair or many."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from ...strategies.accounting.account import COST_KINDS, Account
 from ...strategies.accounting.performance import drawdowns
 from ..evaluation.baselines import LABELS
-from .charts import BLUE, GREY, ORANGE, PALETTE, PINK, RED, Band, Chart, Line, Mark, Rules, Style
+from .charts import BLUE, GREY, INK, ORANGE, PALETTE, PINK, RED, Band, Chart, Line, Mark, Rules, Style
 
 COSTS = {kind: kind.replace("_", " ").capitalize() for kind in COST_KINDS}
 
@@ -68,5 +69,20 @@ def leverage_chart(account: Account, cap: float | None) -> Chart:
 
 def costs_chart(account: Account) -> Chart:
     paid = pd.DataFrame(account.costs.cumsum(axis=0), account.dates, list(COSTS.values()))
-    lines = [Line(kind, paid[kind], colour) for kind, colour in zip(paid, PALETTE, strict=False) if paid[kind].any()]
+    lines = [
+        Line(kind, paid[kind], colour) for kind, colour in zip(paid, (*PALETTE, INK), strict=True) if paid[kind].any()
+    ]
     return Chart("Paid so far", lines, unit="money", note="Interest or carry that is earned counts as a negative cost.")
+
+
+def capacity_charts(summary: Mapping[str, Any]) -> list[Chart]:
+    """None without volumes, or without a trade."""
+    if not (rows := summary.get("capacity")) or not summary["exposure"]["time_invested"]:
+        return []
+    table = pd.DataFrame(rows, [f"{row['cash']:,.0f}" for row in rows], dtype=float)
+    table.index = table.index.astype(object)
+    key, name = ("active_return", "active return a year") if summary["active"] else ("cagr", "CAGR")
+    title = f"Capacity: {name} at liquidity costs"
+    note = "The same signals in accounts of other sizes, each order paying its estimated spread and market impact."
+    line = Line(title, table[key], BLUE, "bold")
+    return [Chart(title, [line], unit="percent", levels=[0], x_title="Account size", note=note)]

@@ -2,7 +2,7 @@
 
 import calendar
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,8 +11,9 @@ from ...feeds.records import day_text
 from ...presentation import Table
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import costs_by_kind
+from ..evaluation.cost_tables import capacity_table, costs_table, group_tables, is_flat
 from ..output.tables import PrintableSummary
-from .account_charts import COSTS, costs_chart
+from .account_charts import COSTS, capacity_charts, costs_chart
 from .document import Calendar, Code, Items, Listing, Section
 
 NO_POSITION = "No position was ever held."
@@ -37,10 +38,10 @@ def monthly_returns(equity: pd.DataFrame, cash: float) -> pd.DataFrame:
     return table.assign(Year=returns("strategy", dates.year), **{"Buy and hold": returns("buy_and_hold", dates.year)})
 
 
-def costs_section(account: Account) -> Section:
+def costs_section(account: Account, summary: PrintableSummary) -> Section:
     costs, cash = costs_by_kind(account), account.starting_value
     if not account.costs.any():
-        return Section("Costs", ["Nothing was paid, and no interest was earned."])
+        return Section("Costs", ["Nothing was paid, and no interest was earned.", *_who_paid(summary)])
     profit = account.values[-1] - cash
     amounts = {
         "Profit before costs": profit + sum(costs.values()),
@@ -48,7 +49,27 @@ def costs_section(account: Account) -> Section:
         "Profit after costs": profit,
     }
     rows = [[name, f"{amount:+,.0f}", f"{amount / cash:+,.2%}"] for name, amount in amounts.items() if amount]
-    return Section("Costs", [Listing("", Table(["", "Money", "Of starting value"], rows)), costs_chart(account)])
+    return Section(
+        "Costs",
+        [Listing("", Table(["", "Money", "Of starting value"], rows)), costs_chart(account), *_who_paid(summary)],
+    )
+
+
+def capacity_sections(summary: PrintableSummary) -> list[Section]:
+    """None without volumes."""
+    if not (charts := capacity_charts(summary)):
+        return []
+    adv = "ADV is a usual day's volume: the median of the last 63 bars. The mean weighs each order by its value."
+    return [Section("Capacity", [*charts, Listing("", capacity_table(summary)), adv])]
+
+
+def _who_paid(summary: PrintableSummary) -> Iterator[Listing]:
+    if not summary.get("costs_by_symbol"):  # no trade was made, or an earlier release made the summary
+        return
+    yield from (Listing("", table) for table in group_tables(summary) if table.rows)
+    yield Listing("By symbol", costs_table(summary["costs_by_symbol"], "Symbol"))
+    if is_flat(summary):
+        yield Listing("By symbol, at liquidity costs", costs_table(summary["liquidity"]["costs_by_symbol"], "Symbol"))
 
 
 def data_section(summary: PrintableSummary) -> Section:

@@ -16,7 +16,7 @@ from ...estimation.cointegration.pairwise import PairTests
 from ...estimation.shrinkage import SPURIOUS_REVERSIONS
 from ...feeds.frequency import periods_per_year
 from ...strategies.rebalancing.instrument import cost_a_share
-from ...strategies.rebalancing.terms import PairTerms
+from ...strategies.rebalancing.terms import Instrument, PairTerms, term_sheet
 from ...strategies.settings.fields import Settings
 from ...types import Floats, Stamps
 
@@ -39,10 +39,15 @@ def pair_gains(
     last = values[len(values) - 1 - priced[::-1].argmax(axis=0), np.arange(values.shape[1])]
     periods = settings.periods_per_year or _bars_a_year(dates, priced, first, second, tests.bars)
     gains, periods_of = np.empty(len(first)), np.broadcast_to(periods, len(first))
+    sheet, today = term_sheet(settings, tuple(closes)), closes.index[-1].date()
+    of_first, of_second = (
+        np.array([sheet.on(name, leg, today).instrument for name in closes], float) for leg in (0, 1)
+    )
     for start in range(0, len(first), _GAINS_AT_ONCE):
         part = slice(start, start + _GAINS_AT_ONCE)
         spreads = PairTests(*(column[part] for column in tests))
-        gains[part] = expected_gain(spreads, (last[first[part]], last[second[part]]), settings, periods_of[part])
+        prices, legs = (last[first[part]], last[second[part]]), (of_first[first[part]], of_second[second[part]])
+        gains[part] = expected_gain(spreads, prices, settings, periods_of[part], legs)
     return gains
 
 
@@ -56,8 +61,17 @@ def _bars_a_year(dates: Stamps, priced: np.ndarray, first: np.ndarray, second: n
     return np.asarray(np.minimum(own[first], own[second]) * np.where(shared < _MOSTLY_SHARED, shared, 1.0))
 
 
-def expected_gain(tests: PairTests, prices: tuple[Floats, Floats], settings: Settings, periods: Floats) -> Floats:
-    """The yearly return over cash of trading each spread, if it is truly cointegrated. 0 if it is not worth trading."""
+def expected_gain(
+    tests: PairTests,
+    prices: tuple[Floats, Floats],
+    settings: Settings,
+    periods: Floats,
+    legs: tuple[Floats, Floats] | None = None,
+) -> Floats:
+    """The yearly return over cash of trading each spread, if it is truly cointegrated. 0 if it is not worth trading.
+
+    `legs` has a row of `Instrument` for each spread's first leg, and for its second; by default, those of any symbol.
+    """
     bars, _, slope, deviation, persistence = tests
     gain = np.zeros(len(slope))
     fitted = -np.log(np.maximum(persistence, _LEAST_PERSISTENCE))  # speeds and variances are per bar
@@ -66,7 +80,8 @@ def expected_gain(tests: PairTests, prices: tuple[Floats, Floats], settings: Set
     speed, hedge, variance = speed[reverts], np.abs(slope[reverts]), (2 * fitted * deviation**2)[reverts]
     spread_sd = np.sqrt(variance / (2 * speed))
 
-    terms, (price1, price2) = PairTerms.of(settings), (price[reverts] for price in prices)
+    terms = PairTerms.of(settings, legs and [Instrument._make(rows[reverts].T) for rows in legs])
+    price1, price2 = (price[reverts] for price in prices)
     cost = cost_a_share(price1, terms.first) / price1 + hedge * cost_a_share(price2, terms.second) / price2
     aversion = settings.risk_aversion * settings.cash if settings.risk_aversion else 1 - settings.gamma
     units = speed / (aversion * variance)

@@ -110,6 +110,18 @@ def group_columns(table: PriceTable, groups: Groups | None) -> tuple[list[list[i
     return members, notes
 
 
+def named_groups(table: PriceTable, groups: Groups | None) -> dict[str, list[int]] | None:
+    """The columns of each group that has any."""
+    if groups is None:
+        return None
+    symbols = Symbols(table.closes.columns)
+    found = {str(name): [symbols.candidates(str(symbol)) for symbol in own] for name, own in groups.items()}
+    columns = {
+        name: [table.closes.columns.get_loc(each[0]) for each in own if len(each) == 1] for name, own in found.items()
+    }
+    return {name: own for name, own in columns.items() if own}
+
+
 def pairs_within(members: Sequence[Sequence[int]], usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The columns of each pair of `usable` series that share a group, the earlier first. No pair comes twice."""
     allowed = np.zeros((len(usable), len(usable)), bool)

@@ -17,11 +17,11 @@ from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label
 from ...strategies.settings.fields import Settings, of_leg
 from ...strategies.settings.policies import PolicyName, key_of
 from ..parallel.resume_cache import Runner
-from ..screens.universe import Groups
+from ..screens.universe import Groups, named_groups
 from ..windows.batches import Job, Planned, plan_jobs
 from .result import StudyResult
 from .selection import Pick, best_pairs, named_pairs, on_its_bars, window_failures
-from .slots import Chains, HoldingPeriod, in_slots
+from .slots import HoldingPeriod, TradedTable, in_slots
 
 _POLICIES: tuple[PolicyName, ...] = ("z-score", "adaptive")
 _RULES = ("strategy", *map(key_of, _POLICIES))
@@ -47,7 +47,7 @@ def study_in_equal_parts(
     """The `best` of each window, or else the named `pairs`."""
     table = on_its_bars(prices) if best else prices
     timeline = TableTimeline.of(table.closes, table.halted)
-    chains = Chains.of(table)
+    traded = TradedTable.of(table, timeline, settings, named_groups(table, groups))
     if best:
         selection = best_pairs(table, timeline, best, groups, settings, runner)
     else:
@@ -55,9 +55,11 @@ def study_in_equal_parts(
     _check_contracts([pick.pair for pick in selection.picks], settings)
     since = settings.train if best else None
     settings.rate_on(timeline.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
+    for pair in dict.fromkeys(pick.pair for pick in selection.picks):
+        traded.of_pair(pair, np.array([-1])).check_terms(settings)
 
     variants = (settings, *(with_policy(settings, policy) for policy in _POLICIES))
-    work = [_job(timeline, pick, variants) for pick in selection.picks]
+    work = [_job(traded, pick, variants) for pick in selection.picks]
     windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner)))
     periods = _holding_periods(windows)
     everything = [period for own in periods.values() for period in own]
@@ -66,8 +68,8 @@ def study_in_equal_parts(
         prices=dataclasses.replace(prices, notes=(*table.notes, *selection.notes)),
         settings=settings,
         best=best,
-        portfolio=in_slots(timeline, chains, everything, selection.places, since=since),
-        pairs=_pair_table(timeline, chains, periods, window_table, settings),
+        portfolio=in_slots(traded, everything, selection.places, settings, since=since),
+        pairs=_pair_table(traded, periods, window_table, settings),
         windows=window_table,
         failures=(*selection.failures, *window_failures(window_table[list(map(_unplanned, windows))])),
         warnings=selection.warnings,
@@ -84,10 +86,11 @@ def _check_contracts(pairs: Sequence[PairSymbols], settings: Settings) -> None:
         )
 
 
-def _job(timeline: TableTimeline, pick: Pick, variants: tuple[Settings, ...]) -> Job:
+def _job(traded: TradedTable, pick: Pick, variants: tuple[Settings, ...]) -> Job:
+    timeline = traded.timeline
     train, test = (timeline.shared(pick.pair, part.start, part.stop) for part in pick.split)
     first_day = timeline.dates[pick.split.test.start].date()
-    closes, ahead = timeline.marks_of(pick.pair, train), timeline.marks_of(pick.pair, test)
+    closes, ahead = timeline.marks_of(pick.pair, train), traded.of_pair(pick.pair, test)
     return Job(pick.pair, timeline.dates.values[train], closes, first_day, ahead, variants)
 
 
@@ -108,7 +111,8 @@ def _holding_period(run: Sequence[_Window]) -> HoldingPeriod:
         follower, parts = Follower(run[0].job.variants[variant]), []
         for window in run:
             follower.begin(window.planned.plans[variant])
-            parts.append(follower.read(window.job.ahead))
+            ahead = window.job.ahead
+            parts.append(follower.read(ahead.closes[:, 0], ahead.cost_fractions(follower.settings)[:, 0]))
         signals[rule] = np.concatenate(parts)
     return HoldingPeriod(run[0].pick.pair, run[0].pick.split.test.start, run[-1].pick.split.test.stop, signals)
 
@@ -131,8 +135,7 @@ def _window_row(timeline: TableTimeline, window: _Window) -> dict[str, Any]:
 
 
 def _pair_table(
-    timeline: TableTimeline,
-    chains: Chains | None,
+    traded: TradedTable,
     periods: dict[PairSymbols, list[HoldingPeriod]],
     windows: pd.DataFrame,
     settings: Settings,
@@ -140,7 +143,7 @@ def _pair_table(
     """Each pair alone with all of the cash, from when it is first chosen until it is last closed."""
     rows = {}
     for pair, own in periods.items():
-        alone = in_slots(timeline, chains, own, 1)
+        alone = in_slots(traded._replace(groups=None), own, 1, settings)
         accounts = alone.accounts(settings, compiled=len(windows) >= _WORTH_COMPILING)
         rows[label(pair)] = {
             **performance(accounts["strategy"], alone.periods_per_year(settings), alone.market.cash_returns(settings)),

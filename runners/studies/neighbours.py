@@ -7,6 +7,7 @@ windows, and net them bar by bar. The first two stages run on any number of core
 import dataclasses
 import itertools
 import json
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -18,27 +19,30 @@ from ...errors import PairsError
 from ...feeds.frequency import periods_per_year, traded_periods_per_year
 from ...feeds.table import PriceTable
 from ...strategies.accounting.ledger import Rule
-from ...strategies.accounting.market import Market
+from ...strategies.accounting.market import Market, liquidity_of
 from ...strategies.planning.plans import FAILED
 from ...strategies.planning.policies import with_policy
 from ...strategies.portfolio.baselines import distance_signals, equal_weight_signals
 from ...strategies.portfolio.neighbours import Members, Neighbourhood, Universe, choose_neighbours
 from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.portfolio.net_rule import NetLimits, NetSignal
-from ...strategies.portfolio.netting import Netting
+from ...strategies.portfolio.netting import Netting, SymbolsNow
 from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairPositions
+from ...strategies.portfolio.tilts import tilting
 from ...strategies.portfolio.timeline import TableTimeline, carried_forward, label
-from ...strategies.settings.fields import Settings
-from ...text import counted, listed
+from ...strategies.rebalancing.terms import Instrument
+from ...strategies.settings.fields import Settings, for_every_symbol, is_fitted
+from ...text import counted
 from ...types import Flags, Floats, Ints, Stamps
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
-from ..screens.universe import Groups, anomalies_in, group_columns
+from ..screens.universe import Groups, anomalies_in, group_columns, named_groups
 from ..windows.splits import split_dates
 from .account import NettingRecord, Portfolio
 from .following import FollowedPair, follow_pairs
 from .result import StudyResult
 from .selection import no_pairs, skipped_dates, window_failures
+from .slots import Chains
 
 _DISTANCE_GROSS = 2.0  # a dollar long and a dollar short for each dollar of capital
 
@@ -55,6 +59,24 @@ class _Bars(NamedTuple):
     periods_per_year: float  # as the first training window shows it
 
 
+class _BarTerms(NamedTuple):
+    costs: Floats  # of each symbol on each bar, as a fraction of the value traded; 0 before the first window
+    shortable: Flags  # from the first window on
+    instruments: list[list[Instrument]]  # as each window begins
+
+    @classmethod
+    def of(cls, market: Market, bars: _Bars, settings: Settings) -> Self:
+        first = bars.windows[0].start
+        rows = market.dates.get_indexer(bars.dates[first:])
+        shortable = np.asarray(market.terms(settings).by_date.shortable) + settings.long_only > 0
+        starts = [rows[window.start - first] for window in bars.windows] * is_fitted(settings)
+        return cls(
+            costs=np.pad(market.cost_fractions(settings)[rows, :, 0], [(first, 0), (0, 0)]),
+            shortable=np.broadcast_to(shortable, market.closes.shape[:2])[rows],
+            instruments=market.instruments(settings, starts),
+        )
+
+
 class _Netted(NamedTuple):
     rule: NetRule
     record: NettingRecord
@@ -64,6 +86,7 @@ class _Netted(NamedTuple):
     def of(
         cls,
         bars: _Bars,
+        terms: _BarTerms,
         chosen: Sequence[Neighbourhood],
         followed: dict[tuple[int, int], FollowedPair],
         settings: Settings,
@@ -72,7 +95,7 @@ class _Netted(NamedTuple):
         first, symbols = bars.windows[0].start, bars.closes.shape[1]
         netting = Netting(symbols, settings, limits, bars.periods_per_year)
         tally = _PairTally(bars, settings)
-        targets, leeways = np.empty((2, len(bars.dates) - first, symbols))
+        targets, bands = np.empty((2, len(bars.dates) - first, symbols))
         probability = np.empty(len(targets))
         by_window = []
         for number, (window, own) in enumerate(zip(bars.windows, chosen, strict=True)):
@@ -81,15 +104,15 @@ class _Netted(NamedTuple):
                 positions[:, place] = followed[one, other].positions[number]
             legs = np.empty((*positions.shape[:2], 2))
             for step, bar in enumerate(range(window.start, window.stop)):
-                signal = netting.step(own, PairPositions.of(positions[step]), bars.latest[bar], bars.stopped[bar])
-                targets[bar - first], leeways[bar - first] = signal
+                now = SymbolsNow(bars.latest[bar], bars.stopped[bar], terms.costs[bar], terms.shortable[bar - first])
+                targets[bar - first], bands[bar - first], _ = netting.step(own, PairPositions.of(positions[step]), now)
                 legs[step] = netting.legs
                 probability[bar - first] = netting.probability
             by_window.append(tally.add(window, own.pairs, legs))
         drifted = np.vstack([np.zeros(symbols), targets[:-1]]) * tally.growth[first : len(bars.dates)]
         record = NettingRecord(probability, *tally.by_bar(), np.abs(targets - drifted).sum(axis=1))
         windows = np.repeat(np.arange(len(chosen)), [window.stop - window.start for window in bars.windows])
-        rule = NetRule.of(NetSignal(targets, leeways), [own.risks for own in chosen], windows, limits, settings)
+        rule = NetRule.of(NetSignal.of(targets, bands), [own.risks for own in chosen], windows, limits, settings)
         return cls(rule, record, by_window)
 
 
@@ -125,26 +148,33 @@ class _PairTally:
 def study_neighbours(
     table: PriceTable, settings: Settings, count: int, limits: NetLimits, groups: Groups | None, runner: Runner
 ) -> StudyResult:
-    if table.contracts is not None:
-        raise PairsError(
-            f"{listed(table.contracts.columns[(table.contracts != '').any()])}: a netted account holds shares, "
-            "and does not roll futures. Leave the chains out, or name them in a study of pairs."
-        )
     members, notes = group_columns(table, groups)
     timeline = TableTimeline.of(table.closes, table.halted)
     names, bars = timeline.names, _bars(timeline, settings)
-    market = _market(timeline, bars.dates[bars.windows[0].start])
+    market = _market(table, timeline, bars.dates[bars.windows[0].start], settings)
+    market = dataclasses.replace(market, groups=named_groups(table, groups))
     market.check(settings)
+    terms = _BarTerms.of(market, bars, settings)
+    held = equal_weight_signals(bars.closes, bars.ended, [window.start for window in bars.windows], settings)
 
     chosen = _choose_all(bars, Universe.of(names, members, count), settings, runner)
-    followed = follow_pairs(bars.dates, bars.closes, bars.windows, chosen, settings, runner)
-    netted = _Netted.of(bars, chosen, followed, settings, limits)
+
+    def follow(policy: Settings) -> tuple[dict[tuple[int, int], FollowedPair], _Netted]:
+        followed = follow_pairs(
+            bars.dates, bars.closes, terms.costs, bars.windows, terms.instruments, chosen, policy, runner
+        )
+        netted = _Netted.of(bars, terms, chosen, followed, policy, limits)
+        if policy.long_only:
+            signals = tilting(netted.rule.signals, held.target * ~bars.ended[bars.windows[0].start :])
+            netted = netted._replace(rule=netted.rule._replace(signals=signals))
+        return followed, netted
+
+    followed, netted = follow(settings)
     windows = _window_table(bars, names, chosen, followed, netted.by_window, settings)
     del followed
-    rules: dict[str, Rule] = {"strategy": netted.rule, **_baselines(bars, members, settings, limits)}
+    rules: dict[str, Rule] = {"strategy": netted.rule, **_baselines(bars, members, held, settings)}
     if (adaptive := with_policy(settings, "adaptive")) != settings:
-        followed = follow_pairs(bars.dates, bars.closes, bars.windows, chosen, adaptive, runner)
-        rules["adaptive"] = _Netted.of(bars, chosen, followed, adaptive, limits).rule
+        rules["adaptive"] = follow(adaptive)[1].rule
     stopped_while_wanted = bars.stopped[bars.windows[0].start + 1 :] & (netted.rule.signals.target[:-1] != 0)
     portfolio = Portfolio(
         market=market,
@@ -186,18 +216,26 @@ def _bars(timeline: TableTimeline, settings: Settings) -> _Bars:
     )
 
 
-def _market(timeline: TableTimeline, start: pd.Timestamp) -> Market:
+def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, settings: Settings) -> Market:
     """A symbol that is halted is held, however long for. Only one that has no price at all is closed out."""
     rows = slice(timeline.dates.get_loc(start), None)
     ended = timeline.ended[rows]
+    tradable = (timeline.priced & ~timeline.halted)[rows] | ended
+    quotes = rolls = None
+    if chains := Chains.of(table):
+        quotes, rolls = np.nan_to_num(chains.quotes[rows], nan=1.0)[..., None], chains.rolls[rows][..., None]
     return Market(
         dates=timeline.dates[rows],
         closes=np.nan_to_num(timeline.marks[rows], nan=1.0)[..., None],
-        tradable=(timeline.priced & ~timeline.halted)[rows] | ended,
+        tradable=tradable,
+        quotes=quotes,
+        rolls=rolls,
         stopped=ended,
         suspended=ended[..., None],
         is_bar=timeline.is_bar[rows],
         names=timeline.names,
+        liquidity=liquidity_of(table, settings.train, rows),
+        foreign=table.foreign,
     )
 
 
@@ -223,21 +261,22 @@ def _choose(stamps: Stamps, closes: Floats, stopped: Flags, universe: Universe) 
     return json.dumps([*arrays, list(own.left_out.items())]).encode()
 
 
-def _baselines(bars: _Bars, members: Members, settings: Settings, limits: NetLimits) -> dict[str, NetRule]:
+def _baselines(bars: _Bars, members: Members, held: NetSignal, settings: Settings) -> dict[str, NetRule]:
     """They pay the strategy's costs, but trade fractions of shares and have no limit on one symbol.
 
     Their positions are small, and may never be worth a minimum commission. So buy and hold buys whatever the fee, and
     skips only its small top-ups. The distance rule sends every order, or its pairs would have one leg.
     """
-    starts = [window.start for window in bars.windows]
-    in_fractions = settings.replace(lot=0)
-    gross = min(limits.max_leverage, _DISTANCE_GROSS)
+    in_fractions = for_every_symbol(settings, lot=0)
+    cap = settings.max_leverage or math.inf
+    gross = min(cap, _DISTANCE_GROSS)
     with one_blas_thread():
-        distance = distance_signals(bars.closes, bars.stopped, starts[0], members, bars.periods_per_year, gross)
-    held = equal_weight_signals(bars.closes, bars.ended, starts)
+        distance = distance_signals(
+            bars.closes, bars.stopped, bars.windows[0].start, members, bars.periods_per_year, gross
+        )
     return {
         "buy_and_hold": NetRule.unhedged(held, NetLimits(opens_small=True), in_fractions),
-        "distance": NetRule.unhedged(distance, NetLimits(limits.max_leverage), in_fractions.replace(min_commission=0)),
+        "distance": NetRule.unhedged(distance, NetLimits(cap), for_every_symbol(in_fractions, min_commission=0)),
     }
 
 

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from ...feeds.records import day_text
 from ...presentation import Table
 from ..output.tables import PrintableSummary, performance_table
-from ..report.account_charts import drawdown_chart, leverage_chart
+from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart
 from ..report.document import Block, Code, Listing, Section, render
 from ..report.sections import (
     NO_POSITION,
+    capacity_sections,
     costs_section,
     data_section,
     monthly_section,
@@ -43,6 +44,7 @@ def study_figure(record: StudyRecord, summary: PrintableSummary) -> Figure:
         drawdown_chart(record.equity, record.settings.cash),
         leverage,
         earners,
+        *capacity_charts(summary),
     )
 
 
@@ -66,7 +68,8 @@ def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
         Section("Positions", positions),
         Section("Standing aside", _study_reasons(record.windows)),
         monthly_section(record.equity, settings.cash),
-        costs_section(account),
+        costs_section(account, summary),
+        *capacity_sections(summary),
         data_section(summary),
         rerun_section(
             summary, rerun_advice("study", record.prices.closes.index), Code("Pairs", _choice(record, summary))

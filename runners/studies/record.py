@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PairsError
-from ...feeds.pair_lists import pair_splits
+from ...feeds.lists.pair_lists import pair_splits
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import Account

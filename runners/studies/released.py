@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 
 from ...feeds.frequency import traded_periods_per_year
-from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.portfolio.net_rule import NetLimits, NetSignal, Risks
 from ...strategies.portfolio.timeline import TableTimeline
@@ -27,17 +26,17 @@ class StoredObject(SimpleNamespace):
 
 
 def upgraded(old: StoredObject, settings: Settings) -> Portfolio:
-    return _netted(old, settings) if hasattr(old, "netting") else _slotted(old)
+    return _netted(old, settings) if hasattr(old, "netting") else _slotted(old, settings)
 
 
-def _slotted(old: StoredObject) -> Portfolio:
+def _slotted(old: StoredObject, settings: Settings) -> Portfolio:
     known = old.marks if hasattr(old, "marks") else old.calendar
     names = tuple(known.column_of)
     closes = np.where(known.priced, known.latest, np.nan)
     never = np.zeros(closes.shape, bool)
     timeline = TableTimeline(known.dates, names, closes, never, ~never[:, 0], known.stopped, known.stopped)
     market = dataclasses.replace(old.market, names=names, columns=old.columns)
-    return slotted_portfolio(market, {name: PairRule(rows) for name, rows in old.signals.items()}, old.shares, timeline)
+    return slotted_portfolio(market, old.signals, old.shares, timeline, settings)
 
 
 def _netted(old: StoredObject, settings: Settings) -> Portfolio:
@@ -50,7 +49,8 @@ def _netted(old: StoredObject, settings: Settings) -> Portfolio:
     for name, (signals, risks, windows, (_, *limits)) in old.signals.items():
         by_window = Risks(risks[..., 0], risks[..., 1], risks[..., 2].astype(np.intp))
         expected = settings if name in ("strategy", "adaptive") else settings.replace(lot=0)
-        by_bar = NetSignal(signals[..., 0], signals[..., 1])
+        costs, leeway = market.cost_fractions(settings)[old.is_bar, :, 0], signals[..., 1]
+        by_bar = NetSignal.of(signals[..., 0], 0.5 * np.cbrt(1.5 * np.where(np.isinf(leeway), 1, costs) * leeway))
         rules[name] = NetRule(by_bar, by_window, windows, NetLimits(*limits), expected)
     while_wanted = ended[old.is_bar][1:] & (rules["strategy"].signals.target[:-1] != 0)
     return Portfolio(

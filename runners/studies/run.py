@@ -5,7 +5,7 @@ from os import PathLike
 
 from ...checks import whole_number
 from ...errors import PairsError
-from ...feeds.pair_lists import listed_pairs
+from ...feeds.lists.pair_lists import listed_pairs
 from ...strategies.accounting.market import Market
 from ...strategies.portfolio.policy import USUAL_MAX_WEIGHT, net_limits
 from ...strategies.settings.fields import Settings, as_settings
@@ -79,8 +79,8 @@ def study(
     ------
     PairsError
         If the pairs are chosen in two ways, the prices cannot be read, no pair has enough bars, the fill needs opens,
-        dated rates start too late, the scheduler cannot be used, or an argument is out of range. With `neighbours`,
-        also for futures, `risk_aversion`, and any setting that tells a first leg from a second.
+        dated rates start too late, the liquidity model has no volumes, the scheduler cannot be used, or an argument is
+        out of range. With `neighbours`, also for `risk_aversion`, and any setting that tells a first leg from a second.
 
     Warns
     -----

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...estimation.cointegration.pairwise import engle_granger_pairs
+from ...feeds.lists.pair_lists import pair_splits
 from ...feeds.pair import as_pair
-from ...feeds.pair_lists import pair_splits
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label, longest_pause

@@ -1,7 +1,7 @@
 """Pairs that come and go, laid out in the ledger's slots. Each has an equal part of the equity and of the cap."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,12 +10,13 @@ from ...feeds.frequency import traded_periods_per_year
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import COST_KINDS, Account
 from ...strategies.accounting.ledger import Rule
-from ...strategies.accounting.market import Market
-from ...strategies.accounting.pair_rule import PairRule
+from ...strategies.accounting.market import Market, liquidity_of
+from ...strategies.portfolio.tilts import benchmark_rule, rule_for
 from ...strategies.portfolio.timeline import PairSymbols, TableTimeline
+from ...strategies.rebalancing.liquidity import Liquidity
 from ...strategies.rebalancing.signals import FLAT, columns_of
 from ...strategies.settings.fields import Settings
-from ...types import Flags, Floats
+from ...types import Flags, Floats, Ints
 from .account import Portfolio
 
 
@@ -57,6 +58,33 @@ class Chains(NamedTuple):
         return cls(table.quotes.where(names.notna(), table.closes).ffill().to_numpy(), rolls.to_numpy())
 
 
+class TradedTable(NamedTuple):
+    """What a `Market` takes from a table, with a column for each symbol."""
+
+    timeline: TableTimeline
+    chains: Chains | None = None
+    liquidity: Liquidity | None = None
+    foreign: tuple[str, ...] = ()
+    groups: Mapping[str, Sequence[int]] | None = None
+
+    @classmethod
+    def of(
+        cls, table: PriceTable, timeline: TableTimeline, settings: Settings, groups: Mapping[str, Sequence[int]] | None
+    ) -> Self:
+        return cls(timeline, Chains.of(table), liquidity_of(table, settings.train, slice(None)), table.foreign, groups)
+
+    def of_pair(self, pair: PairSymbols, rows: Ints) -> Market:
+        """The closes and the liquidity of a pair on these dates."""
+        cells = rows[:, None], self.timeline.columns(pair)
+        return Market(
+            self.timeline.dates[rows],
+            self.timeline.marks[cells][:, None],
+            names=pair,
+            liquidity=self.liquidity and Liquidity(*(each[cells] for each in self.liquidity)),
+            foreign=self.foreign,
+        )
+
+
 class EqualHolding(NamedTuple):
     """Equal money in each leg of each pair, free of cost, shared out anew only when the pairs change."""
 
@@ -79,10 +107,10 @@ class EqualHolding(NamedTuple):
 
 
 def in_slots(
-    timeline: TableTimeline,
-    chains: Chains | None,
+    traded: TradedTable,
     periods: Sequence[HoldingPeriod],
     places: int | None,
+    settings: Settings,
     *,
     since: int | None = None,
 ) -> Portfolio:
@@ -91,6 +119,7 @@ def in_slots(
     It runs from date `since` to the table's end, or else just as long as the periods. Dates on which all of its pairs
     are on holiday are left out.
     """
+    timeline, chains = traded.timeline, traded.chains
     stays = _assign_slots(timeline, periods)
     first = stays[0].period.start if since is None else since
     end = max(stay.end for stay in stays) if since is None else len(timeline.dates)
@@ -131,17 +160,28 @@ def in_slots(
         suspended=suspended[shown],
         names=timeline.names,
         columns=columns[shown],
+        liquidity=traded.liquidity and traded.liquidity.on(first + np.flatnonzero(shown)),
+        foreign=traded.foreign,
+        groups=traded.groups,
     )
-    followed = {rule: PairRule(rows[shown]) for rule, rows in signals.items()}
-    return slotted_portfolio(market, followed, parts[shown], timeline)
+    market.check_terms(settings)
+    return slotted_portfolio(
+        market, {rule: rows[shown] for rule, rows in signals.items()}, parts[shown], timeline, settings
+    )
 
 
 def slotted_portfolio(
-    market: Market, followed: dict[str, PairRule], parts: Floats, timeline: TableTimeline
+    market: Market, signals: dict[str, Floats], parts: Floats, timeline: TableTimeline, settings: Settings
 ) -> Portfolio:
     assert market.columns is not None
     columns = market.columns
-    rules: dict[str, Rule] = {"strategy": followed["strategy"], "buy_and_hold": EqualHolding(parts), **followed}
+    held: Rule = EqualHolding(parts)
+    benchmark = None
+    if settings.long_only:
+        benchmark = held.follow(market, settings).weights
+        held = benchmark_rule(market, settings, benchmark)
+    followed = {name: rule_for(rows, market, settings, benchmark) for name, rows in signals.items()}
+    rules = {"strategy": followed["strategy"], "buy_and_hold": held, **followed}
     first_pairs = columns[0][columns[0, :, 0] >= 0]
     shared = np.any(timeline.priced[:, first_pairs].all(axis=2), axis=1)
     earlier = timeline.dates[shared & (timeline.dates < market.dates[0])]

@@ -6,15 +6,14 @@ from typing import Any
 
 from ...presentation import Presentation, Table
 from ...strategies.accounting.performance import rated_returns
-from ...strategies.planning.policies import unused_notes
 from ...strategies.settings.policies import POLICIES, key_of
-from ...strategies.settings.rates import rate_notes
 from ...text import counted, listed
 from ..daily.orders import price_faults
-from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance, settings_notes
 from ..evaluation.baselines import BEFORE_COSTS, LABELS, label_of
+from ..evaluation.cost_tables import cost_tables
 from ..evaluation.significance import sharpe_intervals
-from ..evaluation.verdict import period, trust_facts, verdict, warning_texts
+from ..evaluation.verdict import accounts_shown, period, trust_facts, verdict, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, interval, performance_table
 from .netted_summary import halves_table, netted_facts, netted_figures, series_table
@@ -42,9 +41,10 @@ class StudySummary(PrintableSummary):
             f"{subject}, {period(self)}",
             verdict(self),
             [
-                performance_table({label: self[key] for key, label in labels.items()}, "Portfolio"),
+                performance_table(accounts_shown(self, labels), "Portfolio"),
                 Table(["Portfolio", "Sharpe, 95% interval"], intervals),
                 *(table for table in own if table.rows),
+                *cost_tables(self),
             ],
             [*trust_facts(self), *(netted_facts(self) if netted else ()), *self._facts()],
             self._warnings(),
@@ -92,7 +92,9 @@ def summarise_study(record: StudyRecord) -> StudySummary:
     portfolio, settings, windows = record.portfolio, record.settings, record.windows
     market, periods = portfolio.market, portfolio.periods_per_year(settings)
     cash_returns = market.cash_returns(settings)
-    figures = evaluate_accounts(record.accounts, market, portfolio.rules["strategy"], settings, periods)
+    figures = evaluate_accounts(
+        record.accounts, market, portfolio.rules["strategy"], settings, periods, portfolio.rules["buy_and_hold"]
+    )
     figures |= netted_figures(record, periods)
     others = {name: rated_returns(each, cash_returns) for name, each in record.accounts.items() if name != "strategy"}
     intervals = {name: sharpe_intervals(excess, excess, periods)[0] for name, excess in others.items()}
@@ -113,8 +115,7 @@ def summarise_study(record: StudyRecord) -> StudySummary:
         "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
         "notes": [
             *record.prices.notes,
-            *rate_notes(settings),
-            *unused_notes(settings, chooses_pairs=bool(record.best or record.neighbours)),
+            *settings_notes(settings, market.names, chooses_pairs=bool(record.best or record.neighbours)),
         ],
         **provenance(settings, record.prices.sources),
     }

@@ -7,8 +7,8 @@ from ...types import Floats
 from ..report.account_charts import value_chart
 from ..report.charts import BLUE, GREY, ORANGE, SKY, Band, Chart, Heat, Line, Mark
 from ..report.thinning import evenly
+from .grids import setting_text
 from .record import SweepRecord
-from .summary import setting_text
 
 _SHARPE = "Sharpe ratio"
 _MOST_DOTS = 600

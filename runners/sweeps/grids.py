@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import PairsError
 from ...strategies.planning.policies import unused_settings, with_policy
+from ...strategies.settings.by_symbol import BySymbol, InstrumentTable
 from ...strategies.settings.fields import Settings
 from ...strategies.settings.rates import RateSeries
 
@@ -85,4 +86,17 @@ def plain_setting(value: Any) -> Any:
     """A value as a table or JSON can hold it."""
     if isinstance(value, tuple):
         return tuple(map(plain_setting, value))
+    if isinstance(value, BySymbol):
+        return ",".join(f"{symbol}={setting_text(plain_setting(own))}" for symbol, own in value.items()) or None
+    if isinstance(value, InstrumentTable):
+        return value.origin or "table"
     return value.origin or "series" if isinstance(value, RateSeries) else value
+
+
+def setting_text(value: object) -> str:
+    """A setting's value as a flag takes it."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(setting_text, value))
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

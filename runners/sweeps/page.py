@@ -12,9 +12,8 @@ from ..report.document import Block, Code, Listing, Section, SmallMultiples, ren
 from ..report.sections import data_section, rerun_advice, rerun_section, settings_toml
 from ..report.static import under_verdict
 from .charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
-from .grids import column_of
+from .grids import column_of, setting_text
 from .record import SweepRecord
-from .summary import setting_text
 
 _LEADERS = 5
 
@@ -36,7 +35,7 @@ def sweep_page(record: SweepRecord, summary: PrintableSummary) -> str:
     more = [Code("Values tried", grid), Code("best.toml", settings_toml(summary["best"]))]
     sections = [
         Section("Trials", [trials_chart(record), *_luck_and_settings(record), _trial_listing(record, summary)]),
-        *(section._replace(kicker="Best trial") for section in pair_sections(best)),
+        *(section._replace(kicker="Best trial") for section in pair_sections(best, best.summary())),
         data_section(summary),
         rerun_section(summary, rerun_advice("sweep", record.prices.closes.index), *more),
     ]

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
-from ...strategies.accounting.account import buy_and_hold
 from ...strategies.accounting.market import Market
 from ...strategies.planning.plans import Plan
+from ...strategies.portfolio.tilts import pair_benchmark
 from ...strategies.settings.fields import Settings, as_settings
 from ...text import counted
 from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import Job, plan_jobs
+from ..windows.planning import traded_market
 from ..windows.splits import split_dates
 from .grids import DefaultGrid, combinations, default_grid, read_grid
 from .result import SweepResult
@@ -92,23 +93,28 @@ def sweep(
     grid = default_grid(settings) if grid is None else grid
     checked = read_grid(grid, settings)
     candidates = combinations(checked, settings)
-    plans, work = _plan_trials(pair, candidates, runner)
+    markets = _markets(pair, candidates)
+    plans, work = _plan_trials(pair, markets, candidates, runner)
 
     starts = range(min(each.train for each in candidates), max(each.train for each in candidates) + 1)
     compiled = len(candidates) * len(pair) >= _WORTH_COMPILING
-    trials = [trade_trial(pair, *each, starts, compiled) for each in zip(candidates, plans, strict=True)]
+    trials = [
+        trade_trial(pair, markets[each.train], each, own, starts, compiled)
+        for each, own in zip(candidates, plans, strict=True)
+    ]
     table = rank_trials(trials, candidates, checked)
     distinct = table[table["same_as"].isna()]
     repeats = table["same_as"].dropna().astype(int).to_dict()
     table = distinct if isinstance(grid, DefaultGrid) else table
     number = int(table.index[0])
     best, dates, kept = candidates[number], pair.closes.index, sorted(table.index)
-    held = buy_and_hold(dates[best.train :], pair.closes.to_numpy()[best.train :], best.cash)
+    market = markets[best.train]
+    held = pair_benchmark(market, best)
     # A ruined account can have a fine mean return, but it is no find.
     excess = np.column_stack([trials[each].excess for each in distinct.index])[: 0 if table["ruined"].iloc[0] else None]
     with one_blas_thread():
         overfitting = measure_overfitting(excess, 0, trial_periods(pair, best, starts[-1]))
-        checks = check_trial(pair, best, plans[number], held)
+        checks = check_trial(pair, market, best, plans[number], held)
     failed = Counter(plan.reason for own in plans for plan in own if plan.failed)
     return SweepResult(
         prices=pair,
@@ -126,8 +132,19 @@ def sweep(
     )
 
 
+def _markets(pair: PricePair, candidates: Sequence[Settings]) -> dict[int, Market]:
+    """The traded bars, by the length of the training window."""
+    markets: dict[int, Market] = {}
+    for settings in candidates:
+        if settings.train in markets:
+            markets[settings.train].check(settings)
+        else:
+            markets[settings.train] = traded_market(pair, settings)
+    return markets
+
+
 def _plan_trials(
-    pair: PricePair, candidates: Sequence[Settings], runner: Runner
+    pair: PricePair, markets: Mapping[int, Market], candidates: Sequence[Settings], runner: Runner
 ) -> tuple[list[list[Plan]], dict[str, int]]:
     """Each trial's plans, in order. Trials that train on the same bars meet in one job, and share what they can."""
     dates, closes = pair.closes.index, pair.closes.to_numpy()
@@ -137,11 +154,11 @@ def _plan_trials(
         for split in split_dates(dates, settings):
             users[split.train.stop, split.train.start].append(number)
             ends[split.train.stop] = max(ends[split.train.stop], split.test.stop)
-        Market.of(pair[settings.train : settings.train + 2]).check(settings)
     windows, jobs = sorted(users), []
     for stop, start in windows:
         variants = tuple(candidates[number] for number in users[stop, start])
-        ahead = closes[stop : ends[stop]]
+        first = variants[0].train
+        ahead = markets[first].between(stop - first, ends[stop] - first)
         jobs.append(Job(pair.names, dates.values[start:stop], closes[start:stop], dates[stop].date(), ahead, variants))
     done = plan_jobs(jobs, runner)
     plans: list[list[Plan]] = [[] for _ in candidates]

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...presentation import Presentation, Table
-from ...strategies.planning.policies import unused_notes
-from ...strategies.settings.rates import rate_notes
 from ...text import counted, listed
-from ..evaluation.account_summary import SUMMARY_FORMAT, provenance
+from ..evaluation.account_summary import SUMMARY_FORMAT, provenance, settings_notes
+from ..evaluation.cost_tables import cost_tables
 from ..evaluation.overfitting import CONFIDENCE
 from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, noting_ruin, performance_table
-from .grids import column_of, plain_setting
+from .grids import column_of, plain_setting, setting_text
 from .record import SweepRecord
 
 _SHOWN = 10
@@ -37,7 +36,11 @@ class SweepSummary(PrintableSummary):
         return Presentation(
             f"{first} / {second}, {counted(self['trials'], 'trial')}, {period(self)}",
             self._verdict(),
-            [self._settings_table(shown), performance_table({str(row["trial"]): row for row in shown}, "Trial")],
+            [
+                self._settings_table(shown),
+                performance_table({str(row["trial"]): row for row in shown}, "Trial"),
+                *(cost_tables(best)[:1] if (best := self._best()) and best.get("capacity") else ()),
+            ],
             [*facts, *self._best_facts(), *(("Data", note) for note in self["notes"])],
             [*self["failures"], *self._idle_settings(), *warning_texts(self._best() or self)],
         )
@@ -94,15 +97,6 @@ class SweepSummary(PrintableSummary):
         return " ".join([*sentences, *checked])
 
 
-def setting_text(value: object) -> str:
-    """A setting's value as a flag takes it."""
-    if isinstance(value, list | tuple):
-        return ",".join(map(setting_text, value))
-    if value is None or isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
 def _idle_settings(record: SweepRecord) -> list[str]:
     """Those that the user varied to no effect. The trials are numbered as the cells of the grid are."""
     if len(record.trials) < len(record.candidates):
@@ -136,7 +130,7 @@ def summarise_sweep(record: SweepRecord) -> SweepSummary:
         "work": record.work,
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.prices.warnings],
-        "notes": [*record.prices.notes, *rate_notes(record.settings), *unused_notes(record.settings)],
+        "notes": [*record.prices.notes, *settings_notes(record.settings, record.prices.names)],
         **provenance(record.settings, record.prices.sources),
     }
     return SweepSummary(jsonable(summary))

@@ -12,17 +12,16 @@ from ...feeds.frequency import traded_periods_per_year
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.market import Market
-from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
 from ...strategies.planning.plans import Plan
 from ...strategies.planning.policies import with_policy
+from ...strategies.portfolio.tilts import benchmark_rule, rule_for
 from ...strategies.rebalancing.least_account import is_too_small, pair_opens, why_too_small
 from ...strategies.rebalancing.signals import Signal
-from ...strategies.rebalancing.terms import PairTerms
 from ...strategies.settings.fields import Settings
 from ...types import Floats
 from ..evaluation.account_summary import evaluate_accounts
-from ..windows.planning import plan_windows, schedule_of
+from ..windows.planning import plan_windows, schedule_of, signals_of
 from .grids import ParameterGrid, column_of, plain_setting
 
 _DIGITS = 9
@@ -38,39 +37,40 @@ def trial_periods(pair: PricePair, settings: Settings, first: int) -> float:
     return settings.periods_per_year or traded_periods_per_year(pair.closes.index, first)
 
 
-def _market_and_rule(pair: PricePair, settings: Settings, plans: list[Plan]) -> tuple[Market, PairRule]:
-    traded = pair[settings.train :]
-    signals = schedule_of(pair, settings, plans).signals(traded.closes.to_numpy(), settings)
-    return Market.of(traded), PairRule(signals[:, None])
+def _signals(pair: PricePair, market: Market, settings: Settings, plans: list[Plan]) -> Floats:
+    return signals_of(schedule_of(pair, settings, plans), market, settings)[:, None]
 
 
-def check_trial(pair: PricePair, settings: Settings, plans: list[Plan], held: Account) -> dict[str, Any]:
-    market, rule = _market_and_rule(pair, settings, plans)
-    learning = with_policy(settings, "adaptive")
-    _, learnt = _market_and_rule(pair, learning, [window.plan for window in plan_windows(pair, learning)])
+def check_trial(
+    pair: PricePair, market: Market, settings: Settings, plans: list[Plan], held: Account
+) -> dict[str, Any]:
+    signals = _signals(pair, market, settings, plans)
+    rule, learning = rule_for(signals, market, settings), with_policy(settings, "adaptive")
+    learnt = _signals(pair, market, learning, [window.plan for window in plan_windows(pair, learning, market)])
     accounts = {
         "strategy": rule.follow(market, settings),
         "buy_and_hold": held,
-        "adaptive": learnt.follow(market, learning),
+        "adaptive": rule_for(learnt, market, learning).follow(market, learning),
     }
-    checks = evaluate_accounts(accounts, market, rule, settings, trial_periods(pair, settings, settings.train))
-    return checks | {
-        "too_small": None if accounts["strategy"].traded.any() else _too_small(market, rule.signals, settings)
-    }
+    periods = trial_periods(pair, settings, settings.train)
+    checks = evaluate_accounts(accounts, market, rule, settings, periods, benchmark_rule(market, settings))
+    return checks | {"too_small": None if accounts["strategy"].traded.any() else _too_small(market, signals, settings)}
 
 
 def _too_small(market: Market, signals: Floats, settings: Settings) -> str | None:
     """Why an account that never traded could not, if its size was the cause."""
-    first, second, max_leverage = PairTerms.of(settings)
-    for row, prices in zip(signals[:, 0].tolist(), market.marks[:, 0].tolist(), strict=True):
-        opens = pair_opens(Signal(*row), prices, max_leverage)
-        if is_too_small(opens, settings.cash, (first, second)):
-            return why_too_small(opens, settings.cash, (first, second))
+    terms = market.instruments(settings, range(len(signals)))
+    for row, prices, legs in zip(signals[:, 0].tolist(), market.marks[:, 0].tolist(), terms, strict=True):
+        opens = pair_opens(Signal(*row), prices, settings.max_leverage or math.inf)
+        if is_too_small(opens, settings.cash, legs):
+            return why_too_small(opens, settings.cash, legs)
     return None
 
 
-def trade_trial(pair: PricePair, settings: Settings, plans: list[Plan], starts: range, compiled: bool) -> Trial:
-    market, rule = _market_and_rule(pair, settings, plans)
+def trade_trial(
+    pair: PricePair, market: Market, settings: Settings, plans: list[Plan], starts: range, compiled: bool
+) -> Trial:
+    rule = rule_for(_signals(pair, market, settings, plans), market, settings)
     account, cash_returns = rule.follow(market, settings, compiled=compiled), market.cash_returns(settings)
     until_ruin = excess_returns(account, cash_returns)
     common = starts[-1] - settings.train

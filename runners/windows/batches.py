@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.pair import PricePair
+from ...strategies.accounting.market import Market
 from ...strategies.planning.break_even import why_it_cannot_pay
 from ...strategies.planning.estimate import (
     ESTIMATE_SETTINGS,
@@ -22,6 +23,7 @@ from ...strategies.planning.estimate import (
 )
 from ...strategies.planning.planner import PLAN_SETTINGS, make_plan
 from ...strategies.planning.plans import Plan, ZScorePlan
+from ...strategies.rebalancing.no_trade_band import BandCosts
 from ...strategies.rebalancing.signals import FLAT, Signal
 from ...strategies.settings.fields import Settings, is_fitted
 from ...types import Floats, Stamps
@@ -32,7 +34,7 @@ _PLANS_A_TASK = 32
 
 
 class Job(NamedTuple):
-    """One window. The fit and the plans never see `ahead`.
+    """One window. The fit never sees `ahead`, and the plans see only the terms of its first bar.
 
     Each of `variants` trades as much of it as its window can hold: its own `test` bars, or all of it under `refit`.
     """
@@ -41,7 +43,7 @@ class Job(NamedTuple):
     stamps: Stamps
     train: Floats
     first_day: datetime.date
-    ahead: Floats
+    ahead: Market
     variants: tuple[Settings, ...]
 
     @property
@@ -64,7 +66,15 @@ class _RecordedPlan(Plan):
 
     rows: Floats
 
-    def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
+    def signals(
+        self,
+        bars: Floats,
+        s1: Floats,
+        s2: Floats,
+        settings: Settings,
+        before: Signal = FLAT,
+        costs: BandCosts | None = None,
+    ) -> Floats:
         return self.rows[: len(bars)]
 
 
@@ -94,11 +104,12 @@ def _plan_job(job: Job, signals: list[Floats]) -> dict[str, Any]:
         try:
             if fit_key not in estimates:
                 estimates[fit_key] = estimate_window(job.training, settings)
-            unpaid = why_it_cannot_pay(estimates[fit_key], settings)
+            legs = job.ahead.instruments(settings, [0])[0] if len(job.ahead.dates) else None
+            unpaid = why_it_cannot_pay(estimates[fit_key], settings, legs)
             plan_key = (*fit_key, *(getattr(settings, name) for name in PLAN_SETTINGS), unpaid)
             if plan_key not in plans:
-                plans[plan_key] = make_plan(estimates[fit_key], settings, job.first_day)
-            ahead = job.ahead if settings.refit else job.ahead[: settings.test]
+                plans[plan_key] = make_plan(estimates[fit_key], settings, job.first_day, legs)
+            ahead = job.ahead if settings.refit else job.ahead.between(0, settings.test)
             records.append(_record(plans[plan_key], ahead, settings, signals))
         except WINDOW_FAULTS as fault:
             records.append({"reason": failure(fault)})
@@ -106,11 +117,12 @@ def _plan_job(job: Job, signals: list[Floats]) -> dict[str, Any]:
     return {"figures": figures, "plans": records, "fits_made": len(estimates), "plans_made": len(plans)}
 
 
-def _record(plan: Plan, closes: Floats, settings: Settings, signals: list[Floats]) -> dict[str, Any]:
+def _record(plan: Plan, ahead: Market, settings: Settings, signals: list[Floats]) -> dict[str, Any]:
     # The z-score rule remembers its side from the window before, so it is followed later, with the windows in order.
     if isinstance(plan, ZScorePlan) or not plan.confidence:
         return dataclasses.asdict(plan)
-    rows = plan.signals(np.arange(len(closes), dtype=float), closes[:, 0], closes[:, 1], settings)
+    (s1, s2), costs = ahead.closes[:, 0].T, BandCosts(*ahead.cost_fractions(settings)[:, 0].T)
+    rows = plan.signals(np.arange(len(s1), dtype=float), s1, s2, settings, costs=costs)
     signals.append(rows)
     return {"confidence": plan.confidence, "bars": len(rows)}
 

@@ -1,16 +1,19 @@
 """Fit and solve every window of a pair."""
 
 import datetime
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...feeds.pair import PricePair
+from ...strategies.accounting.market import Market
 from ...strategies.planning.estimate import Estimate, estimate_window, needed_estimate
-from ...strategies.planning.planner import make_plan
+from ...strategies.planning.planner import Legs, make_plan
 from ...strategies.planning.plans import Plan
 from ...strategies.planning.refits import window_starts
 from ...strategies.planning.schedule import Schedule
-from ...strategies.settings.fields import Settings
+from ...strategies.settings.fields import Settings, is_fitted
+from ...types import Floats
 from ..parallel.workers import run_tasks
 from .splits import Split, split_dates
 
@@ -21,16 +24,41 @@ class Window(NamedTuple):
     plan: Plan
 
 
+def traded_market(pair: PricePair, settings: Settings) -> Market:
+    """The bars after the first training window. What cannot be traded on them is refused now, before the slow part."""
+    split_dates(pair.closes.index, settings)
+    market = Market.of(pair, settings.train)
+    market.check(settings)
+    return market
+
+
 def plan_windows(
-    pair: PricePair, settings: Settings, *, jobs: int = 1, progress: bool = False, always_fit: bool = False
+    pair: PricePair,
+    settings: Settings,
+    market: Market | None = None,
+    *,
+    jobs: int = 1,
+    progress: bool = False,
+    always_fit: bool = False,
 ) -> list[Window]:
-    """`always_fit` fits each window even if its plan needs no fit, as the baselines and the table of windows do."""
+    """`market` has the traded bars. `always_fit` fits even where the plan needs no fit, as the baselines do."""
     days = pair.closes.index
     splits = split_dates(days, settings)
+    terms = legs_by_window(market or Market.of(pair, settings.train), splits, settings)
     # A task is handed its training bars and nothing later.
-    tasks = [(pair[split.train], settings, days[split.test.start].date(), always_fit) for split in splits]
-    done = run_tasks(_plan_window, tasks, jobs=jobs, progress="Fitting windows" if progress else None)
+    tasks = [
+        (pair[split.train], settings, days[split.test.start].date(), legs, always_fit)
+        for split, legs in zip(splits, terms, strict=True)
+    ]
+    if always_fit or is_fitted(settings):
+        done = run_tasks(_plan_window, tasks, jobs=jobs, progress="Fitting windows" if progress else None)
+    else:
+        done = list(itertools.starmap(_plan_window, tasks))
     return [Window(split, *outcome) for split, outcome in zip(splits, done, strict=True)]
+
+
+def legs_by_window(market: Market, splits: Iterable[Split], settings: Settings) -> Sequence[Legs]:
+    return market.instruments(settings, [split.test.start - settings.train for split in splits])
 
 
 def schedule_of(pair: PricePair, settings: Settings, plans: Sequence[Plan]) -> Schedule:
@@ -40,11 +68,16 @@ def schedule_of(pair: PricePair, settings: Settings, plans: Sequence[Plan]) -> S
     return Schedule(dates[settings.train :], settings.test, tuple(plans), starts)
 
 
+def signals_of(schedule: Schedule, market: Market, settings: Settings) -> Floats:
+    """A row of `Signal` for each bar of `market`, with the bands that each leg's costs then called for."""
+    return schedule.signals(market.closes[:, 0], settings, market.cost_fractions(settings)[:, 0])
+
+
 def _plan_window(
-    train: PricePair, settings: Settings, first_day: datetime.date, always_fit: bool
+    train: PricePair, settings: Settings, first_day: datetime.date, legs: Legs, always_fit: bool
 ) -> tuple[Estimate, Plan]:
     if always_fit:
         estimate = estimate_window(train, settings)
     else:
         estimate = needed_estimate(train.closes.index, train.closes.to_numpy(), settings)
-    return estimate, make_plan(estimate, settings, first_day)
+    return estimate, make_plan(estimate, settings, first_day, legs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,26 @@ from numpy.typing import ArrayLike
 
 from ...types import Floats
 
-COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry")
-COMMISSION, SLIPPAGE, BORROW, LOAN_INTEREST, CASH_INTEREST, CARRY = range(len(COST_KINDS))
+COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry", "impact")
+COMMISSION, SLIPPAGE, BORROW, LOAN_INTEREST, CASH_INTEREST, CARRY, IMPACT = range(len(COST_KINDS))
 
 
 def itemised(totals: Iterable[float]) -> dict[str, float]:
-    """Costs by kind. Carry is listed only where there was some."""
-    return {kind: total + 0.0 for kind, total in zip(COST_KINDS, totals, strict=True) if total or kind != "carry"}
+    """Costs by kind. Carry and impact are listed only where there was some."""
+    return {
+        kind: total + 0.0
+        for kind, total in zip(COST_KINDS, totals, strict=True)
+        if total or kind not in ("carry", "impact")
+    }
+
+
+class Attribution(NamedTuple):
+    """Who paid and made what, besides the interest of the account as a whole. Gains are before costs."""
+
+    symbol_costs: Floats  # (symbols, COST_KINDS)
+    symbol_traded: Floats
+    group_gains: Floats  # (bars, groups)
+    group_costs: Floats  # (bars, groups, COST_KINDS)
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,7 @@ class Account:
     costs: Floats  # (bars, COST_KINDS)
     closeouts: tuple[pd.Timestamp, ...] = ()  # the bars on which equity fell below the maintenance margin
     gains: Floats | None = None  # what each symbol made before costs, if the ledger kept the account
+    attribution: Attribution | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release has fewer kinds of cost.

@@ -6,14 +6,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...types import Flags, Floats, Ints
-from ..rebalancing.instrument import borrow_fee, commission, market_value, rolled, slipped_price
+from ...types import Floats, Ints, Numbers, Switches
+from ..rebalancing.instrument import borrow_fee, commission, market_impact, market_value, rolled, slipped_price
 from ..rebalancing.terms import Instrument
-from .account import BORROW, CARRY, COMMISSION, COST_KINDS, SLIPPAGE
+from .account import BORROW, CARRY, COMMISSION, COST_KINDS, IMPACT, SLIPPAGE
 
-# An entry for each position: a list in plain Python, where that is quicker, and an array in compiled code.
-Numbers = Floats | list[float]
-Switches = Flags | list[bool]
 Numbering = Ints | list[int]
 Instruments = Sequence[Instrument]
 
@@ -33,9 +30,10 @@ class Positions(NamedTuple):
 class Journal(NamedTuple):
     """Where one date's money is posted. There is an entry for each kind of cost, and for `TRADED` and `BOUGHT`."""
 
-    bar: Floats
+    by_group: Floats  # (groups, entries), for this bar
     by_symbol: Floats  # (symbols, entries), over all dates
-    symbols: Numbering  # each position's row of that
+    symbols: Numbering  # each position's
+    groups: Numbering  # each symbol's
 
 
 def net_and_gross(held: Numbers, prices: Numbers, instruments: Instruments) -> tuple[float, float]:
@@ -103,6 +101,8 @@ def roll(positions: Positions, expiring: Numbers, prices: Numbers, instruments: 
     held = positions.held
     paid = 0.0
     for position in range(len(held)):
+        if expiring[position] != 0:
+            positions.wanted[position] = held[position]  # an order for the old contract lapses
         if expiring[position] != 0 and held[position] != 0:
             instrument = instruments[position]
             paid += _trade(-held[position], expiring[position], instrument, journal, position)
@@ -141,11 +141,15 @@ def _trade(size: float, price: float, instrument: Instrument, journal: Journal, 
     value = market_value(size, slipped, instrument)
     _post(journal, position, TRADED, abs(value))
     _post(journal, position, BOUGHT, market_value(size, price, instrument))
-    _post(journal, position, SLIPPAGE, market_value(size, slipped - price, instrument))
+    impact = abs(market_value(size, price, instrument)) * market_impact(size, price, instrument)
+    _post(journal, position, SLIPPAGE, market_value(size, slipped - price, instrument) - impact)
+    if impact:
+        _post(journal, position, IMPACT, impact)
     return value + _post(journal, position, COMMISSION, commission(size, slipped, instrument))
 
 
 def _post(journal: Journal, position: int, entry: int, amount: float) -> float:
-    journal.bar[entry] += amount
-    journal.by_symbol[journal.symbols[position], entry] += amount
+    symbol = journal.symbols[position]
+    journal.by_group[journal.groups[symbol], entry] += amount
+    journal.by_symbol[symbol, entry] += amount
     return amount

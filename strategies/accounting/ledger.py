@@ -7,21 +7,19 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...types import Flags, Floats, Ints
-from ..rebalancing.terms import AccountTerms, Instrument
+from ...types import Flags, Floats, Ints, Numbers, Switches
+from ..rebalancing.no_loan import cut_to_cash
+from ..rebalancing.terms import AccountTerms
 from ..settings.fields import Settings
-from .account import CASH_INTEREST, COST_KINDS, LOAN_INTEREST, Account
+from .account import CASH_INTEREST, COST_KINDS, LOAN_INTEREST, Account, Attribution
 from .bookkeeping import (
     BOUGHT,
     ENTRIES,
     TRADED,
     Instruments,
     Journal,
-    Numbers,
     Positions,
-    Switches,
     below_maintenance,
     fill,
     interest,
@@ -32,10 +30,10 @@ from .bookkeeping import (
     roll,
     write_off,
 )
-from .market import Market, Terms
+from .dated_terms import Terms, instruments_on, on
+from .market import Market
 
 Signals = TypeVar("Signals")
-Cell = TypeVar("Cell", bound=np.generic)
 Arrays = TypeVar("Arrays", bound=tuple[np.ndarray, ...])
 
 
@@ -55,7 +53,9 @@ class Tape(NamedTuple):
     tradable: Flags
     stopped: Flags
     suspended: Flags
+    carry: Floats
     symbols: Ints
+    groups: Ints  # of each symbol
     # One value for each date:
     is_bar: Flags
     eventful: Flags  # there is a roll or a stop, or a suspension begins or ends
@@ -70,7 +70,7 @@ class LedgerBooks(NamedTuple):
     values: Floats
     shares: Floats
     closed_out: Flags
-    entries: Floats
+    entries: Floats  # (bars, groups, entries)
     by_symbol: Floats
 
 
@@ -101,7 +101,8 @@ def keep_books(run: LedgerRun, decide: Callable[[Signals, Decision, Positions], 
     """On each bar, `decide` sets the wanted shares of the positions that it may trade."""
     tape, terms, account, same_close, positions, books = run
     held, wanted = positions.held, positions.wanted
-    instruments = instruments_on(terms, 0)
+    instruments = instruments_on(terms, 0, 0)
+    changing = len(terms.row_of) > 1 or len(terms.impact) > 1
     cash = account.cash
     bar = flat_until = 0
     ruined = False
@@ -111,21 +112,28 @@ def keep_books(run: LedgerRun, decide: Callable[[Signals, Decision, Positions], 
             books.values[bar] = cash
             bar += 1
             continue
-        journal = Journal(books.entries[bar], books.by_symbol, on(tape.symbols, date))
+        journal = Journal(books.entries[bar], books.by_symbol, on(tape.symbols, date), tape.groups)
+        spendable = cash
         if date:
             cash += _finance(run, date, cash, instruments, journal)
-        if len(terms.row_of) > 1:
-            instruments = instruments_on(terms, date)
+        as_ordered = instruments  # an order pays today's fees, and the spread and impact known when it was made
+        if changing:
+            as_ordered = instruments_on(terms, date, max(date - 1, 0))
+            instruments = instruments_on(terms, date, date)
         prices = tape.closes[date]
         tradable = on(tape.tradable, date)
         stopped = on(tape.stopped, date)
         if tape.eventful[date]:
-            cash -= restore(positions, on(tape.suspended, date), instruments, journal)
+            restored = restore(positions, on(tape.suspended, date), instruments, journal)
+            cash -= restored
+            spendable -= restored
             write_off(positions, prices, on(tape.suspended, date), tradable)
             for position in range(len(held)):
                 if stopped[position]:
                     wanted[position] = 0.0
-        cash -= fill(positions, tape.fill_prices[date], tradable, instruments, journal)
+        if account.long_only:
+            cut_to_cash(wanted, held, tape.fill_prices[date], tradable, as_ordered, spendable)
+        cash -= fill(positions, tape.fill_prices[date], tradable, as_ordered, journal)
         if tape.eventful[date]:
             cash -= roll(positions, on(tape.expiring, date), prices, instruments, journal)
         if not tape.is_bar[date]:
@@ -157,23 +165,8 @@ def _finance(run: LedgerRun, date: int, cash: float, instruments: Instruments, j
     held, prices, years = run.positions.held, run.tape.closes[date - 1], run.tape.years[date]
     balance = interest_balance(cash, held, prices, instruments)
     earned = interest(balance, run.tape.rates[date], run.account.loan_spread) * years
-    journal.bar[LOAN_INTEREST if balance < 0 else CASH_INTEREST] -= earned
-    return earned - pay_for_holding(held, prices, instruments, on(run.terms.carry, date), years, journal)
-
-
-def on(rows: NDArray[Cell], date: int) -> NDArray[Cell]:
-    return rows[date if len(rows) > 1 else 0]
-
-
-def instruments_on(terms: Terms, date: int) -> list[Instrument]:
-    return [_instrument(terms.instruments[row]) for row in on(terms.row_of, date)]
-
-
-def _instrument(row: Floats) -> Instrument:
-    commission, per_share, slippage, borrow, lot, shortable, least, futures, multiplier, margin, a_point = row
-    return Instrument(
-        commission, per_share, slippage, borrow, lot, shortable > 0, least, futures > 0, multiplier, margin, a_point
-    )
+    journal.by_group[0, LOAN_INTEREST if balance < 0 else CASH_INTEREST] -= earned
+    return earned - pay_for_holding(held, prices, instruments, on(run.tape.carry, date), years, journal)
 
 
 def run_ledger(
@@ -186,34 +179,52 @@ def run_ledger(
     asking: Flags | None = None,
 ) -> Account:
     """`loop` is `keep_books` with a rule. `asking` is False on the dates on which that asks for no position."""
-    tape, terms = _tape(market, settings, asking), market.terms(settings)
+    terms = market.terms(settings)
+    tape = _tape(market, settings, terms, asking)
     dates, count = market.bar_dates, tape.closes.shape[1]
     books = LedgerBooks(
         values=np.empty(len(dates)),
         shares=np.zeros((len(dates), count)),
         closed_out=np.zeros(len(dates), bool),
-        entries=np.zeros((len(dates) + 1, ENTRIES)),
-        by_symbol=np.zeros((len(market.names) or count, ENTRIES)),
+        entries=np.zeros((len(dates) + 1, tape.groups.max() + 1, ENTRIES)),
+        by_symbol=np.zeros((len(tape.groups), ENTRIES)),
     )
     positions = Positions(*(each.tolist() if as_lists else each for each in np.zeros((4, count))))
     same_close = market.resolve(settings.fill) == "close"
     inputs = for_loop(tape, as_lists), for_loop(terms, as_lists)
     loop(LedgerRun(*inputs, AccountTerms.of(settings), same_close, positions, books), signals)
 
-    worth = tape.closes * Instrument._make(terms.instruments.T).multiplier[terms.row_of]  # type: ignore[index]
+    worth = tape.closes * terms.by_date.multiplier
     gains = -books.by_symbol[:, BOUGHT]
     np.add.at(gains, tape.symbols[-1], worth[-1] * positions.held)
+    values = books.shares * worth[tape.is_bar]
+    totals = books.entries[:-1].sum(axis=1)
     shape = (len(dates), *market.closes.shape[1:])
     return Account(
         dates=dates,
         starting_value=settings.cash,
         values=books.values,
         shares=books.shares.reshape(shape),
-        positions=(books.shares * worth[tape.is_bar]).reshape(shape),
-        traded=books.entries[:-1, TRADED],
-        costs=books.entries[:-1, : len(COST_KINDS)],
+        positions=values.reshape(shape),
+        traded=totals[:, TRADED],
+        costs=totals[:, : len(COST_KINDS)],
         closeouts=tuple(dates[books.closed_out]),
         gains=gains + 0.0,
+        attribution=_attribution(books, tape, values),
+    )
+
+
+def _attribution(books: LedgerBooks, tape: Tape, values: Floats) -> Attribution:
+    entries = books.entries[:-1]
+    groups = tape.groups[tape.symbols if len(tape.symbols) == 1 else tape.symbols[tape.is_bar]]
+    held = np.column_stack([np.einsum("bp,bp->b", values, groups == group) for group in range(entries.shape[1])])
+    costs = entries[..., : len(COST_KINDS)].copy()
+    costs[..., [LOAN_INTEREST, CASH_INTEREST]] = 0.0
+    return Attribution(
+        symbol_costs=books.by_symbol[:, : len(COST_KINDS)],
+        symbol_traded=books.by_symbol[:, TRADED],
+        group_gains=np.diff(held, axis=0, prepend=0.0) - entries[..., BOUGHT],
+        group_costs=costs,
     )
 
 
@@ -222,7 +233,7 @@ def for_loop(arrays: Arrays, as_lists: bool = False) -> Arrays:
     return type(arrays)(*(each.tolist() if as_lists else np.require(each, None, ["C", "W"]) for each in arrays))
 
 
-def _tape(market: Market, settings: Settings, asking: Flags | None) -> Tape:
+def _tape(market: Market, settings: Settings, terms: Terms, asking: Flags | None) -> Tape:
     dates, holdings, legs = market.closes.shape
 
     def by_position(flags: Flags | None, usual: bool) -> Flags:
@@ -237,14 +248,21 @@ def _tape(market: Market, settings: Settings, asking: Flags | None) -> Tape:
     eventful |= np.roll(suspended.any(axis=1), 1)
     is_bar = np.ones(dates, bool) if market.is_bar is None else market.is_bar
     years, rates = market.interest(settings)
+    estimated = terms.estimated.reshape(-1, holdings, legs).all(axis=2).repeat(legs, axis=1)
+    # A symbol counts in its first group, and those in none share a last.
+    groups = np.full(len(market.names) or holdings * legs, len(market.groups or ()))
+    for number, members in reversed(list(enumerate((market.groups or {}).values()))):
+        groups[members] = number
     return Tape(
         closes=market.marks.reshape(dates, -1),
         fill_prices=market.before_rolls(fill_prices).reshape(dates, -1),
         expiring=rolls * market.before_rolls(market.closes).reshape(dates, -1)[: len(rolls)],
-        tradable=by_position(market.tradable, True),
+        tradable=by_position(market.tradable, True) & estimated,
         stopped=stopped,
         suspended=suspended,
+        carry=market.carry(settings),
         symbols=market.symbols,
+        groups=groups,
         is_bar=is_bar,
         eventful=eventful,
         idle=np.zeros(dates, bool) if asking is None else ~asking & is_bar & ~eventful & (rates == 0),

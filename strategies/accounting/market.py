@@ -1,25 +1,27 @@
 """The prices and rates that an account lives through."""
 
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...errors import PairsError
+from ...feeds.frequency import bars_a_day
 from ...feeds.pair import PricePair
 from ...feeds.sources.chain import before_rolls
+from ...feeds.table import PriceTable
 from ...types import Flags, Floats, Ints
-from ..rebalancing.terms import DAYS_A_YEAR, Instrument
-from ..settings.fields import Fill, Rates, Settings, carry_of
+from ..rebalancing.instrument import cost_a_share
+from ..rebalancing.liquidity import Liquidity, half_spread, impact_factor, no_volume, not_in_dollars
+from ..rebalancing.terms import DAYS_A_YEAR, DatedTerms, Instrument, term_sheet
+from ..settings.fields import Fill, Rates, Settings
+from .dated_terms import Cell, Terms, instruments_on
 
-
-class Terms(NamedTuple):
-    """The terms of an account's positions by date. In `row_of` and `carry`, one row may stand for all dates."""
-
-    instruments: Floats  # a row of `Instrument` for each set of terms that there is
-    row_of: Ints  # (dates, positions)
-    carry: Floats  # (dates, positions): the yearly rate since the date before
+NO_LONG_FUTURES = "long_only holds shares that are paid for in full, and no futures. Drop it, or leave the futures out."
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,15 @@ class Market:
     is_bar: Flags | None = None
     names: tuple[str, ...] = ()
     columns: Ints | None = None
+    liquidity: Liquidity | None = None  # with a column for each of `names`; None without volumes
+    foreign: tuple[str, ...] = ()
+    groups: Mapping[str, Sequence[int]] | None = None  # places in `names`
 
     @classmethod
-    def of(cls, pair: PricePair) -> Self:
+    def of(cls, pair: PricePair, since: int = 0, train: int | None = None) -> Self:
+        """The bars from `since` on. The first `train` of all, by default those before it, show how long a bar is."""
+        liquidity = liquidity_of(pair, train or since, slice(since, None))
+        pair = pair[since:] if since else pair
         closes = pair.closes.to_numpy()[:, None]
         opens = tradable = quotes = rolls = None
         if pair.opens is not None:
@@ -61,7 +69,17 @@ class Market:
             tradable = ~pair.halted.to_numpy(bool).any(axis=1, keepdims=True)
             if rolls is not None:
                 tradable |= rolls.any(axis=2)  # a contract cannot be held past its end
-        return cls(pair.closes.index, closes, opens, tradable, quotes=quotes, rolls=rolls, names=pair.names)
+        return cls(
+            pair.closes.index,
+            closes,
+            opens,
+            tradable,
+            quotes=quotes,
+            rolls=rolls,
+            names=pair.names,
+            liquidity=liquidity,
+            foreign=pair.foreign,
+        )
 
     @property
     def bar_dates(self) -> pd.DatetimeIndex:
@@ -71,7 +89,7 @@ class Market:
     def symbols(self) -> Ints:
         """`columns` with one axis for the positions. If they never change, one row stands for all dates."""
         if self.columns is None:
-            return np.arange(self.closes[0].size)[None]
+            return np.arange(len(self.legs))[None]
         return self.columns.reshape(len(self.dates), -1)
 
     @property
@@ -111,11 +129,88 @@ class Market:
 
     def terms(self, settings: Settings) -> Terms:
         """Each position's terms on each date."""
-        instruments = np.array([Instrument.of(settings, leg) for leg in (0, 1)], float)
-        carry = [_rates_since(carry_of(settings, leg), self.dates) for leg in (0, 1)]
-        by_leg = np.column_stack(carry)
-        steady = (by_leg[1:] == by_leg[-1]).all()
-        return Terms(instruments, np.array([self.legs]), (by_leg[-1:] if steady else by_leg)[:, self.legs])
+        rows, row_of = self._dated_terms(settings)
+        instruments = np.array([each.instrument for each in rows], float)
+        none = np.zeros(row_of[:1].shape)
+        return self._with_estimates(Terms(instruments, row_of, none, none, none == 0), settings)
+
+    def instruments(self, settings: Settings, dates: Iterable[int]) -> list[list[Instrument]]:
+        """Each position's terms on these dates, as an order that is made at their close would know them."""
+        terms = self.terms(settings)
+        return [instruments_on(terms, date, date) for date in dates]
+
+    def cost_fractions(self, settings: Settings) -> Floats:
+        """The commission and half-spread that a band weighs, over the value traded, in the shape of `closes`."""
+        terms = self.terms(settings)
+        spreads = np.where(terms.by_date.estimates_spread, terms.half_spread, terms.by_date.slippage)
+        by_date = terms.by_date._replace(slippage=cast(float, spreads))
+        closes = self.closes.reshape(len(self.dates), len(self.legs))
+        return (cost_a_share(closes, by_date) / closes).reshape(self.closes.shape)
+
+    def between(self, start: int, stop: int | None) -> Self:
+        """The closes and the liquidity of these dates: all that a signal reads."""
+        rows = slice(start, stop)
+        liquidity = self.liquidity and self.liquidity.on(rows)
+        columns = None if self.columns is None else self.columns[rows]
+        return type(self)(
+            self.dates[rows],
+            self.closes[rows],
+            names=self.names,
+            columns=columns,
+            liquidity=liquidity,
+            foreign=self.foreign,
+        )
+
+    def of_positions(self, by_name: NDArray[Cell]) -> NDArray[Cell]:
+        """From a column for each of `names` to one for each position, on each date."""
+        return by_name if self.columns is None else np.take_along_axis(by_name, self.symbols, axis=1)
+
+    def _dated_terms(self, settings: Settings) -> tuple[list[DatedTerms], Ints]:
+        """Every set of terms that there is, and which of them each position has on each date."""
+        legs = self.closes.shape[2]
+        names = self.names or ("",) * len(self.legs)
+        sheet = term_sheet(settings, names)
+        keys, places = np.unique(np.maximum(self.symbols, 0) * legs + self.legs, return_inverse=True)
+        histories = [sheet.history(names[key // legs], key % legs) for key in keys.tolist()]
+        rows = list(itertools.chain.from_iterable(histories))
+        row_of = np.cumsum([0, *map(len, histories[:-1])])[None]
+        if len(rows) > len(histories):
+            days = self.dates.to_numpy("datetime64[D]")
+            changes = (np.array([each.since for each in own[1:]], "datetime64[D]") for own in histories)
+            row_of = row_of + np.column_stack([own.searchsorted(days, side="right") for own in changes])
+        return rows, np.take_along_axis(row_of, places.reshape(self.symbols.shape), axis=1)
+
+    def carry(self, settings: Settings) -> Floats:
+        """Each position's yearly rate since the date before."""
+        rows, row_of = self._dated_terms(settings)
+        rates = [each.carry for each in rows]
+        steady = np.array([each if isinstance(each, float) else 0.0 for each in rates])
+        before = np.concatenate([row_of[:1], row_of[:-1]])  # what is paid on a date accrued since the date before
+        carry = steady[before]
+        for series in {id(each): each for each in rates if not isinstance(each, float)}.values():
+            uses = np.array([each is series for each in rates])[before]
+            carry = np.where(uses, _rates_since(series, self.dates)[:, None], carry)
+        return carry
+
+    def _needs_volume(self, terms: Terms, settings: Settings) -> Flags:
+        has_impact = settings.slippage_model == "liquidity" and settings.impact > 0
+        return ((np.asarray(terms.by_date.estimates_spread) > 0) | has_impact) & (self.symbols >= 0)
+
+    def _with_estimates(self, terms: Terms, settings: Settings) -> Terms:
+        if settings.slippage_model == "flat" or not (needed := self._needs_volume(terms, settings)).any():
+            return terms
+        if self.liquidity is None:
+            raise no_volume(self._names_where(needed))
+        volatility, turnover, price = map(self.of_positions, self.liquidity)
+        dollars = turnover * terms.by_date.multiplier
+        spreads, impacts = half_spread(volatility, dollars, price), impact_factor(volatility, dollars, settings.impact)
+        unknown = np.isnan(impacts)
+        spreads[unknown] = impacts[unknown] = 0.0
+        return terms._replace(half_spread=spreads, impact=impacts, estimated=~(unknown & needed))
+
+    def _names_where(self, positions: Flags) -> list[str]:
+        symbols, where = np.broadcast_arrays(self.symbols, positions)
+        return [self.names[symbol] for symbol in np.unique(symbols[where]).tolist()]
 
     def interest(self, settings: Settings) -> tuple[Floats, Floats]:
         """For each date, the years since the date before and the yearly rate over them."""
@@ -126,10 +221,33 @@ class Market:
         return (_years_since(self.bar_dates) * _rates_since(settings.rate, self.bar_dates))[1:]
 
     def check(self, settings: Settings) -> None:
-        """Refuse an impossible fill, or rates that start too late. Call it before the slow part of a run."""
+        """Refuse an impossible fill, rates that start too late, or missing volumes, before the slow part of a run."""
         self.resolve(settings.fill)
-        for rates in (settings.rate, carry_of(settings, 0), carry_of(settings, 1)):
-            _rates_since(rates, self.dates[:2])
+        _rates_since(settings.rate, self.dates[:2])
+        self.between(0, 2).carry(settings)
+        self.check_terms(settings)
+
+    def check_terms(self, settings: Settings) -> None:
+        terms = self.terms(settings)
+        if settings.long_only and (self.rolls is not None or np.any(terms.by_date.futures)):
+            raise PairsError(NO_LONG_FUTURES)
+        if self.liquidity is None or settings.slippage_model == "flat":
+            return
+        has_none = np.isnan(self.liquidity.turnover[-1])[self.symbols]
+        if lacking := self._names_where(self._needs_volume(terms, settings) & has_none):
+            raise no_volume(lacking)
+        estimated = self._names_where((np.asarray(terms.by_date.estimates_spread) > 0) & (self.symbols >= 0))
+        if foreign := [name for name in self.foreign if name in estimated]:
+            raise not_in_dollars(foreign)
+
+
+def liquidity_of(prices: PricePair | PriceTable, train: int, dates: slice | Flags) -> Liquidity | None:
+    """On these dates, from them and all earlier ones."""
+    if prices.volumes is None:
+        return None
+    quotes = prices.closes if prices.quotes is None else prices.quotes
+    closes, as_traded, volumes = (frame.to_numpy(float) for frame in (prices.closes, quotes, prices.volumes))
+    return Liquidity.of(closes, as_traded, volumes, bars_a_day(prices.closes.index[: train or None])).on(dates)
 
 
 def _years_since(dates: pd.DatetimeIndex) -> Floats:

@@ -23,11 +23,12 @@ _SIGNAL = np.dtype((np.record, [(name, float) for name in Signal._fields]))
 
 class PairRule(NamedTuple):
     signals: Floats  # (bars, pairs, signal)
+    paced: bool = False  # whether the orders allow for market impact, or are only charged it
 
     def follow(self, market: Market, settings: Settings, *, compiled: bool | None = None) -> Account:
         rows = self.signals.reshape(-1, len(Signal._fields))
         compiled = len(rows) >= _WORTH_COMPILING if compiled is None else compiled
-        signals = _Signals(_by_name(rows, compiled), AccountTerms.of(settings).max_leverage)
+        signals = _Signals(_by_name(rows, compiled), AccountTerms.of(settings).max_leverage, self.paced)
         asking = columns_of(self.signals).share.sum(axis=1) > 0
         loop = _compiled_loop if compiled else _keep_pair_books
         return run_ledger(loop, signals, market, settings, as_lists=not compiled, asking=asking)
@@ -36,6 +37,7 @@ class PairRule(NamedTuple):
 class _Signals(NamedTuple):
     rows: Sequence[Signal]  # by bar, and then by pair
     max_leverage: float
+    paced: bool
 
 
 def _by_name(rows: Floats, compiled: bool) -> Sequence[Signal]:
@@ -51,7 +53,7 @@ def _decide(signals: _Signals, now: Decision, positions: Positions) -> None:
         one, two = 2 * pair, 2 * pair + 1
         if now.tradable[one] and not now.stopped[one]:
             signal = signals.rows[now.bar * pairs + pair]
-            terms = PairTerms(now.instruments[one], now.instruments[two], signals.max_leverage)
+            terms = PairTerms(now.instruments[one], now.instruments[two], signals.max_leverage, signals.paced)
             wanted[one], wanted[two] = rebalance(
                 signal, now.capital, held[one], held[two], prices[one], prices[two], terms
             )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...types import Floats
-from ..rebalancing.no_trade_band import cost_fractions, half_width
+from ..rebalancing.no_trade_band import BandCosts, half_width
 from ..rebalancing.signals import FLAT, Signal, SignalColumns, columns_of, signal_rows
 from ..rebalancing.terms import PairTerms
 from ..settings.fields import Settings
@@ -17,7 +17,9 @@ GATE = 0.95
 _TREND_IGNORED, _TREND_BELIEVED = 0.25, 0.5
 
 
-def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
+def adaptive_signals(
+    readings: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT, costs: BandCosts | None = None
+) -> Floats:
     """A row of `Signal` for each row of `FilterReading`, whose closes were `s1` and `s2`. `before` precedes them."""
     now = ReadingColumns._make(readings.T)
     if settings.evidence == "ignore":
@@ -41,7 +43,7 @@ def adaptive_signals(readings: Floats, s1: Floats, s2: Floats, settings: Setting
     )
     asked = columns_of(rows)
     if settings.band:
-        costs = cost_fractions(s1, s2, PairTerms.of(settings))
+        costs = costs or BandCosts.of(s1, s2, PairTerms.of(settings))
         asked.target1[:], asked.spread_band[:] = _spread_band(now, units, variance, costs, settings)
         asked.target2[:] = -ratio * asked.target1
         asked.hedge_band[:] = _hedge_band(now, asked, costs, settings)
@@ -56,12 +58,13 @@ def _aversion(settings: Settings) -> float:
 
 
 def _spread_band(
-    now: ReadingColumns, units: Floats, variance: Floats, costs: tuple[Floats, Floats], settings: Settings
+    now: ReadingColumns, units: Floats, variance: Floats, costs: BandCosts, settings: Settings
 ) -> tuple[Floats, Floats]:
     """The middle of the band, which is the target `units` unless the floor acts, and its half-width."""
-    cost = costs[0] + np.abs(now.hedge_ratio) * costs[1]
+    cost = costs.first + np.abs(now.hedge_ratio) * costs.second
     risk = _aversion(settings) * variance
-    band = np.maximum(half_width(cost, (now.slope / risk) ** 2, _aversion(settings)), now.slope / risk * cost)
+    width = costs.band_share * half_width(cost, (now.slope / risk) ** 2, _aversion(settings))
+    band = np.maximum(width, now.slope / risk * cost)
     # A drift that fades by `fading` a bar earns drift / fading in all. No position is opened or added to unless that
     # pays for a round trip, or for two while reversion is less likely than not. Getting out is made no harder.
     fading = -np.expm1(-math.log(2) / now.half_life)
@@ -73,14 +76,14 @@ def _spread_band(
     return np.where(acts, np.copysign(outer + inner, units) / 2, units), np.where(acts, (outer - inner) / 2, band)
 
 
-def _hedge_band(now: ReadingColumns, asked: SignalColumns, costs: tuple[Floats, Floats], settings: Settings) -> Floats:
+def _hedge_band(now: ReadingColumns, asked: SignalColumns, costs: BandCosts, settings: Settings) -> Floats:
     load1, load2, size = asked.load1, asked.load2, np.abs(now.hedge_ratio)
     cap = np.inf if settings.risk_aversion else settings.max_leverage or np.inf
     held = np.minimum(np.abs(asked.target1), cap / (1 + size))
     # The hedge error moves when the legs' prices part, and when the ratio is revised.
     moves = (held * size) ** 2 * (spread_variance(now.h11, now.h12, now.h22, 1.0) + now.hedge_moves)
     risk = _aversion(settings) * (load2**2 * now.h11 - 2 * load1 * load2 * now.h12 + load1**2 * now.h22)
-    return half_width(np.abs(load2) * costs[0] + np.abs(load1) * costs[1], moves, risk)
+    return half_width(np.abs(load2) * costs.first + np.abs(load1) * costs.second, moves, risk)
 
 
 def _stop_out(asked: SignalColumns, exit_z: float, side: float) -> None:

@@ -26,6 +26,7 @@ class _Row(NamedTuple):
     joined: float
     close: float
     halted: bool
+    traded: tuple[float, float]
 
 
 class BarPairing:
@@ -40,6 +41,7 @@ class BarPairing:
         self._unmatched: tuple[list[_Row], list[_Row]] = [], []
         self._one_calendar = first.calendar == second.calendar
         self.prices, self.halted = (0.0, 0.0), False
+        self.traded = first.traded, second.traded
 
     @property
     def unmatched(self) -> tuple[int, int]:
@@ -53,7 +55,7 @@ class BarPairing:
             return self._shared(first, second, first.when(first.stamp, first.intraday or second.intraday))
         for reader, rows, new in zip(self._readers, self._unmatched, fresh, strict=True):
             if new:
-                rows.append(_Row(reader.stamp, reader.joined, reader.close, reader.halted))
+                rows.append(_Row(reader.stamp, reader.joined, reader.close, reader.halted, reader.traded))
                 del rows[:-_UNMATCHED_KEPT]
         ones, twos = self._unmatched
         intraday = first.intraday or second.intraday
@@ -77,6 +79,7 @@ class BarPairing:
 
     def _shared(self, one: _Row | FeedReader, two: _Row | FeedReader, when: datetime.datetime) -> PairBar:
         self.prices = one.close, two.close
+        self.traded = one.traded, two.traded
         self.halted = (one.halted or two.halted) and not any(reader.expiring for reader in self._readers)
         return PairBar(when, one.joined, two.joined)
 

@@ -8,14 +8,27 @@ from typing import Any, NamedTuple
 import backtrader as bt
 
 from ...errors import PairsError
-from ..accounting.account import BORROW, CARRY, CASH_INTEREST, COMMISSION, COST_KINDS, LOAN_INTEREST, SLIPPAGE, itemised
+from ..accounting.account import (
+    BORROW,
+    CARRY,
+    CASH_INTEREST,
+    COMMISSION,
+    COST_KINDS,
+    IMPACT,
+    LOAN_INTEREST,
+    SLIPPAGE,
+    itemised,
+)
 from ..accounting.bookkeeping import below_maintenance, interest
-from ..rebalancing.instrument import borrow_fee, commission, market_value, slipped_price
-from ..rebalancing.terms import DAYS_A_YEAR, AccountTerms, Instrument
-from ..settings.fields import Rates, Settings, as_settings, carry_of
+from ..rebalancing.instrument import borrow_fee, commission, market_impact, market_value, slipped_price
+from ..rebalancing.liquidity import FEWEST_BARS
+from ..rebalancing.terms import DAYS_A_YEAR, AccountTerms, DatedTerms, Instrument, terms_on
+from ..settings.fields import Rates, Settings, as_settings
 from .events import StrategyWarning
+from .execution.feed_terms import LiquidityEstimates, dated_terms, needs_volume, sheet_of
 from .execution.internals import check_cash_is_writable
-from .execution.schemes import is_misvalued, misstated_value, with_scheme
+from .execution.schemes import is_misvalued, misstated_value
+from .feed_reader import FeedReader
 
 
 class _UsualCash(float):
@@ -46,8 +59,9 @@ class _Payer(NamedTuple):
 
     strategy: Any
     leg: int
-    terms: Instrument
-    carry: Rates
+    settings: Settings
+    history: Sequence[DatedTerms]
+    estimates: LiquidityEstimates | None  # the strategy's own, which may have begun with its `history`
 
 
 class MarginBroker(bt.brokers.BackBroker):
@@ -56,6 +70,7 @@ class MarginBroker(bt.brokers.BackBroker):
     Cash earns the rate and loans pay it; shorts pay a fee on their market value, and any position its carry. All accrue
     by calendar time, on the balances at the previous bar. Futures settle to cash on each bar, and their margin earns
     interest too. A commission scheme that you set yourself replaces the commission, the multiplier and the margin.
+    Terms by symbol go by the feeds' names, and the liquidity model reads the feeds' volumes.
     The other parameters of `backtrader.brokers.BackBroker` apply as well.
 
     Parameters
@@ -68,7 +83,8 @@ class MarginBroker(bt.brokers.BackBroker):
     Raises
     ------
     PairsError
-        If a commission scheme has leverage, or two strategies disagree about the rate or an instrument.
+        If a commission scheme has leverage, two strategies disagree about the rate or an instrument, or an order comes
+        before the liquidity model has an estimate.
     """
 
     params = (("cash", None), ("checksubmit", False), ("settings", None))
@@ -90,6 +106,8 @@ class MarginBroker(bt.brokers.BackBroker):
         self._paid_by: dict[Any, list[float]] = defaultdict(_no_costs)
         self._payers: dict[Any, dict[Any, _Payer]] = {}
         self._schemes: dict[Any, _LegScheme] = {}
+        self._readers: dict[Any, FeedReader] = {}  # of the feeds whose terms change
+        self._estimates: dict[Any, LiquidityEstimates] = {}  # for whoever has none
         self._lender: Settings | None = None
         self._accrued_to: float | None = None
         self._last_closes: dict[Any, float] = {}
@@ -154,6 +172,9 @@ class MarginBroker(bt.brokers.BackBroker):
                 self._accrue(self._lender, self._accrued_to, now)
             self._accrued_to = now
         super().next()
+        for feed, estimates in self._estimates.items():
+            if (reader := self._readers[feed]).poll():
+                estimates.see(reader.when(reader.stamp, reader.intraday), [reader.joined], [reader.traded])
         if self._lender and self._lender.maintenance_margin and not self._admitted:
             self._call_margin(self._lender.maintenance_margin)
 
@@ -171,14 +192,42 @@ class MarginBroker(bt.brokers.BackBroker):
         self._lender, self._loan_spread = settings, AccountTerms.of(settings).loan_spread
 
     def _charge(self, feed: Any, strategy: Any, leg: int, settings: Settings) -> None:
-        terms, payers = Instrument.of(settings, int(leg == 1)), self._payers.setdefault(feed, {})
+        payers = self._payers.setdefault(feed, {})
         first = payers.keys() <= {None}
         if first:
-            self._schemes[feed] = _LegScheme(terms=terms)  # type: ignore[call-arg]
-        terms = with_scheme(terms, self, feed, feed._name or f"leg{leg + 1}")
-        payers[strategy] = _Payer(strategy, leg, terms, carry_of(settings, int(leg == 1)))
+            given = sheet_of(settings, self.cerebro).history(feed._name, int(leg == 1))
+            least = min((each.instrument for each in given), key=lambda terms: terms.margin)
+            self._schemes[feed] = _LegScheme(terms=least)  # type: ignore[call-arg]
+        history = dated_terms(settings, self, feed, leg, self.cerebro)
+        estimates = getattr(strategy, "_liquidity", None)
+        payers[strategy] = _Payer(strategy, leg, settings, history, estimates)
         if first:
-            payers[None] = payers[strategy]._replace(strategy=None)
+            payers[None] = _Payer(None, leg, settings, history, None)
+        if feed not in self._readers and (len(history) > 1 or settings.slippage_model == "liquidity"):
+            self._readers[feed] = FeedReader(feed, feed._name or f"leg{leg + 1}", lambda kind, message: None)
+        if settings.slippage_model == "liquidity" and estimates is None:
+            self._estimates.setdefault(feed, LiquidityEstimates(1, settings.train))
+
+    def _dated(self, feed: Any, payer: _Payer, stamp: float | None) -> DatedTerms:
+        if len(payer.history) == 1:
+            return payer.history[0]
+        reader = self._readers[feed]
+        return terms_on(payer.history, reader.when(stamp or feed.datetime[0], reader.intraday).date())
+
+    def _terms_now(self, feed: Any, payer: _Payer) -> Instrument:
+        """Today's fees, with the spread and impact that were last estimated."""
+        terms = self._dated(feed, payer, self._accrued_to).instrument
+        if not needs_volume(terms, payer.settings):
+            return terms
+        # An order of another strategy, on a feed of ours, goes by the estimates that ours has.
+        shared = next((each for each in (payer, *self._payers[feed].values()) if each.estimates), payer)
+        estimates, place = (shared.estimates, shared.leg) if shared.estimates else (self._estimates.get(feed), 0)
+        if estimates is None or (estimated := estimates.applied(place, terms, payer.settings)) is None:
+            raise PairsError(
+                f"An order for {feed._name or 'a feed'} came before it had {FEWEST_BARS + 1} bars with a volume, so "
+                "the liquidity model cannot price it. Trade later, give the feed volumes, or use slippage_model flat."
+            )
+        return estimated
 
     def _costs_of(self, strategy: Any, share: float) -> list[float]:
         """A strategy's own running costs, with its `share` of the account's interest."""
@@ -214,20 +263,23 @@ class MarginBroker(bt.brokers.BackBroker):
             owners.append((payers[None], rest))
         short, paid = sum([shares for _, shares in owners if shares < 0]), 0.0
         for payer, shares in owners:
+            _, terms, carry = self._dated(feed, payer, since)
             if position < 0 and shares < 0:
-                fee = borrow_fee(shares, price, payer.terms) * position / short * years
+                fee = borrow_fee(shares, price, terms) * position / short * years
                 self._pay(payer.strategy, BORROW, fee)
                 paid += fee
-            if payer.carry:
-                rate = _rate(payer.carry, since, now)
-                self._pay(payer.strategy, CARRY, fee := market_value(shares, price, payer.terms) * rate * years)
+            if carry:
+                rate = _rate(carry, since, now)
+                self._pay(payer.strategy, CARRY, fee := market_value(shares, price, terms) * rate * years)
                 paid += fee
         return paid
 
     def _call_margin(self, maintenance_margin: float) -> None:
         """Close out an account that has no strategy of ours to do it."""
         held = [(feed, position.size) for feed, position in self.positions.items() if position.size]
-        gross = sum(abs(market_value(size, feed.close[0], self._payers[feed][None].terms)) for feed, size in held)
+        gross = sum(
+            abs(size) * feed.close[0] * self._payers[feed][None].history[0].instrument.multiplier for feed, size in held
+        )
         if below_maintenance(self._value, gross, maintenance_margin):
             for order in list(self.pending):
                 self.cancel(order)
@@ -257,10 +309,10 @@ class MarginBroker(bt.brokers.BackBroker):
             return None
         feed, owner, left = order.data, order.p.owner, order.executed.remsize
         scheme, position, payers = self.getcommissioninfo(feed), self.positions[feed], self._payers.get(feed)
-        slipped, multiplier = price, scheme.p.mult
+        slipped, multiplier, impact = price, scheme.p.mult, 0.0
         if payers:
-            terms = (payers.get(owner) or payers[None]).terms
-            slipped = slipped_price(left, price, terms)
+            terms = self._terms_now(feed, payers.get(owner) or payers[None])
+            slipped, impact = slipped_price(left, price, terms), market_impact(left, price, terms)
             self._schemes[feed].terms, self._schemes[feed].order_size = terms, order.created.size
         size, paid = order.executed.size, order.executed.comm
         # The base class refuses to overdraw, so it is lent enough for this one fill.
@@ -274,7 +326,10 @@ class MarginBroker(bt.brokers.BackBroker):
             if payers:
                 self._schemes[feed].order_size = 0.0
         self._pay(owner, COMMISSION, order.executed.comm - paid)
-        self._pay(owner, SLIPPAGE, (order.executed.size - size) * (slipped - price) * multiplier)
+        filled = order.executed.size - size
+        impact *= abs(filled) * price * multiplier
+        self._pay(owner, SLIPPAGE, filled * (slipped - price) * multiplier - impact)
+        self._pay(owner, IMPACT, impact)
         return None
 
 

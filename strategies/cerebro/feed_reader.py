@@ -47,6 +47,7 @@ class FeedReader:
         self.intraday = self._timeframe < bt.TimeFrame.Days
         self.stamp = -math.inf
         self.close = self.joined = self.expiring = 0.0
+        self.traded = (0.0, 0.0)  # the close as traded, and the volume
         self.multiplier = 1.0
         self.contract = self.next_contract = ""
         self.halted = False
@@ -83,10 +84,12 @@ class FeedReader:
         else:
             prices = zip(_FIELDS, (opening, high, low), strict=False)
             self._stand_ins = {field: close for field, price in prices if not is_price(price)}
+        self.traded = close, volume
         if (notes := self.notes) is None:
             self.halted = self._halt_watch.is_halted(close, high, low, volume)
         else:
             self.halted = stamp in notes.halts
+            self.traded = notes.traded.get(stamp, self.traded)
             if notes.chain:
                 self.joined, self.expiring, self.next_contract = notes.chain[stamp]
                 if not self.contract:
@@ -100,6 +103,12 @@ class FeedReader:
             return iter(())
         rows = slice(dates.idx + 1, dates.idx + 1 + count)
         return zip(dates.array[rows], closes.array[rows], strict=False)
+
+    @property
+    def lacks_volume(self) -> bool:
+        """Whether Cerebro has loaded the whole feed, and no bar of it has a volume."""
+        volumes = self._lines[4].array
+        return len(volumes) > 0 and not self.feed.islive() and not any(volume > 0 for volume in volumes)
 
     def _ignore(self, stamp: float, close: float) -> None:
         self._stand_ins = dict.fromkeys(_FIELDS, self.close)

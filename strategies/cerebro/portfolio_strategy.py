@@ -64,7 +64,7 @@ class PortfolioStrategy(RebalancingStrategy):
     Raises
     ------
     PairsError
-        If there are fewer than two feeds, two share a name, one is a future, `groups`, `holding` or `history` do not
+        If there are fewer than two feeds, two share a name, `groups`, `holding` or `history` do not
         match the feeds' names, or a setting is wrong or tells a first leg from a second.
 
     Examples
@@ -147,12 +147,9 @@ class PortfolioStrategy(RebalancingStrategy):
             raise PairsError(f"holding must map the feeds' names to their shares. They are {listed(self._names)}.")
         return [finite_number("holding", holding.get(name, 0.0), "a number of shares") for name in self._names]
 
-    def _prepare(self) -> None:
-        legs = zip(self._readers, self._leg_terms, strict=True)
-        if futures := [reader.name for reader, terms in legs if terms.futures or (reader.notes and reader.notes.chain)]:
-            raise PairsError(
-                f"{listed(futures)}: a netted account holds shares only. Trade futures with OptimalPairsStrategy."
-            )
+    def _take_terms(self) -> None:
+        for bar in self._arrived:
+            self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         overdue, bar = self._gatherer.gather(fresh)
@@ -169,7 +166,10 @@ class PortfolioStrategy(RebalancingStrategy):
         is_bar = False
         for bar in earlier:
             if bar.when < self._arrived[0].when:
-                is_bar = self._policy.see(np.datetime64(bar.when), np.where(bar.halted, np.nan, bar.closes), bar.halted)
+                if self._terms.changing:
+                    self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
+                closes = np.where(bar.halted, np.nan, bar.closes)
+                is_bar = self._policy.see(np.datetime64(bar.when), closes, bar.halted, self._leg_terms)
         return is_bar
 
     def _observe(self, snapshot: Snapshot) -> bool:
@@ -177,7 +177,7 @@ class PortfolioStrategy(RebalancingStrategy):
         for bar in self._arrived:
             ended_before = timeline.ended
             closes = self._trusted(np.where(bar.halted, np.nan, bar.closes))
-            is_bar = self._policy.see(np.datetime64(bar.when), closes, bar.halted)
+            is_bar = self._policy.see(np.datetime64(bar.when), closes, bar.halted, self._leg_terms)
             if not self._was_traded(bar.when):
                 for leg in np.flatnonzero(timeline.ended != ended_before).tolist():
                     (self._write_off if timeline.ended[leg] else self._restore)(leg)

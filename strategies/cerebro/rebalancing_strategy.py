@@ -15,7 +15,8 @@ from ..accounting.bookkeeping import below_maintenance
 from ..accounting.fills import Execution
 from ..rebalancing.instrument import in_lots
 from ..rebalancing.least_account import Opens, is_too_small, why_too_small
-from ..rebalancing.terms import Instrument
+from ..rebalancing.liquidity import no_volume
+from ..rebalancing.terms import DatedTerms
 from ..settings.fields import SETTING_NAMES, Settings, as_settings
 from .broker import MarginBroker
 from .broker_step import BrokerStep
@@ -23,8 +24,9 @@ from .events import EventLog
 from .execution import internals
 from .execution.book import Book
 from .execution.exposure_guard import ExposureGuard, Shares
+from .execution.feed_terms import LegTerms, LiquidityEstimates, dated_terms, sheet_of
 from .execution.order_routing import CashRouter, OrderRouter, SimulatedRouter
-from .execution.schemes import is_misvalued, is_simulated, misstated_value, with_scheme
+from .execution.schemes import is_misvalued, is_simulated, misstated_value
 from .feed_reader import FeedReader, covering, needs_cover
 from .table_bars import TableBar
 from .unused_settings import unused_by_broker, unused_by_policy
@@ -83,6 +85,8 @@ class RebalancingStrategy(bt.Strategy):
         self._holding: Shares | None = None  # given at a restart
         self._checked = all(reader.notes and reader.notes.checked for reader in self._readers)
         self._told: set[str] = set()
+        estimated = self.settings.slippage_model == "liquidity"
+        self._liquidity = LiquidityEstimates(len(self.legs), self.settings.train) if estimated else None
 
     @property
     def held(self) -> tuple[float, ...]:
@@ -208,6 +212,10 @@ class RebalancingStrategy(bt.Strategy):
         """The bar to decide on, if there is one now that these legs have a new price. The broker has not seen it."""
         raise NotImplementedError
 
+    def _take_terms(self) -> None:
+        """Give `_terms` each bar that has come since the last call."""
+        raise NotImplementedError
+
     def _learn(self, earlier: Sequence[TableBar]) -> bool:
         """Take in the bars of `history`, and say whether the policy would trade on the last."""
         raise NotImplementedError
@@ -235,12 +243,16 @@ class RebalancingStrategy(bt.Strategy):
         self._share = self._claim_share()
         if isinstance(broker, MarginBroker):
             broker.admit(self.legs, self.settings, self)
-        self._leg_terms = [self._instrument(leg) for leg in range(len(self.legs))]
+        self._terms = LegTerms(list(map(self._dated_terms, range(len(self.legs)))), self.settings, self._liquidity)
+        self._terms.check(self._readers, self._checked)
+        self._leg_terms = self._terms.now
         self._prepare()
-        self._has_lots = any(each.lot or each.min_commission for each in self._leg_terms)
+        self._has_lots = self._terms.has_lots
         by_policy = unused_by_policy(self.settings, self._given, getattr(self.p, "grid", None), self._CHOOSES_PAIRS)
         for message in (*by_policy, *unused_by_broker(self.settings, self._given, broker)):
             report("setting_unused", message)
+        for message in sheet_of(self.settings, self.cerebro).warnings():
+            report("unknown_symbol", message)
         self._misvalued = self._simulated and not isinstance(broker, MarginBroker)
         self._misvalued = self._misvalued and any(map(is_misvalued, broker.comminfo.values()))
         if self._misvalued:
@@ -282,9 +294,10 @@ class RebalancingStrategy(bt.Strategy):
             f"history=, a smaller train{grid}."
         )
 
-    def _instrument(self, leg: int) -> Instrument:
+    def _dated_terms(self, leg: int) -> list[DatedTerms]:
         reader = self._readers[leg]
-        terms = with_scheme(Instrument.of(self.settings, int(leg == 1)), self.broker, reader.feed, reader.name)
+        history = dated_terms(self.settings, self.broker, reader.feed, leg, self.cerebro)
+        terms = history[0].instrument
         reader.multiplier = terms.multiplier
         if self._simulated:
             internals.check_simulated_broker(self.broker, reader.feed)
@@ -297,7 +310,7 @@ class RebalancingStrategy(bt.Strategy):
             )
         for finding in getattr(reader.feed, "findings", ()):
             self._event_log.report("data_warning", finding)
-        return terms
+        return history
 
     def _claim_share(self) -> float:
         shares = [other.p.share for other in self.cerebro.runningstrats if isinstance(other, RebalancingStrategy)]
@@ -365,12 +378,16 @@ class RebalancingStrategy(bt.Strategy):
             if self._bars == 1:
                 self._begin(snapshot)
             if self._book.orders:
+                if self.settings.long_only and isinstance(self._router, SimulatedRouter):
+                    self._router.cut_to_cash(snapshot.tradable, self._terms.on(snapshot.when), self._share)
                 self._router.release(snapshot.tradable)
 
     def _after_broker(self) -> None:
         snapshot, has_account = self._snapshot, self._step.has_account
         if self._book.orders and has_account:
             self._router.review(None if snapshot is None else snapshot.tradable)
+        if snapshot is not None and self._terms.changing:
+            self._take_terms()
         for leg, reader in enumerate(self._readers):
             if reader.expiring and isinstance(self._router, SimulatedRouter):
                 with covering(self._readers):
@@ -410,6 +427,12 @@ class RebalancingStrategy(bt.Strategy):
         equity = self._equity()
         resting = self.ruined or self._bars < max(self._rest_until, self._closed_out_until, self._flat_until)
         capital = 0.0 if resting else self._share * equity
+        if unknown := self._terms.unknown:
+            snapshot = snapshot._replace(
+                tradable=[can and leg not in unknown for leg, can in enumerate(snapshot.tradable)]
+            )
+            if lacking := [self._readers[leg].name for leg in self._terms.without_volume]:
+                self._tell_once("no_volume", f"{no_volume(lacking)} Until there are, it is not traded.")
         wanted = self._rebalance(snapshot, capital)
         if self._has_lots:
             self._explain_flat(snapshot, wanted, capital)
@@ -430,7 +453,9 @@ class RebalancingStrategy(bt.Strategy):
     def _trade(self, wanted: Shares, prices: Shares, equity: float) -> None:
         if list(wanted) == self._book.held:
             return
-        cap = (self.settings.max_leverage or math.inf) * self._share * equity if equity > 0 else 0.0
+        # Long only, max_leverage bounds the tilts alone.
+        leverage = max(self.settings.max_leverage or math.inf, self.settings.long_only)
+        cap = leverage * self._share * equity if equity > 0 else 0.0
         values = [price * terms.multiplier for price, terms in zip(prices, self._leg_terms, strict=True)]
         self._router.trade_to(self._guard.allowed(wanted, values, cap, self._router.stuck), prices)
         if self._simulated:

@@ -4,7 +4,7 @@ import bisect
 import datetime
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,13 @@ from ..planning.planner import plan_for
 from ..planning.plans import Plan, PolicyPlan
 from ..planning.refits import begins_a_window
 from ..planning.schedule import Schedule
+from ..rebalancing.no_trade_band import BandCosts
 from ..rebalancing.signals import FLAT, Signal
+from ..rebalancing.terms import Instrument, PairTerms
 from ..settings.fields import Settings
 from .bar_pairing import PairBar
 from .events import Report
+from .table_bars import TableBar
 
 _DATES_TO_TELL_FREQUENCY = 2048
 _BARS_AT_ONCE = 64
@@ -31,6 +34,7 @@ class SignalSource(ABC):
     """Sees each shared bar once, in order. `upcoming` may guess the closes of so many bars after the current one."""
 
     upcoming: Callable[[int], list[tuple[float, float]]] | None = None
+    earlier: Sequence[TableBar] = ()  # bars before the run, for the liquidity model alone
 
     @abstractmethod
     def signal_for(self, bar: PairBar) -> Signal | None:
@@ -38,8 +42,9 @@ class SignalSource(ABC):
 
 
 class _PlanFollower(SignalSource):
-    def __init__(self, settings: Settings, report: Report) -> None:
+    def __init__(self, settings: Settings, legs: Sequence[Instrument], report: Report) -> None:
         self._settings, self._report = settings, report
+        self._legs = legs  # the strategy keeps them up to date
         self._follower = Follower(settings)
         self._ready: dict[tuple[float, float, float], tuple[list[float], bool]] = {}
         self._ready_plan = self._follower.plan
@@ -75,7 +80,9 @@ class _PlanFollower(SignalSource):
         if isinstance(plan, PolicyPlan):
             off_grid |= plan.policy.outside(steps / plan.periods_per_year, s1, s2)
         self._follower.step = key[0]
-        rows = self._follower.read(bars[:, 1:])
+        rows = self._follower.read(
+            bars[:, 1:], np.column_stack(BandCosts.of(s1, s2, PairTerms.of(self._settings, self._legs))[:2])
+        )
         self._ready_plan = plan
         self._ready = dict(zip(keys, zip(rows.tolist(), off_grid.tolist(), strict=True), strict=True))
 
@@ -83,8 +90,8 @@ class _PlanFollower(SignalSource):
 class Refitter(_PlanFollower):
     """Once there are `train` bars, fits on those before this one: every `test` bars, or as `refit` says."""
 
-    def __init__(self, settings: Settings, report: Report) -> None:
-        super().__init__(settings, report)
+    def __init__(self, settings: Settings, legs: Sequence[Instrument], report: Report) -> None:
+        super().__init__(settings, legs, report)
         self._stamps: list[np.datetime64] = []
         self._closes: deque[tuple[float, float]] = deque(maxlen=None if settings.expanding else settings.train)
         self._step = 0
@@ -93,7 +100,8 @@ class Refitter(_PlanFollower):
     def signal_for(self, bar: PairBar) -> Signal | None:
         when, signal = np.datetime64(bar.when), None
         if begins_a_window(self._stamps, when, self._settings):
-            self._follower.refit(np.array(self._stamps[-len(self._closes) :]), np.array(self._closes), bar.when.date())
+            stamps = np.array(self._stamps[-len(self._closes) :])
+            self._follower.refit(stamps, np.array(self._closes), bar.when.date(), self._legs)
             self._step = 0
         if len(self._stamps) >= self._settings.train:
             signal = self._read(self._follower.plan, self._step, bar)
@@ -106,8 +114,8 @@ class Refitter(_PlanFollower):
 class PolicyFollower(_PlanFollower):
     """Follows one policy, whose clock starts at the first shared bar."""
 
-    def __init__(self, policy: Policy, settings: Settings, report: Report) -> None:
-        super().__init__(settings, report)
+    def __init__(self, policy: Policy, settings: Settings, legs: Sequence[Instrument], report: Report) -> None:
+        super().__init__(settings, legs, report)
         for name, value in (("policy", "adaptive"), ("volatility", "garch")):
             if getattr(settings, name) == value:
                 raise PairsError(f"{name} is {value}, which learns from training bars; drop either it or grid=.")
@@ -130,8 +138,8 @@ class PolicyFollower(_PlanFollower):
 class ScheduleFollower(_PlanFollower):
     """Follows the plan that a schedule has for each date, and holds nothing after its last."""
 
-    def __init__(self, schedule: Schedule, settings: Settings, report: Report) -> None:
-        super().__init__(settings, report)
+    def __init__(self, schedule: Schedule, settings: Settings, legs: Sequence[Instrument], report: Report) -> None:
+        super().__init__(settings, legs, report)
         self._schedule, self._starts = schedule, [span.start for span in schedule.spans]
 
     def signal_for(self, bar: PairBar) -> Signal | None:
@@ -150,20 +158,21 @@ class ScheduleFollower(_PlanFollower):
 class Replay(SignalSource):
     """Signals that were read from the grids a window at a time, which is quicker than a bar at a time."""
 
-    def __init__(self, signals: Floats) -> None:
+    def __init__(self, signals: Floats, earlier: Sequence[TableBar] = ()) -> None:
         self._rows = iter(signals)
+        self.earlier = earlier
 
     def signal_for(self, bar: PairBar) -> Signal:
         return Signal(*next(self._rows).tolist())
 
 
-def signal_source_for(grid: object, settings: Settings, report: Report) -> SignalSource:
+def signal_source_for(grid: object, settings: Settings, legs: Sequence[Instrument], report: Report) -> SignalSource:
     if grid is None:
-        return Refitter(settings, report)
+        return Refitter(settings, legs, report)
     if isinstance(grid, Policy):
-        return PolicyFollower(grid, settings, report)
+        return PolicyFollower(grid, settings, legs, report)
     if isinstance(grid, Schedule):
-        return ScheduleFollower(grid, settings, report)
+        return ScheduleFollower(grid, settings, legs, report)
     if isinstance(grid, SignalSource):
         return grid
     raise PairsError(f"grid is a {type(grid).__name__}; give what solve() returns, a result's schedule, or nothing.")

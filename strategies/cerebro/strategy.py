@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import backtrader as bt
+import numpy as np
 
 from ...checks import finite_number, two_of
 from ...errors import PairsError
+from ..portfolio.net_rule import NetPositions
+from ..portfolio.tilts import drifted_weights, rebalance_tilted
 from ..rebalancing.instrument import in_lots
 from ..rebalancing.least_account import Opens, pair_opens
 from ..rebalancing.limits import HEDGE_TOLERANCE, Holding, hedged_lots
 from ..rebalancing.rule import rebalance
-from ..rebalancing.signals import FLAT
+from ..rebalancing.signals import FLAT, Signal
 from ..rebalancing.terms import PairTerms
 from .bar_pairing import BarPairing, JumpWatch, PairBar
 from .execution.exposure_guard import Shares
@@ -30,8 +33,9 @@ _NO_HOLDING = (0.0, 0.0)
 class OptimalPairsStrategy(RebalancingStrategy):
     """Rebalance two feeds to the optimal fractions of equity on each bar that they share.
 
-    It reads each leg's multiplier and margin from the broker's commission scheme, and takes the broker's position as
-    the truth on every bar. A subclass may define `start`, `stop` and `notify_order` freely, and send orders of its own;
+    It reads each leg's multiplier and margin from the broker's commission scheme, and its commission too if the scheme
+    was set for that feed by name. It takes the broker's position as the truth on every bar.
+    A subclass may define `start`, `stop` and `notify_order` freely, and send orders of its own;
     its `__init__` and `next` call `super()`.
 
     Parameters
@@ -103,6 +107,7 @@ class OptimalPairsStrategy(RebalancingStrategy):
         self._jump_watch = JumpWatch([reader.name for reader in self._readers])
         self._ratio = self._holding[1] / self._holding[0] if self._holding and self._holding[0] else 0.0
         self._unfinished: Shares | None = None
+        self._first: PairBar | None = None
 
     def _choose_legs(self) -> tuple[Any, Any]:
         if len(self.datas) < 2:
@@ -121,11 +126,26 @@ class OptimalPairsStrategy(RebalancingStrategy):
         return feeds[names[0]], feeds[names[1]]
 
     def _prepare(self) -> None:
-        first, second = self._leg_terms
-        self._terms = PairTerms.of(self.settings)._replace(first=first, second=second)
-        multipliers = tuple(leg.multiplier if leg.futures else None for leg in self._leg_terms)
-        as_traded = self.settings.replace(multiplier=multipliers) if any(multipliers) else self.settings
-        self._signal_source = signal_source_for(self.p.grid, as_traded, self._event_log.report)
+        self._pair_terms = PairTerms.of(self.settings, self._leg_terms)
+        self._signal_source = signal_source_for(self.p.grid, self.settings, self._leg_terms, self._event_log.report)
+        for bar in self._signal_source.earlier:
+            self._see_terms(bar)
+
+    def _take_terms(self) -> None:
+        assert self.bar is not None
+        self._terms.see(self.bar.when, self.bar[1:], self._pairing.traded)
+        self._pair_terms = PairTerms.of(self.settings, self._leg_terms)
+
+    def _see_terms(self, bar: TableBar) -> None:
+        if self._terms.changing:
+            self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
+            self._pair_terms = PairTerms.of(self.settings, self._leg_terms)
+
+    def _signal_for(self, bar: PairBar) -> Signal | None:
+        if (signal := self._signal_source.signal_for(bar)) is not None:
+            self.signal = signal
+            self._first = self._first or bar
+        return signal
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         self.bar = self._pairing.match(fresh)
@@ -139,22 +159,21 @@ class OptimalPairsStrategy(RebalancingStrategy):
         return super()._read_feeds()
 
     def _learn(self, earlier: Sequence[TableBar]) -> bool:
-        bars = [PairBar(bar.when, *bar.closes.tolist()) for bar in earlier]
-        signals = [self._signal_source.signal_for(bar) for bar in bars]
-        self._signal_source.upcoming = self._pairing.upcoming
-        self._jump_watch.recent.extend(bars)
-        if not signals or signals[-1] is None:
-            return False
-        self.signal = signals[-1]
-        return True
+        signal = None
+        for each in earlier:
+            self._see_terms(each)
+            signal = self._signal_for(bar := PairBar(each.when, *each.closes.tolist()))
+            self._jump_watch.recent.append(bar)
+        if not self._terms.changing:
+            self._signal_source.upcoming = self._pairing.upcoming
+        return signal is not None
 
     def _observe(self, snapshot: Snapshot) -> bool:
         assert self.bar is not None
         if not self._checked:
             self._check(self.bar)
-        if (signal := self._signal_source.signal_for(self.bar)) is None:
+        if self._signal_for(self.bar) is None:
             return False
-        self.signal = signal
         if snapshot.tradable[0]:
             self._told.discard("halted")
         else:
@@ -172,10 +191,12 @@ class OptimalPairsStrategy(RebalancingStrategy):
         router, held, signal, (price1, price2) = self._router, self._book.held, self.signal, snapshot.prices
         if not all(snapshot.tradable) or (self._book.orders and router.busy):
             return held
+        if self.settings.long_only:
+            return self._tilted(snapshot, capital)
         # A band without edges would be content with however little had filled.
         shares1, shares2 = self._unfinished if self._unfinished and signal.spread_band == math.inf else held
-        wanted = rebalance(signal, capital, shares1, shares2, price1, price2, self._terms)
-        values = price1 * self._terms.first.multiplier, price2 * self._terms.second.multiplier
+        wanted = rebalance(signal, capital, shares1, shares2, price1, price2, self._pair_terms)
+        values = price1 * self._pair_terms.first.multiplier, price2 * self._pair_terms.second.multiplier
         if wanted[0] and wanted[1]:
             self._ratio = signal.beta * values[0] / values[1] or wanted[1] / wanted[0]
         if not (self._book.orders or any(router.stuck) or min(router.pace) < math.inf):
@@ -184,6 +205,13 @@ class OptimalPairsStrategy(RebalancingStrategy):
         ordered = in_step(router, wanted, held, self._ratio, values, lots, equity)
         self._unfinished = None if list(wanted) == held else wanted
         return ordered
+
+    def _tilted(self, snapshot: Snapshot, capital: float) -> Shares:
+        """Buy and hold is half in each leg on the first bar that had a signal."""
+        assert self._first is not None
+        benchmark = drifted_weights(np.array(snapshot.closes), np.array(self._first[1:]))
+        now = NetPositions(np.array(self._book.held), np.array(snapshot.prices), np.ones(2, bool), self._leg_terms)
+        return rebalance_tilted(self.signal, benchmark, capital, now, self.settings).tolist()
 
     def _after_broker(self) -> None:
         super()._after_broker()
@@ -209,12 +237,14 @@ class OptimalPairsStrategy(RebalancingStrategy):
                 self._trade(wanted, [reader.close for reader in self._readers], self._equity())
 
     def _in_lots(self, shares: Shares) -> Shares:
+        if self.settings.long_only:
+            return super()._in_lots(shares)
         # With no capital to spare, neither leg is rounded up.
-        return hedged_lots(shares[0], shares[1], Holding(0.0, 0.0, *self._pairing.prices, 0.0), 0.0, self._terms)
+        return hedged_lots(shares[0], shares[1], Holding(0.0, 0.0, *self._pairing.prices, 0.0), 0.0, self._pair_terms)
 
     def _opens(self, snapshot: Snapshot) -> Opens:
-        signal = self.signal if all(snapshot.tradable) else FLAT
-        return pair_opens(signal, snapshot.prices, self._terms.max_leverage)
+        signal = self.signal if all(snapshot.tradable) and not self.settings.long_only else FLAT
+        return pair_opens(signal, snapshot.prices, self._pair_terms.max_leverage)
 
     def _watch_for_stale_leg(self) -> None:
         last, unmatched = self._event_log.today, self._pairing.unmatched

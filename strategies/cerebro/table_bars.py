@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ...feeds.pair import PricePair
+from ...feeds.table import PriceTable
 from ...types import Flags, Floats
 from .feed_reader import FeedReader
 
@@ -15,6 +18,23 @@ class TableBar(NamedTuple):
     when: datetime.datetime  # midnight of the local date for daily bars; UTC for intraday bars
     closes: Floats  # NaN where a symbol is absent
     halted: Flags
+    traded: Floats  # for each symbol, its close as traded and its volume
+
+
+def bars_of(prices: PricePair | PriceTable, columns: Sequence[str]) -> list[TableBar]:
+    """A symbol that `prices` lack is absent from every bar."""
+    dates = prices.closes.index
+    closes = by_leg(prices, prices.closes, columns, np.nan)
+    quotes = closes if prices.quotes is None else by_leg(prices, prices.quotes, columns, np.nan)
+    traded = np.stack([quotes, by_leg(prices, prices.volumes, columns, np.nan)], axis=2)
+    stamps = (dates if dates.tz is None else dates.tz_convert(None)).to_pydatetime()
+    return list(map(TableBar, stamps, closes, by_leg(prices, prices.halted, columns, False).astype(bool), traded))
+
+
+def by_leg(
+    prices: PricePair | PriceTable, frame: pd.DataFrame | None, columns: Sequence[str], blank: object
+) -> np.ndarray:
+    return (prices.closes[[]] if frame is None else frame).reindex(columns=columns, fill_value=blank).to_numpy()
 
 
 class BarGatherer:
@@ -41,6 +61,7 @@ class BarGatherer:
                 self._seen[leg] = True
                 self._bar.closes[leg] = reader.joined
                 self._bar.halted[leg] = reader.halted
+                self._bar.traded[leg] = reader.traded
                 if (when := reader.when(reader.stamp, intraday)) > self._bar.when:
                     self._bar = self._bar._replace(when=when)
         if not self._open or any(self._is_to_come(leg, intraday) for leg in np.flatnonzero(~self._seen).tolist()):
@@ -49,7 +70,8 @@ class BarGatherer:
         return overdue, self._bar
 
     def _blank(self, when: datetime.datetime) -> TableBar:
-        return TableBar(when, np.full(len(self._readers), np.nan), np.zeros(len(self._readers), bool))
+        legs = len(self._readers)
+        return TableBar(when, np.full(legs, np.nan), np.zeros(legs, bool), np.zeros((legs, 2)))
 
     def _is_to_come(self, leg: int, intraday: bool) -> bool:
         """A stored feed shows its next stamp, as it does to Cerebro. A live one is due if it came last time."""

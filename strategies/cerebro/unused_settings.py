@@ -10,7 +10,17 @@ from .broker import MarginBroker
 from .execution.schemes import is_simulated
 
 _ONLY_CHARGED = ("borrow_bps", "loan_spread_bps", "carry")
-_CHARGED = ("cost_bps", "cost_per_share", "min_commission", "slippage_bps", "rate", *_ONLY_CHARGED)
+_CHARGED = (
+    "cost_bps",
+    "cost_per_share",
+    "min_commission",
+    "slippage_bps",
+    "slippage_model",
+    "impact",
+    "instruments",
+    "rate",
+    *_ONLY_CHARGED,
+)
 _FITTING = SETTING_NAMES[SETTING_NAMES.index("estimator") : SETTING_NAMES.index("exit_z")]
 _SOLVING = ("train", "refit", "expanding", "gamma", "risk_aversion", "policy", "solver", *_FITTING)
 

@@ -19,7 +19,7 @@ from ...types import Floats
 from ..portfolio.timeline import carried_forward
 from .events import Report
 from .feed_reader import FeedReader
-from .table_bars import TableBar
+from .table_bars import TableBar, bars_of, by_leg
 
 _SAME_PRICE = 1e-3
 _LONG_WEEKEND = pd.Timedelta(days=4)
@@ -33,17 +33,14 @@ class WarmStart:
     def __init__(
         self, prices: PricePair | PriceTable, columns: Sequence[str], readers: Sequence[FeedReader], report: Report
     ) -> None:
-        def by_leg(frame: pd.DataFrame | None, blank: object) -> np.ndarray:
-            return (prices.closes[[]] if frame is None else frame).reindex(columns=columns, fill_value=blank).to_numpy()
-
         self._readers = readers
         self._report = report
         dates = prices.closes.index
         self._dates = dates if dates.tz is None else dates.tz_convert(None)
-        self._closes = by_leg(prices.closes, np.nan)
-        self._halted = by_leg(prices.halted, False).astype(bool)
-        self._contracts = by_leg(prices.contracts, "")
-        self._quotes = np.where(self._contracts != "", by_leg(prices.quotes, np.nan), self._closes)
+        self._closes = by_leg(prices, prices.closes, columns, np.nan)
+        self._bars = bars_of(prices, columns)
+        self._contracts = by_leg(prices, prices.contracts, columns, "")
+        self._quotes = np.where(self._contracts != "", by_leg(prices, prices.quotes, columns, np.nan), self._closes)
         self._differs = np.zeros(len(readers), bool)
         self.last_day: datetime.datetime = self._dates[-1].to_pydatetime()
         for reader in readers:
@@ -93,7 +90,7 @@ class WarmStart:
         lacking = np.flatnonzero(np.isnan(self._closes).all(axis=0) & ~np.isnan(closes)).tolist()
         if names := [self._readers[leg].name for leg in lacking]:
             self._report("history_lacks", f"history has no {listed(names)}, so each waits for a training window.")
-        return list(map(TableBar, self._dates[:count].to_pydatetime(), self._closes, self._halted))
+        return [bar._replace(closes=closes) for bar, closes in zip(self._bars[:count], self._closes, strict=False)]
 
     def compare(self, when: datetime.datetime, closes: Sequence[float]) -> None:
         """Report, for each leg, the first bar that both have on which their prices differ."""

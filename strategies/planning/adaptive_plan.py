@@ -7,6 +7,7 @@ import numpy as np
 from ...types import Floats
 from ..adaptive.filtering import SpreadFilter
 from ..adaptive.sizing import adaptive_signals
+from ..rebalancing.no_trade_band import BandCosts
 from ..rebalancing.signals import FLAT, Signal
 from ..settings.fields import Settings
 from .plans import Plan, PlanReader
@@ -20,8 +21,16 @@ class AdaptivePlan(Plan):
     periods_per_year: float
     afresh: bool
 
-    def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
-        return self.reader(settings).read(bars, s1, s2)
+    def signals(
+        self,
+        bars: Floats,
+        s1: Floats,
+        s2: Floats,
+        settings: Settings,
+        before: Signal = FLAT,
+        costs: BandCosts | None = None,
+    ) -> Floats:
+        return self.reader(settings).read(bars, s1, s2, costs)
 
     def reader(self, settings: Settings, previous: PlanReader | None = None) -> "AdaptiveReader":
         if isinstance(previous, AdaptiveReader) and not self.afresh:
@@ -42,6 +51,6 @@ class AdaptiveReader(PlanReader):
         self.filter = filter
         self.runs_on = not plan.afresh
 
-    def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
+    def _signals(self, bars: Floats, s1: Floats, s2: Floats, costs: BandCosts | None) -> Floats:
         self.readings = self.filter.read(np.log(np.column_stack([s1, s2])))
-        return adaptive_signals(self.readings, s1, s2, self.settings, self.last)
+        return adaptive_signals(self.readings, s1, s2, self.settings, self.last, costs)

@@ -4,12 +4,13 @@ The policy takes orders to fill at once, and its band takes costs to be small. N
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...types import Floats
 from ..rebalancing.instrument import cost_a_share
-from ..rebalancing.terms import PairTerms
+from ..rebalancing.terms import Instrument, PairTerms
 from ..settings.fields import Settings
 from .estimate import Estimate
 
@@ -17,7 +18,7 @@ _BASIS_POINT = 1e-4
 _DOUBT = 1.645  # standard errors, for a one-sided 95% bound
 
 
-def why_it_cannot_pay(estimate: Estimate, settings: Settings) -> str:
+def why_it_cannot_pay(estimate: Estimate, settings: Settings, legs: Sequence[Instrument] | None = None) -> str:
     """The reason to leave the fitted spread alone, or "" if it may pay. The doubt goes to trading.
 
     The band lets no trade start until the spread is further from its mean than a trade costs. From there it can earn
@@ -25,7 +26,7 @@ def why_it_cannot_pay(estimate: Estimate, settings: Settings) -> str:
     """
     if not settings.band or estimate.fit is None:
         return ""
-    model, terms = estimate.fit.model, PairTerms.of(settings)
+    model, terms = estimate.fit.model, PairTerms.of(settings, legs)
     price1, price2 = estimate.last_prices
     # Everything is a part of the two legs' value together, so that their order does not matter.
     part1, part2 = np.array([1, abs(model.beta)]) / (1 + abs(model.beta))

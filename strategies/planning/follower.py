@@ -1,10 +1,13 @@
 """The walk forward of one pair. Runners drive it a window at a time, and Cerebro a bar at a time."""
 
 import datetime
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...types import Floats, Stamps
+from ..rebalancing.no_trade_band import BandCosts
+from ..rebalancing.terms import Instrument
 from ..settings.fields import Settings
 from .estimate import needed_estimate
 from .planner import make_plan
@@ -31,14 +34,25 @@ class Follower:
         self.reader = plan.reader(self.settings, self.reader if continuing else None)
         self.step = 0
 
-    def refit(self, stamps: Stamps, closes: Floats, first_day: datetime.date, *, continuing: bool = True) -> None:
+    def refit(
+        self,
+        stamps: Stamps,
+        closes: Floats,
+        first_day: datetime.date,
+        legs: Sequence[Instrument] | None = None,
+        *,
+        continuing: bool = True,
+    ) -> None:
         """Start a window with a plan made from the bars before it, of which it takes as many as the settings say."""
         train = slice(0 if self.settings.expanding else -self.settings.train, None)
         estimate = needed_estimate(stamps[train], closes[train], self.settings)
-        self.begin(make_plan(estimate, self.settings, first_day), continuing=continuing)
+        self.begin(make_plan(estimate, self.settings, first_day, legs), continuing=continuing)
 
-    def read(self, closes: Floats) -> Floats:
-        """A row of `Signal` for each of the next bars."""
+    def read(self, closes: Floats, costs: Floats | None = None, band_share: float = 1.0) -> Floats:
+        """A row of `Signal` for each of the next bars. `costs` are fractions of value, in the shape of `closes`."""
         steps = np.arange(self.step, self.step + len(closes), dtype=float)
         self.step += len(closes)
-        return self.reader.read(steps, *np.ascontiguousarray(closes.T))
+        s1, s2 = np.ascontiguousarray(closes.T)
+        return self.reader.read(
+            steps, s1, s2, None if costs is None else BandCosts(costs[:, 0], costs[:, 1], band_share)
+        )

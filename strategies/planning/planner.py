@@ -3,6 +3,7 @@
 import datetime
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from ...estimation.cointegration.sizing_posterior import confidence
@@ -12,6 +13,7 @@ from ...estimation.shrinkage import along_the_spread, shrink_drifts, shrink_expo
 from ...solvers.errors import AccuracyWarning, BlowUpError, SolverError
 from ...solvers.policy import Policy
 from ...solvers.solving import solve, solve_exponential
+from ..rebalancing.terms import Instrument
 from ..settings.fields import Settings
 from ..settings.policies import POLICIES
 from .adaptive_plan import AdaptivePlan
@@ -20,6 +22,9 @@ from .estimate import WINDOW_FAULTS, Estimate, failure, why_no_evidence
 from .plans import Plan, PolicyPlan, ZScorePlan, z_score_states
 from .policies import runs_on
 from .refits import window_length
+
+# The terms of a pair's legs on a window's first bar. None stands for those that the settings give any symbol.
+Legs = Sequence[Instrument] | None
 
 # Besides its estimate and first day, a plan depends on these settings alone, and on `why_it_cannot_pay`.
 PLAN_SETTINGS = (
@@ -40,15 +45,15 @@ PLAN_SETTINGS = (
 )
 
 
-def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
+def make_plan(estimate: Estimate, settings: Settings, first_day: datetime.date, legs: Legs = None) -> Plan:
     """The plan for the window that follows the training bars and begins on `first_day`."""
     try:
-        return _PLANNERS.get(settings.policy, _solved_plan)(estimate, settings, first_day)
+        return _PLANNERS.get(settings.policy, _solved_plan)(estimate, settings, first_day, legs)
     except WINDOW_FAULTS as fault:
         return Plan(reason=failure(fault))
 
 
-def _adaptive_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
+def _adaptive_plan(estimate: Estimate, settings: Settings, first_day: datetime.date, legs: Legs) -> Plan:
     return AdaptivePlan(
         confidence=1.0,
         training_logs=estimate.logs,
@@ -57,14 +62,14 @@ def _adaptive_plan(estimate: Estimate, settings: Settings, first_day: datetime.d
     )
 
 
-def _solved_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
+def _solved_plan(estimate: Estimate, settings: Settings, first_day: datetime.date, legs: Legs) -> Plan:
     if (fit := estimate.fit) is None or estimate.problem:
         return Plan(reason=estimate.problem)
     if not 0 < fit.model.alpha < 2 * fit.periods_per_year:
         return Plan(reason=f"no mean reversion: alpha is {fit.model.alpha:.3g}")
     if reason := why_no_evidence(estimate.pvalue, estimate.probability, settings):
         return Plan(reason=reason)
-    if reason := why_it_cannot_pay(estimate, settings):
+    if reason := why_it_cannot_pay(estimate, settings, legs):
         return Plan(reason=reason)
 
     rate = settings.rate_on(first_day)
@@ -96,7 +101,7 @@ def plan_for(policy: Policy, periods_per_year: float) -> PolicyPlan:
     return PolicyPlan(confidence=1.0, policy=policy, periods_per_year=periods_per_year, spread_deviation=deviation)
 
 
-def _z_score_plan(estimate: Estimate, settings: Settings, first_day: datetime.date) -> Plan:
+def _z_score_plan(estimate: Estimate, settings: Settings, first_day: datetime.date, legs: Legs) -> Plan:
     if (test := estimate.test) is None:
         return Plan(reason=estimate.problem)
     if reason := why_no_evidence(estimate.pvalue, estimate.probability, settings):

@@ -8,7 +8,7 @@ import numpy as np
 from ...solvers.policy import Policy
 from ...types import Floats
 from ..adaptive.forecasts import CevForecast, CovarianceForecast, GarchForecast
-from ..rebalancing.no_trade_band import Covariance, targets_and_band
+from ..rebalancing.no_trade_band import BandCosts, Covariance, targets_and_band
 from ..rebalancing.signals import FLAT, Signal, columns_of, signal_rows
 from ..rebalancing.terms import PairTerms
 from ..settings.fields import Settings
@@ -31,8 +31,19 @@ class Plan:
         """Whether it stands aside for an error, and not on the evidence."""
         return self.reason.startswith(FAILED)
 
-    def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
-        """A row of `Signal` for each of consecutive `bars`, counted from the window's first. `before` precedes them."""
+    def signals(
+        self,
+        bars: Floats,
+        s1: Floats,
+        s2: Floats,
+        settings: Settings,
+        before: Signal = FLAT,
+        costs: BandCosts | None = None,
+    ) -> Floats:
+        """A row of `Signal` for each of consecutive `bars`, counted from the window's first. `before` precedes them.
+
+        Without `costs`, the bands are those of the costs that `settings` give any symbol.
+        """
         return signal_rows(len(bars))
 
     def reader(self, settings: Settings, previous: "PlanReader | None" = None) -> "PlanReader":
@@ -54,23 +65,24 @@ class PlanReader:
         self.last: Signal = previous.last if previous else FLAT
         self._next_bar = 0.0
 
-    def read(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
+    def read(self, bars: Floats, s1: Floats, s2: Floats, costs: BandCosts | None = None) -> Floats:
         """A row of `Signal` for each of `bars`, which are counted from the window's first and follow the last read."""
         if not len(bars):
             return signal_rows(0)
-        rows = self._signals(bars, s1, s2)
+        rows = self._signals(bars, s1, s2, costs)
         self.last, self._next_bar = Signal(*rows[-1].tolist()), bars[-1] + 1
         return rows
 
-    def peek(self, s1: float, s2: float) -> Signal:
+    def peek(self, s1: float, s2: float, terms: PairTerms) -> Signal:
         """The signal if the next bar closed at these prices, under this plan. The reader stays as it is."""
         unchanging = (self.plan, self.settings, getattr(self.plan, "policy", None))
         trial = copy.deepcopy(self, {id(part): part for part in unchanging})
-        trial.read(*np.array([[self._next_bar], [s1], [s2]]))
+        bar, first, second = np.array([[self._next_bar], [s1], [s2]])
+        trial.read(bar, first, second, BandCosts.of(first, second, terms))
         return trial.last
 
-    def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
-        return self.plan.signals(bars, s1, s2, self.settings, self.last)
+    def _signals(self, bars: Floats, s1: Floats, s2: Floats, costs: BandCosts | None) -> Floats:
+        return self.plan.signals(bars, s1, s2, self.settings, self.last, costs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,9 +94,17 @@ class PolicyPlan(Plan):
     spread_deviation: float
     training_logs: Floats | None = field(default=None, compare=False, repr=False)  # given if risk is to follow GARCH
 
-    def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
+    def signals(
+        self,
+        bars: Floats,
+        s1: Floats,
+        s2: Floats,
+        settings: Settings,
+        before: Signal = FLAT,
+        costs: BandCosts | None = None,
+    ) -> Floats:
         risk = self.forecast(settings).after(bars / self.periods_per_year, s1, s2)
-        return self.sized_by(risk, bars, s1, s2, settings, before)
+        return self.sized_by(risk, bars, s1, s2, settings, before, costs)
 
     def reader(self, settings: Settings, previous: PlanReader | None = None) -> PlanReader:
         return PolicyReader(self, settings, previous)
@@ -99,7 +119,14 @@ class PolicyPlan(Plan):
         return GarchForecast(self.training_logs, self.periods_per_year, expanding=settings.expanding)
 
     def sized_by(
-        self, risk: Covariance, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT
+        self,
+        risk: Covariance,
+        bars: Floats,
+        s1: Floats,
+        s2: Floats,
+        settings: Settings,
+        before: Signal = FLAT,
+        costs: BandCosts | None = None,
     ) -> Floats:
         """The signals, given the forecast `risk` after each bar."""
         t, model = bars / self.periods_per_year, self.policy.model
@@ -110,7 +137,7 @@ class PolicyPlan(Plan):
             in_money=self.policy.in_money,
             beta=model.beta,
             z=model.spread(t, s1, s2) / self.spread_deviation,
-            **targets_and_band(self.policy, t, s1, s2, terms, risk),
+            **targets_and_band(self.policy, t, s1, s2, terms, risk, costs),
         )
         if settings.exit_z is not None:
             asked = columns_of(rows)
@@ -127,9 +154,9 @@ class PolicyReader(PlanReader):
         super().__init__(plan, settings, previous)
         self._forecast = plan.forecast(settings)
 
-    def _signals(self, bars: Floats, s1: Floats, s2: Floats) -> Floats:
+    def _signals(self, bars: Floats, s1: Floats, s2: Floats, costs: BandCosts | None) -> Floats:
         risk = self._forecast.after(bars / self.plan.periods_per_year, s1, s2)
-        return self.plan.sized_by(risk, bars, s1, s2, self.settings, self.last)
+        return self.plan.sized_by(risk, bars, s1, s2, self.settings, self.last, costs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +171,15 @@ class ZScorePlan(Plan):
     spread_deviation: float
     opening_side: float | None = None  # None carries the side over from the window before
 
-    def signals(self, bars: Floats, s1: Floats, s2: Floats, settings: Settings, before: Signal = FLAT) -> Floats:
+    def signals(
+        self,
+        bars: Floats,
+        s1: Floats,
+        s2: Floats,
+        settings: Settings,
+        before: Signal = FLAT,
+        costs: BandCosts | None = None,
+    ) -> Floats:
         z = (np.log(s1) - self.intercept - self.slope * np.log(s2)) / self.spread_deviation
         state = before.state
         if bars[0] == 0 and (self.opening_side is not None or state == STOPPED):

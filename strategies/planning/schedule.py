@@ -34,33 +34,34 @@ class Schedule:
         starts = self.starts or range(0, len(self.dates), self.window)
         return list(map(slice, starts, [*starts[1:], len(self.dates)]))
 
-    def signals(self, closes: Floats, settings: Settings) -> Floats:
+    def signals(self, closes: Floats, settings: Settings, costs: Floats | None = None) -> Floats:
         """A row of `Signal` for each date, from the closes on those dates. No row depends on a later one."""
-        return self.follow(closes, settings)[0]
+        return self.follow(closes, settings, costs)[0]
 
-    def follow(self, closes: Floats, settings: Settings) -> tuple[Floats, PlanReader]:
+    def follow(self, closes: Floats, settings: Settings, costs: Floats | None = None) -> tuple[Floats, PlanReader]:
         """The signals, and the reader of the last window as it stands after the last date."""
         follower = Follower(settings)
-        parts = [signal_rows(self.spans[0].start), *self._read(follower, closes)]
+        parts = [signal_rows(self.spans[0].start), *self._read(follower, closes, costs)]
         return np.concatenate(parts), follower.reader
 
     def readings(self, closes: Floats, settings: Settings) -> pd.DataFrame:
         """What the adaptive filter believed on each date that it traded. Other policies give no rows."""
         follower = Follower(settings)
-        readers = (follower.reader for _ in self._read(follower, closes))
+        readers = (follower.reader for _ in self._read(follower, closes, None))
         parts = [reader.readings for reader in readers if isinstance(reader, AdaptiveReader)]
         rows = np.concatenate([np.empty((0, len(FilterReading._fields))), *parts])
         return pd.DataFrame(rows, self.dates[len(self.dates) - len(rows) :], list(FilterReading._fields))
 
-    def _read(self, follower: Follower, closes: Floats) -> Iterator[Floats]:
+    def _read(self, follower: Follower, closes: Floats, costs: Floats | None) -> Iterator[Floats]:
         if isinstance(first := self.plans[0], AdaptivePlan):
             SpreadFilter.expect(len(closes) + len(first.training_logs) * (len(self.plans) if first.afresh else 1))
         for plan, span in zip(self.plans, self.spans, strict=True):
             follower.begin(plan)
-            if follower.reader.runs_on:  # one filter through all the windows is quicker in one call
-                yield follower.read(closes[span.start :])
+            runs_on = follower.reader.runs_on  # one filter through all the windows is quicker in one call
+            bars = slice(span.start, None) if runs_on else span
+            yield follower.read(closes[bars], None if costs is None else costs[bars])
+            if runs_on:
                 return
-            yield follower.read(closes[span])
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self.plans)} windows from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}>"

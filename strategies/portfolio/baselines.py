@@ -5,26 +5,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...types import Flags, Floats
+from ..rebalancing.liquidity import FEWEST_BARS
+from ..settings.fields import Settings
 from .neighbours import Members, closest
 from .net_rule import NetSignal
+from .tilts import drifted_weights
 from .timeline import carried_forward
 
 _PAIRS, _ENTRY, _COHORTS = 20, 2.0, 6
 _MONTHS_A_YEAR = 12
-_FEWEST_BARS = 20
+_SHORTEST_FORMATION = 20
 
 
-def equal_weight_signals(closes: Floats, stopped: Flags, starts: Sequence[int]) -> NetSignal:
-    """Equal money in each series that trades at each of `starts`, left alone in between. It begins at the first."""
+def anchor_prices(closes: Floats, ended: Flags, settings: Settings) -> Floats:
+    """The latest of `closes` for each symbol that buy and hold takes up on their last bar, and NaN for the rest."""
+    # A table leaves out a constant price, so one that has not moved yet would be held only with hindsight.
+    live = (np.fmax.reduce(closes) > np.fmin.reduce(closes)) & ~ended
+    if settings.slippage_model == "liquidity":
+        live &= np.count_nonzero(~np.isnan(closes), axis=0) > FEWEST_BARS
+    last = len(closes) - 1 - np.argmax(~np.isnan(closes[::-1]), axis=0)
+    return np.where(live, closes[last, np.arange(len(last))], np.nan)
+
+
+def equal_weight_signals(closes: Floats, ended: Flags, starts: Sequence[int], settings: Settings) -> NetSignal:
+    """Equal money in each symbol that trades at each of `starts`, left alone in between. It begins at the first."""
     latest, first = carried_forward(closes), starts[0]
     signals = _left_alone((len(closes) - first, closes.shape[1]))
-    # A table leaves out a constant price, so one that has not moved yet is held only with hindsight.
-    has_moved = np.fmax.accumulate(closes) > np.fmin.accumulate(closes)
     for start, stop in zip(starts, [*starts[1:], len(closes)], strict=True):
-        live = has_moved[start] & ~stopped[start]
-        growth = np.where(live, latest[start:stop] / latest[start], 0.0)
-        signals.target[start - first : stop - first] = growth / (growth.sum(axis=1, keepdims=True) if live.any() else 1)
-        signals.leeway[start - first] = 0.0
+        anchors = anchor_prices(closes[: start + 1], ended[start], settings)
+        signals.target[start - first : stop - first] = drifted_weights(latest[start:stop], anchors)
+        signals.band[start - first] = 0.0
     return _caught_up(signals, closes)
 
 
@@ -38,7 +48,7 @@ def distance_signals(
     long and short, and closes when they cross. With every pair of the six cohorts open, the account is at `gross`.
     """
     latest, month = carried_forward(closes), max(round(periods / _MONTHS_A_YEAR), 1)
-    year = min(max(round(periods), _FEWEST_BARS), first)
+    year = min(max(round(periods), _SHORTEST_FORMATION), first)
     signals = _left_alone((len(closes) - first, closes.shape[1]))
     for start in range(first, len(closes), month):
         formation, stop = latest[start - year : start], min(start + _COHORTS * month, len(closes))
@@ -57,12 +67,12 @@ def distance_signals(
 
 def _caught_up(signals: NetSignal, closes: Floats) -> NetSignal:
     """A series that was silent may have missed an order, so it is brought to its target when it trades again."""
-    signals.leeway[(signals.target == 0) | np.isnan(closes[-len(signals.target) - 1 : -1])] = 0.0
+    signals.band[(signals.target == 0) | np.isnan(closes[-len(signals.target) - 1 : -1])] = 0.0
     return signals
 
 
 def _left_alone(shape: tuple[int, ...]) -> NetSignal:
-    return NetSignal(np.zeros(shape), np.full(shape, np.inf))
+    return NetSignal.of(np.zeros(shape), np.full(shape, np.inf))
 
 
 def _sides(gaps: Floats, entry: float, traded: Flags, alive: Flags) -> Floats:
@@ -80,4 +90,4 @@ def _add_pair(signals: NetSignal, pair: np.ndarray, sizes: Floats, prices: Float
     changes = np.diff(sizes, prepend=0.0, append=0.0) != 0
     opened = np.maximum.accumulate(np.where(changes[:-1], np.arange(len(sizes)), 0))
     signals.target[: len(sizes), pair] += sizes[:, None] * [1, -1] * prices / prices[opened]
-    signals.leeway[np.flatnonzero(changes[: len(signals.leeway)])[:, None], pair] = 0.0
+    signals.band[np.flatnonzero(changes[: len(signals.band)])[:, None], pair] = 0.0

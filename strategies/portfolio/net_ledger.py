@@ -10,8 +10,9 @@ from ...moved import forward_moved_names
 from ...types import Floats, Ints
 from ..accounting.account import Account
 from ..accounting.bookkeeping import Positions
-from ..accounting.ledger import Decision, LedgerRun, for_loop, instruments_on, keep_books, run_ledger
-from ..accounting.market import Market, Terms
+from ..accounting.dated_terms import Terms, instruments_on, on
+from ..accounting.ledger import Decision, LedgerRun, for_loop, keep_books, run_ledger
+from ..accounting.market import Market
 from ..settings.fields import Settings
 from .net_rule import NetLimits, NetPositions, NetSignal, Risks, at_stake, rebalance_net
 
@@ -57,7 +58,7 @@ class _Signals(NamedTuple):
 
 
 def on_bar(signals: NetSignal, bar: int) -> NetSignal:
-    return NetSignal(signals.target[bar], signals.leeway[bar])
+    return NetSignal(signals.target[bar], signals.band[bar], on(signals.benchmark, bar))
 
 
 def in_window(risks: Risks, window: int) -> Risks:
@@ -68,7 +69,7 @@ def _decide(signals: _Signals, now: Decision, positions: Positions) -> None:
     free = np.logical_and(now.tradable, np.logical_not(now.stopped))
     held = at_stake(np.asarray(positions.held), np.asarray(positions.wanted))
     prices: Floats = np.asarray(now.prices)
-    account = NetPositions(held, prices, free, instruments_on(signals.terms, now.date))
+    account = NetPositions(held, prices, free, instruments_on(signals.terms, now.date, now.date))
     risks = in_window(signals.by_window, signals.windows[now.bar])
     wanted = rebalance_net(on_bar(signals.by_bar, now.bar), risks, signals.limits, now.capital, account)
     for symbol in range(len(wanted)):

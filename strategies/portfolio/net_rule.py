@@ -13,26 +13,43 @@ import numpy as np
 
 from ...moved import forward_moved_names
 from ...types import Flags, Floats, Ints
-from ..rebalancing.instrument import cost_a_share, in_lots, least_order, trading_cost
+from ..rebalancing.instrument import (
+    cost_a_share,
+    in_lots,
+    initial_margin,
+    least_order,
+    nearest_lots,
+    paced,
+    trading_cost,
+)
 from ..rebalancing.least_account import Opens
+from ..rebalancing.no_loan import cut_to_cash
 from ..rebalancing.terms import Instrument
 
 forward_moved_names(__name__)
 
-# The pairs' own bands have already damped the targets, so the net ones are half as wide as they would be alone.
-_BAND_SHARE = 0.5
 _FURTHER_CUT = 0.05
 _LOTS_ALIKE = 4.0
 _MOST_ROUNDS, _SOLVED = 100, 1e-17
+# Long only: the part of the capital that may lie idle, and the part of any cash being invested that is kept back in
+# case prices rise before the orders fill.
+_IDLE, _RESERVE = 0.002, 0.02
+_BUDGET_MET = 1e-13
 
 
 class NetSignal(NamedTuple):
     """An entry for each symbol."""
 
-    target: Floats  # a fraction of equity
-    # The variance of the target's moves, over risk aversion times the symbol's own variance. 0 asks for the target
-    # exactly, and infinity to leave the shares alone.
-    leeway: Floats
+    target: Floats  # a fraction of equity, on top of the benchmark
+    band: Floats  # the half-width: 0 asks for the target exactly, and infinity to leave the shares alone
+    benchmark: Floats  # the weights that a long-only account tilts, and 0 in any other
+
+    @classmethod
+    def of(cls, target: Floats, band: Floats, benchmark: Floats | None = None) -> Self:
+        """For many bars, one row of zeros stands for no benchmark."""
+        return cls(
+            target, band, np.zeros_like(target[:1] if target.ndim > 1 else target) if benchmark is None else benchmark
+        )
 
 
 class Risks(NamedTuple):
@@ -52,6 +69,8 @@ class NetLimits(NamedTuple):
     max_leverage: float = math.inf
     max_weight: float = math.inf
     opens_small: bool = False  # whether a position is opened even by an order too small for its minimum commission
+    band_share: float = 1.0  # the part of the whole no-trade band that the net one is
+    long_only: bool = False
 
 
 class NetPositions(NamedTuple):
@@ -64,42 +83,84 @@ class NetPositions(NamedTuple):
 
 
 class _Problem(NamedTuple):
-    signal: NetSignal
+    """An entry for each symbol. Weights are parts of the capital."""
+
     risks: Risks
     limits: NetLimits
     now: NetPositions
+    capital: float
     unit: Floats  # the weight of one share
-    bands: Floats
-    wanted: Floats
+    target: Floats
+    band: Floats
+    impact: Floats  # the gap that an order of weight 1 would have to leave, for its gain to match its marginal impact
+    lowest: Floats
+    highest: Floats
+    wanted: Floats  # shares
     unsettled: Flags
 
 
 def rebalance_net(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, now: NetPositions) -> Floats:
     """The shares or contracts to hold of each symbol."""
+    if equity <= 0:
+        return np.where(now.free, 0.0, now.held)
+    problem = _problem(signal, risks, limits, equity, now)
+    while problem.unsettled.any():
+        if limits.long_only:
+            _into_budget(problem, signal.benchmark.sum())
+        else:
+            _into_bands(problem, 0.0)
+        if not _hold_back_smallest(problem):
+            _settle_coarsest(problem)
+    if not limits.long_only:
+        return _under_cap(problem)
+    cash = equity - problem.capital * (now.held * problem.unit).sum()
+    cut_to_cash(problem.wanted, now.held, now.prices, now.free, now.instruments, cash)
+    return problem.wanted
+
+
+def _problem(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, now: NetPositions) -> _Problem:
     count = len(now.held)
+    target = signal.benchmark + signal.target
+    lowest, highest = signal.benchmark - limits.max_weight, signal.benchmark + limits.max_weight
     wanted = now.held.copy()
-    values, bands = np.empty(count), np.zeros(count)
+    values, impact = np.empty(count), np.zeros(count)
     unsettled = np.zeros(count, np.bool_)
     costs = 0.0
     for symbol in range(count):
-        target, leeway = signal.target[symbol], signal.leeway[symbol]
-        price, instrument = now.prices[symbol], now.instruments[symbol]
+        price, instrument, band = now.prices[symbol], now.instruments[symbol], signal.band[symbol]
         values[symbol] = price * instrument.multiplier
-        if now.free[symbol]:
-            wanted[symbol] = 0.0
-            unsettled[symbol] = target != 0 or leeway > 0  # one that no pair wants is closed, and hedges nothing
-            bands[symbol] = _half_width(cost_a_share(price, instrument) / price, leeway)
-            costs += trading_cost(abs(now.held[symbol]) + abs(target) * equity / values[symbol], price, instrument)
-    if equity <= 0:
-        return wanted
+        if limits.long_only or not instrument.shortable:
+            lowest[symbol] = max(lowest[symbol], 0.0)
+        if not now.free[symbol]:
+            continue
+        unsettled[symbol] = target[symbol] != 0 or band > 0
+        if not unsettled[symbol]:  # no pair wants it, so it is closed, and hedges nothing
+            wanted[symbol] = _unwound(now.held[symbol], price, instrument, limits)
+        elif instrument.impact and 0 < band < math.inf:
+            gap_per_cost = band / limits.band_share * price / cost_a_share(price, instrument)
+            impact[symbol] = 1.5 * instrument.impact * math.sqrt(equity) * gap_per_cost
+        costs += _likely_cost(now.held[symbol], target[symbol] * equity / values[symbol], price, instrument, limits)
     # The limits must still hold once the costliest likely trades have been paid for.
     capital = max(equity - costs, equity / 2)
-    problem = _Problem(signal, risks, limits, now, values / capital, bands, wanted, unsettled)
-    while unsettled.any():
-        _into_bands(problem)
-        if not _hold_back_smallest(problem):
-            _settle_coarsest(problem)
-    return _under_cap(problem)
+    unit = values / capital
+    return _Problem(risks, limits, now, capital, unit, target, signal.band, impact, lowest, highest, wanted, unsettled)
+
+
+def _likely_cost(held: float, target: float, price: float, instrument: Instrument, limits: NetLimits) -> float:
+    """With impact, or with all invested, a bound as loose as selling and buying it all would shrink the account."""
+    if instrument.impact or limits.long_only:
+        return abs(target - held) * instrument.multiplier * cost_a_share(price, instrument)
+    return trading_cost(abs(held) + abs(target), price, instrument)
+
+
+def _unwound(held: float, price: float, instrument: Instrument, limits: NetLimits) -> float:
+    """What is left of a position that is not wanted. No order's marginal impact exceeds its other costs."""
+    cost = cost_a_share(price, instrument) / price
+    if instrument.impact == 0 or cost == 0 or limits.band_share == 1 or (held < 0 and not instrument.shortable):
+        return 0.0
+    most = (cost / (1.5 * instrument.impact)) ** 2 / (price * instrument.multiplier)
+    left = max(abs(held) - max(most, least_order(price, instrument)), 0.0)
+    return in_lots(math.copysign(left, held), instrument.lot) + 0.0
 
 
 def net_opens(signal: NetSignal, risks: Risks, limits: NetLimits, now: NetPositions) -> Opens:
@@ -119,43 +180,80 @@ def at_stake(held: Floats, ordered: Floats) -> Floats:
     return shares
 
 
-def _half_width(cost: float, leeway: float) -> float:
-    return leeway if leeway == math.inf else _BAND_SHARE * (1.5 * cost * leeway) ** (1 / 3)
-
-
-def _into_bands(problem: _Problem) -> None:
-    """Move each unsettled symbol to the nearest point of its band, whose centre leans against the hedge error.
-
-    A cluster's error must equal the one that its weights then have. That equation is monotone and piecewise linear,
-    so Newton's method, kept inside a bracket, ends in a few rounds.
-    """
-    signal, risks, limits, now, unit, bands, wanted, unsettled = problem
-    cap, count = limits.max_weight, len(wanted)
-    error, miss, slope = np.zeros(count), np.zeros(count), np.ones(count)
-    low, high = np.full(count, -math.inf), np.full(count, math.inf)
+def _into_budget(problem: _Problem, benchmark: float) -> None:
+    """`_into_bands`, with the least premium, up or down, at which the weights add up to the benchmark's."""
+    invested = (problem.now.held * problem.unit).sum()
+    most = benchmark - _RESERVE * max(benchmark - invested - _IDLE, 0.0)
+    total, slope = _into_bands(problem, 0.0)
+    goal = _clipped(total, most - _IDLE, most)
+    low, high = -math.inf, math.inf
+    premium = 0.0
+    step = 1e-3 * problem.risks.own.min()
     for _ in range(_MOST_ROUNDS):
+        if abs(total - goal) < _BUDGET_MET:
+            return
+        if total < goal:
+            low = premium
+        else:
+            high = premium
+        step *= 2
+        guess = premium + ((goal - total) / slope if slope > 0 else math.copysign(step, goal - total))
+        premium = guess if low < guess < high else (low + high) / 2
+        total, slope = _into_bands(problem, premium)
+
+
+def _into_bands(problem: _Problem, premium: float) -> tuple[float, float]:
+    """Move each unsettled symbol toward the nearest point of its band, whose centre leans against the hedge error.
+
+    A cluster's error must equal the one that its weights then have. That equation is monotone and nearly linear, so
+    Newton's method, kept inside a bracket, ends in a few rounds. `premium` is added to every symbol's expected return,
+    over risk aversion. Returns the total weight, and how it grows with that.
+    """
+    risks, held, unit, wanted = problem.risks, problem.now.held, problem.unit, problem.wanted
+    count, clusters = len(wanted), risks.cluster.max() + 1
+    error = np.zeros(clusters)
+    low, high = np.full(clusters, -math.inf), np.full(clusters, math.inf)
+    total = growth = 0.0
+    for _ in range(_MOST_ROUNDS):
+        miss, slope, leaning = -error, np.ones(clusters), np.zeros(clusters)
+        total = growth = 0.0
         for symbol in range(count):
-            cluster, common, target = risks.cluster[symbol], risks.common[symbol], signal.target[symbol]
-            if unsettled[symbol]:
-                held = now.held[symbol] * unit[symbol]
+            cluster, common, target = risks.cluster[symbol], risks.common[symbol], problem.target[symbol]
+            if problem.unsettled[symbol]:
+                now = held[symbol] * unit[symbol]
                 lean = common / risks.own[symbol]
-                centre = target - lean * error[cluster]
-                weight = _clipped(_clipped(held, centre - bands[symbol], centre + bands[symbol]), -cap, cap)
-                wanted[symbol] = now.held[symbol] if weight == held else weight / unit[symbol]
-                if weight != held and abs(weight) < cap:
-                    slope[cluster] += common * lean
+                centre = target - lean * error[cluster] + premium / risks.own[symbol]
+                weight, response = _toward(now, centre, problem.band[symbol], problem.impact[symbol])
+                if not problem.lowest[symbol] < weight < problem.highest[symbol]:
+                    weight, response = _clipped(weight, problem.lowest[symbol], problem.highest[symbol]), 0.0
+                wanted[symbol] = held[symbol] if weight == now else weight / unit[symbol]
+                slope[cluster] += response * common * lean
+                leaning[cluster] += response * lean
+                growth += response / risks.own[symbol]
             miss[cluster] += common * (wanted[symbol] * unit[symbol] - target)
+            total += wanted[symbol] * unit[symbol]
         solved = True
-        for cluster in range(count):
+        for cluster in range(clusters):
+            growth -= leaning[cluster] ** 2 / slope[cluster]
             if abs(miss[cluster]) > _SOLVED * slope[cluster]:
                 solved = False
                 (high if miss[cluster] < 0 else low)[cluster] = error[cluster]
                 guess = error[cluster] + miss[cluster] / slope[cluster]
                 error[cluster] = guess if low[cluster] < guess < high[cluster] else (low[cluster] + high[cluster]) / 2
-            miss[cluster] = -error[cluster]
-            slope[cluster] = 1.0
         if solved:
-            return
+            break
+    return total, growth
+
+
+def _toward(weight: float, centre: float, band: float, impact: float) -> tuple[float, float]:
+    """The weight after trading toward a band, and how far that follows a move of the band."""
+    edge = _clipped(weight, centre - band, centre + band)
+    if edge == weight:
+        return weight, 0.0
+    if impact == 0:
+        return edge, 1.0
+    order = paced(abs(edge - weight), impact)
+    return weight + math.copysign(order, edge - weight), 2 * math.sqrt(order) / (2 * math.sqrt(order) + impact)
 
 
 def _clipped(value: float, low: float, high: float) -> float:
@@ -191,34 +289,43 @@ def _settle_coarsest(problem: _Problem) -> None:
     for symbol in range(len(wanted)):
         if unsettled[symbol] and _weight_of_a_lot(problem, symbol) * _LOTS_ALIKE >= coarsest[cluster[symbol]]:
             if _is_over_the_limit(problem, symbol):  # this order is sent, so make it worth its fee
+                held = now.held[symbol]
                 least = least_order(now.prices[symbol], now.instruments[symbol]) * (1 + 1e-9)
-                most = max(abs(now.held[symbol]) - least, 0.0)
-                wanted[symbol] = _clipped(wanted[symbol], -most, most)
+                most = max(abs(held) - least, 0.0)
+                if abs(wanted[symbol]) < abs(held) and (wanted[symbol] * held > 0 or now.instruments[symbol].shortable):
+                    wanted[symbol] = _clipped(wanted[symbol], -most, most)
             wanted[symbol] = _as_ordered(problem, symbol, wanted[symbol])
             unsettled[symbol] = False
 
 
 def _under_cap(problem: _Problem) -> Floats:
     """Shrink all that can be traded alike. Orders too small to send leave the rest to be cut further."""
-    free, wanted = problem.now.free, problem.wanted
-    room = problem.limits.max_leverage
-    gross = 0.0
-    for symbol in range(len(wanted)):
-        weight = abs(wanted[symbol]) * problem.unit[symbol]
-        if free[symbol]:
-            gross += weight
-        else:
-            room = max(room - weight, 0.0)
-    smaller = wanted.copy()
-    scale = room / gross if gross else 0.0
-    while gross > room * (1 + 1e-12):
-        gross = 0.0
-        for symbol in range(len(wanted)):
-            if free[symbol]:
-                smaller[symbol] = _as_ordered(problem, symbol, scale * wanted[symbol])
-                gross += abs(smaller[symbol]) * problem.unit[symbol]
+    smaller = problem.wanted.copy()
+    scale = _room(problem, smaller)
+    while _room(problem, smaller) < 1 - 1e-12:
+        for symbol in range(len(smaller)):
+            if problem.now.free[symbol]:
+                smaller[symbol] = _as_ordered(problem, symbol, scale * problem.wanted[symbol])
         scale = max(scale - _FURTHER_CUT, 0.0)
     return smaller
+
+
+def _room(problem: _Problem, shares: Floats) -> float:
+    """By what factor the tradable positions may grow, under the leverage limit and the initial margin."""
+    now = problem.now
+    gross = margin = 0.0
+    gross_left, margin_left = problem.limits.max_leverage, problem.capital
+    for symbol in range(len(shares)):
+        weight = abs(shares[symbol]) * problem.unit[symbol]
+        posted = initial_margin(shares[symbol], now.prices[symbol], now.instruments[symbol])
+        if now.free[symbol]:
+            gross += weight
+            margin += posted
+        else:
+            gross_left -= weight
+            margin_left -= posted
+    by_gross = max(gross_left, 0.0) / gross if gross else math.inf
+    return min(by_gross, max(margin_left, 0.0) / margin) if margin else by_gross
 
 
 def _weight_of_a_lot(problem: _Problem, symbol: int) -> float:
@@ -226,21 +333,23 @@ def _weight_of_a_lot(problem: _Problem, symbol: int) -> float:
 
 
 def _is_over_the_limit(problem: _Problem, symbol: int) -> bool:
-    return abs(problem.now.held[symbol]) * problem.unit[symbol] > problem.limits.max_weight
+    return not problem.lowest[symbol] <= problem.now.held[symbol] * problem.unit[symbol] <= problem.highest[symbol]
 
 
 def _as_ordered(problem: _Problem, symbol: int, shares: float) -> float:
     """In whole lots, or the shares held if the order is not worth its fee."""
-    held = problem.now.held[symbol]
+    held, lot = problem.now.held[symbol], problem.now.instruments[symbol].lot
     if shares == held:
         return held
-    lots = in_lots(shares, problem.now.instruments[symbol].lot)
+    # Rounding down keeps a cap, but would leave a long-only account partly in cash.
+    lots = nearest_lots(shares, lot) if problem.limits.long_only else in_lots(shares, lot)
     return lots if _worth_of_order(problem, symbol, lots) >= 1 else held
 
 
 def _worth_of_order(problem: _Problem, symbol: int, shares: float) -> float:
     """Its size over the least that is worth the minimum commission, up to 1. One that closes a position always is."""
     held, instrument = problem.now.held[symbol], problem.now.instruments[symbol]
-    if instrument.min_commission == 0 or shares == held or shares == 0 or (held == 0 and problem.limits.opens_small):
+    closes = shares == 0 or (held < 0 < shares and not instrument.shortable)
+    if instrument.min_commission == 0 or shares == held or closes or (held == 0 and problem.limits.opens_small):
         return 1.0
     return min(abs(shares - held) / least_order(problem.now.prices[symbol], instrument), 1.0)

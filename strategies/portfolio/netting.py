@@ -1,6 +1,7 @@
 """From the positions of many pairs to a net target for each series. docs/portfolio.md has the equations."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,16 @@ _YEARS_OF_MOVES = 0.25
 _WORKING_SHARPE = 1.5
 _YEARS_BETWEEN_CHANGES = 16
 _MOST_ROUNDS = 20
+_ROUNDING = 1e-9
+
+
+class SymbolsNow(NamedTuple):
+    """An entry for each symbol."""
+
+    latest: Floats  # NaN before its first close
+    stopped: Flags
+    costs: Floats  # the commission and half-spread, as a fraction of the value traded
+    shortable: Flags
 
 
 class _Average:
@@ -78,11 +89,11 @@ class Netting:
     def probability(self) -> float:
         return self._evidence.probability
 
-    def step(self, chosen: Neighbourhood, positions: PairPositions, latest: Floats, stopped: Flags) -> NetSignal:
-        """The net signal, from each pair's positions and each symbol's latest close."""
+    def step(self, chosen: Neighbourhood, positions: PairPositions, now: SymbolsNow) -> NetSignal:
+        """The net signal, from each pair's positions."""
         pairs = chosen.pairs
-        shares = np.where(stopped[pairs].any(axis=1), 0.0, chosen.shares)[:, None]
-        prices = np.nan_to_num(latest, nan=1.0)
+        shares = np.where(now.stopped[pairs].any(axis=1), 0.0, chosen.shares)[:, None]
+        prices = np.nan_to_num(now.latest, nan=1.0)
         old_prices, old_targets = self._before or (prices, None)
         growth = prices / old_prices
         self._evidence.add(growth - 1, self._add_up(pairs, positions.unbanded * shares))
@@ -90,7 +101,7 @@ class Netting:
         full = positions.banded * shares
         gross = float(self._gross.add(np.abs(self._add_up(pairs, full)).sum()))
         scale = self.probability * (min(1.0, _BUDGET * self._limits.max_leverage / gross) if gross else 1.0)
-        self.legs = self._under_caps(pairs, scale * full)
+        self.legs = self._under_caps(pairs, scale * full, now.shortable)
         targets = self._add_up(pairs, self.legs)
         self._before = prices, targets
 
@@ -98,21 +109,23 @@ class Netting:
         kept, whole = (self._add_up(pairs, np.abs(legs)) for legs in (self.legs, full))
         size = np.divide(kept, whole, out=np.zeros(self._series), where=whole > 0)
         moves = 0.0 if old_targets is None else self._moves.add((targets - old_targets * growth) ** 2)
-        return NetSignal(targets, size * moves / (self._aversion * chosen.own_variances))
+        width = np.cbrt(1.5 * now.costs * size * moves / (self._aversion * chosen.own_variances))
+        return NetSignal.of(targets, self._limits.band_share * width)
 
     def _add_up(self, pairs: Ints, legs: Floats) -> Floats:
         return np.bincount(pairs.ravel(), legs.ravel(), self._series).astype(float)
 
-    def _under_caps(self, pairs: Ints, legs: Floats) -> Floats:
-        """Shrink the pairs that push a series past `max_weight`, and then all of them as far as is still needed."""
+    def _under_caps(self, pairs: Ints, legs: Floats, shortable: Flags) -> Floats:
+        """Shrink the pairs that push a symbol past `max_weight` or into a forbidden short, and then all as needed."""
         cap, net = self._limits.max_weight, self._add_up(pairs, legs)
         # A pair that shrinks no longer offsets others in its second series, so one round is not enough.
         for _ in range(_MOST_ROUNDS):
-            if not (excess := np.maximum(np.abs(net) - cap, 0.0)).max() > 1e-12:
+            if not (excess := np.maximum(np.abs(net) - np.where(shortable | (net > 0), cap, 0.0), 0.0)).max() > 1e-12:
                 break
             pushing = legs * net[pairs] > 0
             push = self._add_up(pairs, np.abs(legs) * pushing)
             cut = np.divide(excess, push, out=np.zeros(self._series), where=push > 0)
+            cut[cut > 1 - _ROUNDING] = 1.0
             legs = legs * (1 - (cut[pairs] * pushing).max(axis=1, keepdims=True))
             net = self._add_up(pairs, legs)
         return legs / max(1.0, np.abs(net).max() / cap, np.abs(net).sum() / self._limits.max_leverage)

@@ -12,8 +12,10 @@ from ...types import Floats, Stamps
 from ..adaptive.sizing import adaptive_signals
 from ..planning.adaptive_plan import AdaptiveReader
 from ..planning.follower import Follower
+from ..planning.planner import Legs
 from ..planning.plans import Plan
 from ..planning.policies import runs_on
+from ..rebalancing.no_trade_band import BandCosts
 from ..rebalancing.signals import SignalColumns, columns_of
 from ..settings.fields import Settings
 
@@ -21,6 +23,18 @@ POSITION_COLUMNS = 4
 
 _LEAST_CAP = 2.0
 _ROUNDING = 1e-9
+
+
+class BandSplit(NamedTuple):
+    """A pair's band and the net one act in series, so their widths add. These are their parts of the right width."""
+
+    pair: float
+    net: float
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        """At flat costs the two are together too wide, and stay so because results with them are released."""
+        return cls(0.8, 0.2) if settings.slippage_model == "liquidity" else cls(1.0, 0.5)
 
 
 class PairPositions(NamedTuple):
@@ -50,7 +64,9 @@ class PaperPair:
         return self._follower.reader.runs_on
 
     @in_bulk()
-    def begin_window(self, stamps: Stamps, closes: Floats, first_day: datetime.date, *, continuing: bool) -> Plan:
+    def begin_window(
+        self, stamps: Stamps, closes: Floats, first_day: datetime.date, legs: Legs, *, continuing: bool
+    ) -> Plan:
         """Plan on `closes`, which are every earlier bar. A pair that is not `continuing` from the last starts flat."""
         shared = ~np.isnan(closes).any(axis=1)
         stamps, closes = stamps[shared], closes[shared]
@@ -60,14 +76,14 @@ class PaperPair:
         if not self.runs_on:
             # A filter that will run on learns from the very first bar.
             self._seen = min(self._settings.train, len(closes)) if runs_on(self._settings) else len(closes)
-            self._follower.refit(stamps[: self._seen], closes[: self._seen], first_day, continuing=continuing)
-        self._signals(closes[self._seen :])
+            self._follower.refit(stamps[: self._seen], closes[: self._seen], first_day, legs, continuing=continuing)
+        self._signals(closes[self._seen :], np.zeros_like(closes[self._seen :]))  # the filter only learns from these
         return self._follower.plan
 
-    def follow(self, closes: Floats) -> Floats:
+    def follow(self, closes: Floats, costs: Floats) -> Floats:
         """A row of `PairPositions` for each of the next bars. Where a leg has no price, it stays as it was."""
         shared = ~np.isnan(closes).any(axis=1)
-        asked = columns_of(self._signals(closes[shared]))
+        asked = columns_of(self._signals(closes[shared], costs[shared]))
         units = []
         for low, high in zip(*(edge.tolist() for edge in _band_edges(asked, self._settings)), strict=True):
             self._units = low if self._units < low else high if self._units > high else self._units
@@ -77,11 +93,11 @@ class PaperPair:
         return positions[shared.cumsum()]
 
     @staticmethod
-    def follow_together(pairs: Sequence["PaperPair"], closes: Floats, settings: Settings) -> Floats:
+    def follow_together(pairs: Sequence["PaperPair"], closes: Floats, costs: Floats, settings: Settings) -> Floats:
         """`follow` for one bar of many pairs, which is many times quicker than a pair at a time."""
         shared = np.flatnonzero(~np.isnan(closes).any(axis=1))
         if moving := [pairs[pair] for pair in shared.tolist()]:
-            asked = columns_of(PaperPair._signals_together(moving, closes[shared], settings))
+            asked = columns_of(PaperPair._signals_together(moving, closes[shared], costs[shared], settings))
             units = np.clip([each._units for each in moving], *_band_edges(asked, settings))
             for each, own, position in zip(moving, units.tolist(), _positions(asked, units, settings), strict=True):
                 each._units = own
@@ -89,19 +105,20 @@ class PaperPair:
         return np.array([each._position for each in pairs]).reshape(-1, POSITION_COLUMNS)
 
     @staticmethod
-    def _signals_together(pairs: Sequence["PaperPair"], closes: Floats, settings: Settings) -> Floats:
+    def _signals_together(pairs: Sequence["PaperPair"], closes: Floats, costs: Floats, settings: Settings) -> Floats:
         readers = (each._follower.reader for each in pairs)
         filters = [reader.filter for reader in readers if isinstance(reader, AdaptiveReader)]
         if len(filters) < len(pairs) or settings.exit_z is not None:
-            return np.concatenate([each._signals(own) for each, own in zip(pairs, closes[:, None], strict=True)])
+            return np.concatenate(list(map(PaperPair._signals, pairs, closes[:, None], costs[:, None])))
         readings = [each.read(logs) for each, logs in zip(filters, np.log(closes)[:, None], strict=True)]
         for each in pairs:
             each._seen += 1
-        return adaptive_signals(np.concatenate(readings), closes[:, 0], closes[:, 1], settings)
+        told = BandCosts(costs[:, 0], costs[:, 1], BandSplit.of(settings).pair)
+        return adaptive_signals(np.concatenate(readings), closes[:, 0], closes[:, 1], settings, costs=told)
 
-    def _signals(self, closes: Floats) -> Floats:
+    def _signals(self, closes: Floats, costs: Floats) -> Floats:
         self._seen += len(closes)
-        return self._follower.read(closes)
+        return self._follower.read(closes, costs, BandSplit.of(self._settings).pair)
 
 
 def _most_gross(settings: Settings) -> float:

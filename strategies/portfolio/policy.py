@@ -1,6 +1,7 @@
 """The netted account's policy, one bar at a time: each series' close goes in, and the net targets come out."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,20 @@ from ...feeds.frequency import periods_per_year
 from ...types import Flags, Floats
 from ..planning.plans import Plan
 from ..planning.refits import begins_a_window
-from ..settings.fields import Settings, is_futures
+from ..rebalancing.instrument import cost_a_share
+from ..rebalancing.terms import Instrument
+from ..settings.by_symbol import BY_SYMBOL
+from ..settings.fields import Settings
+from .baselines import anchor_prices
 from .neighbours import Neighbourhood, Universe, choose_neighbours
 from .net_rule import NetLimits, NetSignal, Risks
-from .netting import Netting
-from .pair_positions import PairPositions, PaperPair
+from .netting import Netting, SymbolsNow
+from .pair_positions import BandSplit, PairPositions, PaperPair
+from .tilts import drifted_weights, tilting
 from .timeline import Timeline
 
 USUAL_NEIGHBOURS, USUAL_MAX_WEIGHT = 3, 0.1
+_MOST_TILT = 1.0  # gross
 
 
 def net_limits(settings: Settings, neighbours: int, max_weight: float | None) -> NetLimits:
@@ -26,20 +33,24 @@ def net_limits(settings: Settings, neighbours: int, max_weight: float | None) ->
     whole_number("neighbours", neighbours, least=1)
     if max_weight is not None and positive_number("max_weight", max_weight) > max(settings.max_leverage or np.inf, 1):
         raise PairsError(f"max_weight is {max_weight:g}; give a fraction of equity, such as 0.1 for 10%, or none.")
-    if is_futures(settings, 0) or is_futures(settings, 1):
-        raise PairsError(
-            "With neighbours, one multiplier and margin would stand for every series, so the account holds shares "
-            "only. Drop multiplier and margin, or name the futures in a study of pairs."
-        )
     if settings.risk_aversion is not None:
         raise PairsError("With neighbours, positions are parts of equity, so risk_aversion is no use. Give gamma.")
-    by_leg = [name for name, value in settings.to_dict().items() if isinstance(value, tuple) and value[0] != value[1]]
-    if by_leg := by_leg + ["no_short"] * (settings.no_short != "neither"):
+    by_leg = [
+        name for name in BY_SYMBOL if isinstance(value := getattr(settings, name), tuple) and value[0] != value[1]
+    ]
+    if by_leg := by_leg + ["no_short"] * (settings.no_short in ("first", "second")):
         raise PairsError(
             f"{by_leg[0]} tells a first leg from a second, but with neighbours a series is both. "
-            + ("Leave it out." if by_leg[0] == "no_short" else "Give one value.")
+            + ("Name the symbols." if by_leg[0] == "no_short" else "Give one value, or one for each symbol.")
         )
-    return NetLimits(settings.max_leverage or math.inf, float(max_weight or math.inf))
+    gross = settings.max_leverage or math.inf
+    return NetLimits(
+        max_leverage=min(gross, _MOST_TILT) if settings.long_only else gross,
+        max_weight=float(max_weight or math.inf),
+        opens_small=settings.long_only,
+        band_share=BandSplit.of(settings).net,
+        long_only=settings.long_only,
+    )
 
 
 class PortfolioPolicy:
@@ -53,16 +64,17 @@ class PortfolioPolicy:
         self.timeline = Timeline(symbols)
         self.chosen: Neighbourhood | None = None
         self.plans: list[Plan] | None = None  # one for each chosen pair, if the latest bar began a window
-        self.signal = NetSignal(np.zeros(symbols), np.zeros(symbols))
+        self.signal = NetSignal.of(np.zeros(symbols), np.zeros(symbols))
         self.risks = Risks.unhedged(symbols)
         self._universe = universe
         self._settings = settings
         self._limits = limits
         self._pairs: dict[tuple[int, int], PaperPair] = {}
         self._running: dict[tuple[int, int], PaperPair] = {}  # those with a filter to go on with if chosen again
+        self._anchors = np.full(symbols, np.nan)
         self._netting: Netting | None = None
 
-    def see(self, when: np.datetime64, closes: Floats, halted: Flags) -> bool:
+    def see(self, when: np.datetime64, closes: Floats, halted: Flags, instruments: Sequence[Instrument]) -> bool:
         """Take in a date's closes, NaN where a symbol did not trade. Returns whether it is a bar to trade on."""
         self.plans = None
         timeline = self.timeline
@@ -70,26 +82,36 @@ class PortfolioPolicy:
         if not timeline.add(when, closes, halted):
             return False
         if begins:
-            self._choose()
+            self._choose(instruments)
         if self.chosen is None or self._netting is None:
             return False
-        rows = PaperPair.follow_together(list(self._pairs.values()), closes[self.chosen.pairs], self._settings)
-        self.signal = self._netting.step(self.chosen, PairPositions.of(rows), timeline.latest, timeline.stopped)
+        terms, pairs = Instrument._make(np.array(instruments, float).T), self.chosen.pairs
+        prices = np.nan_to_num(timeline.latest, nan=1.0)
+        costs = cost_a_share(prices, terms) / prices
+        rows = PaperPair.follow_together(list(self._pairs.values()), closes[pairs], costs[pairs], self._settings)
+        now = SymbolsNow(
+            timeline.latest, timeline.stopped, costs, np.asarray(terms.shortable) + self._limits.long_only > 0
+        )
+        self.signal = self._netting.step(self.chosen, PairPositions.of(rows), now)
+        if self._limits.long_only:
+            self.signal = tilting(self.signal, drifted_weights(timeline.latest, self._anchors) * ~timeline.ended)
         return True
 
-    def _choose(self) -> None:
+    def _choose(self, instruments: Sequence[Instrument]) -> None:
         settings = self._settings
         stamps, closes = self.timeline.history()
         today = pd.Timestamp(stamps[-1]).date()
         train = slice(-settings.train - 1, -1)
         self.chosen = choose_neighbours(stamps[train], closes[train], self.timeline.stopped, self._universe)
         self.risks = self.chosen.risks
+        self._anchors = anchor_prices(closes, self.timeline.ended, settings)
         before = self._pairs
         self._running |= {key: pair for key, pair in before.items() if pair.runs_on}
         self._pairs, self.plans = {}, []
         for key in map(tuple, self.chosen.pairs.tolist()):
             pair = self._pairs[key] = before.get(key) or self._running.get(key) or PaperPair(settings)
-            self.plans.append(pair.begin_window(stamps[:-1], closes[:-1, key], today, continuing=key in before))
+            legs = instruments[key[0]], instruments[key[1]]
+            self.plans.append(pair.begin_window(stamps[:-1], closes[:-1, key], today, legs, continuing=key in before))
         if self._netting is None:
             periods = settings.periods_per_year or periods_per_year(stamps[train])
             self._netting = Netting(closes.shape[1], settings, self._limits, periods)

@@ -9,6 +9,7 @@ from .terms import Instrument
 _MOST_SURCHARGE = 1e-3
 # Keeps a holding of exactly three lots of 0.1 from counting as two.
 _LOT_TOLERANCE = 1e-9
+_MOST_IMPACT = 0.5
 
 
 def market_value(shares: Amount, price: Amount, terms: Instrument) -> Amount:
@@ -20,8 +21,17 @@ def initial_margin(shares: float, price: float, terms: Instrument) -> float:
     return abs(shares) * (terms.margin + terms.margin_a_point * price)
 
 
+def market_impact(size: float, price: float, terms: Instrument) -> float:
+    """The square-root law, as a fraction of the price. No order moves it by more than half."""
+    if terms.impact == 0:
+        return 0.0
+    return min(terms.impact * math.sqrt(abs(size) * price * terms.multiplier), _MOST_IMPACT)
+
+
 def slipped_price(size: float, price: float, terms: Instrument) -> float:
-    return price * (1 + terms.slippage if size > 0 else 1 - terms.slippage)
+    """Worse than `price` by the half-spread and the impact."""
+    worse = terms.slippage + market_impact(size, price, terms)
+    return price * (1 + worse if size > 0 else 1 - worse)
 
 
 def commission(size: float, price: float, terms: Instrument) -> float:
@@ -30,13 +40,41 @@ def commission(size: float, price: float, terms: Instrument) -> float:
 
 
 def cost_a_share(price: Amount, terms: Instrument) -> Amount:
-    """Commission and slippage in points of the price, so that over the price it is a fraction of the value traded."""
+    """Commission and half-spread in points of the price, so that over the price it is a part of the value."""
     return price * (terms.commission + terms.slippage) + terms.per_share / terms.multiplier
 
 
 def trading_cost(size: float, price: float, terms: Instrument) -> float:
     """What an order is expected to take from the account."""
-    return commission(size, price, terms) + abs(market_value(size, price, terms)) * terms.slippage if size else 0.0
+    if size == 0:
+        return 0.0
+    worse = terms.slippage + market_impact(size, price, terms)
+    return commission(size, price, terms) + abs(market_value(size, price, terms)) * worse
+
+
+def paced(gap: float, impact: float) -> float:
+    """How much of `gap` to trade: the x at which what is left, gap - x, equals `impact` times the root of x."""
+    root = 2 * gap / (impact + math.sqrt(impact * impact + 4 * gap))
+    return root * root
+
+
+def with_liquidity(terms: Instrument, half_spread: float, impact: float) -> Instrument:
+    """Spelled out, since Numba has no `_replace`."""
+    return Instrument(
+        commission=terms.commission,
+        per_share=terms.per_share,
+        slippage=half_spread if terms.estimates_spread else terms.slippage,
+        borrow=terms.borrow,
+        lot=terms.lot,
+        shortable=terms.shortable,
+        min_commission=terms.min_commission,
+        futures=terms.futures,
+        multiplier=terms.multiplier,
+        margin=terms.margin,
+        margin_a_point=terms.margin_a_point,
+        impact=impact,
+        estimates_spread=terms.estimates_spread,
+    )
 
 
 def least_order(price: float, terms: Instrument) -> float:

@@ -64,7 +64,7 @@ def hedged_lots(wanted1: float, wanted2: float, held: Holding, slack: float, ter
     if lot1 * abs(wanted2) >= lot2 * abs(wanted1):
         return _round_first(wanted1, wanted2, held, slack, terms)
     swapped = Holding(held.shares2, held.shares1, held.price2, held.price1, held.capital)
-    mirrored = PairTerms(terms.second, terms.first, terms.max_leverage)
+    mirrored = PairTerms(terms.second, terms.first, terms.max_leverage, terms.paced)
     shares2, shares1 = _round_first(wanted2, wanted1, swapped, slack, mirrored)
     return shares1, shares2
 

@@ -5,7 +5,7 @@ G, the small-cost half-width is (1.5 eps G / (k V))^(1/3). Two legs are split in
 and the hedge error, and each gets that width.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,15 +30,35 @@ class Covariance(NamedTuple):
         return self.var1 + 2 * beta * self.cov + beta**2 * self.var2
 
 
+class BandCosts(NamedTuple):
+    """What trading each leg costs on each bar, as a fraction of the value traded."""
+
+    first: Floats
+    second: Floats
+    band_share: float = 1.0  # the part of the small-cost width to use, where a later band is the rest
+
+    @classmethod
+    def of(cls, s1: Floats, s2: Floats, terms: PairTerms) -> Self:
+        return cls(cost_a_share(s1, terms.first) / s1, cost_a_share(s2, terms.second) / s2)
+
+
 def model_covariance(policy: Policy, t: Floats, s1: Floats, s2: Floats) -> Covariance:
     vol1, vol2 = policy.volatilities(t, s1, s2)
     return Covariance(vol1**2, policy.model.rho * vol1 * vol2, vol2**2)
 
 
 def targets_and_band(
-    policy: Policy, t: Floats, s1: Floats, s2: Floats, terms: PairTerms | None, forecast: Covariance | None = None
+    policy: Policy,
+    t: Floats,
+    s1: Floats,
+    s2: Floats,
+    terms: PairTerms | None,
+    forecast: Covariance | None = None,
+    costs: BandCosts | None = None,
 ) -> dict[str, Floats]:
     """The targets, loadings and half-widths of a `Signal`, by name. Without `terms` the band has no width.
+
+    `costs` stand in place of those of `terms`, where they differ by symbol or by date.
 
     A `forecast` of risk scales the policy by the spread's variance in the model over its variance in the forecast.
     """
@@ -69,7 +89,7 @@ def targets_and_band(
     gap2[1] -= held[1]
 
     aversion = _risk_aversion(policy)
-    cost1, cost2 = cost_fractions(s1, s2, terms)
+    cost1, cost2, band_share = costs or BandCosts.of(s1, s2, terms)
     spread_cost = cost1 + abs(beta) * cost2
     hedge_cost = np.abs(load2) * cost1 + np.abs(load1) * cost2
     spread_band = half_width(spread_cost, variance(*(load1 * gap1 + load2 * gap2)), aversion * spread_variance)
@@ -80,7 +100,7 @@ def targets_and_band(
         "load1": load1,
         "load2": load2,
         # When costs are not small, the spread must at least be wider than the cost of trading it.
-        "spread_band": np.maximum(spread_band, target_slope * spread_cost),
+        "spread_band": np.maximum(band_share * spread_band, target_slope * spread_cost),
         "hedge_band": hedge_band,
     }
 
@@ -88,11 +108,6 @@ def targets_and_band(
 def half_width(cost: Floats, gap_variance: Floats, risk: Floats | float) -> Floats:
     """`risk` is the risk aversion times the variance of one unit."""
     return np.cbrt(1.5 * cost * gap_variance / risk)
-
-
-def cost_fractions(s1: Floats, s2: Floats, terms: PairTerms) -> tuple[Floats, Floats]:
-    """What trading each leg costs at these prices, as a fraction of the value traded."""
-    return cost_a_share(s1, terms.first) / s1, cost_a_share(s2, terms.second) / s2
 
 
 def _risk_aversion(policy: Policy) -> float:

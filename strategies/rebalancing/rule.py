@@ -5,6 +5,7 @@ The strategy calls it as plain Python and the ledger compiles it, so it uses flo
 
 import math
 
+from .instrument import cost_a_share, paced
 from .limits import (
     Holding,
     can_carry,
@@ -31,6 +32,11 @@ def rebalance(
     unit = signal.share if signal.in_money else capital
     value1, value2 = price1 * terms.first.multiplier, price2 * terms.second.multiplier
     wanted1, wanted2 = _into_band(signal, unit, held1, held2, value1, value2)
+    if terms.paced and (terms.first.impact or terms.second.impact):
+        order = signal.load1 * (wanted1 - held1) * value1 + signal.load2 * (wanted2 - held2) * value2
+        put_off = order - _worth_its_impact(order, signal, unit, price1, price2, terms)
+        wanted1 -= put_off / value1
+        wanted2 -= put_off * signal.beta / value2
     if (wanted1 < 0 and not terms.first.shortable) or (wanted2 < 0 and not terms.second.shortable):
         return 0.0, 0.0
 
@@ -67,6 +73,21 @@ def _into_band(
         return held1, held2
     kept = min(max(spread_gap, -band), band)
     return (signal.target1 + kept) * unit / value1, (signal.target2 + kept * signal.beta) * unit / value2
+
+
+def _worth_its_impact(
+    order: float, signal: Signal, unit: float, price1: float, price2: float, terms: PairTerms
+) -> float:
+    """As much of an order for the spread, in money, as makes its marginal cost equal its marginal gain.
+
+    At the band's edge the gain equals the commission and half-spread, and it grows with the gap from the target.
+    """
+    first, second = terms.first, terms.second
+    cost = cost_a_share(price1, first) / price1 + abs(signal.beta) * cost_a_share(price2, second) / price2
+    if order == 0 or cost == 0 or not 0 < signal.spread_band < math.inf:
+        return order
+    impact = first.impact + abs(signal.beta) ** 1.5 * second.impact
+    return math.copysign(paced(abs(order), 1.5 * impact * signal.spread_band * unit / cost), order)
 
 
 def _resembles(weight1: float, weight2: float, target1: float, target2: float) -> bool:

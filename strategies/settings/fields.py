@@ -5,17 +5,32 @@ import datetime
 import difflib
 import inspect
 import types
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from ...checks import one_of
 from ...errors import PairsError
+from .by_symbol import BY_SYMBOL, BySymbol, InstrumentTable
 from .policies import POLICIES, PolicyName
 from .rates import RateSeries
 from .toml_file import read_toml
-from .validators import Bars, CalendarName, Carry, Choice, Kind, Number, OrNone, PerLeg, Rate, Switch
+from .validators import (
+    Bars,
+    CalendarName,
+    Carry,
+    Choice,
+    InstrumentsFile,
+    Kind,
+    Mark,
+    Number,
+    OrNone,
+    PerLeg,
+    Rate,
+    Switch,
+    Unshortable,
+)
 
 Fill = Literal["auto", "close", "next-open", "next-close"]
 Solver = Literal["fast", "closed-form", "paper", "differences"]
@@ -24,14 +39,23 @@ Volatility = Literal["cev", "garch"]
 EstimatorName = Literal["model", "twelve", "two-step", "iterated"]
 Evidence = Literal["graded", "gate", "ignore"]
 NoShort = Literal["neither", "first", "second"]
-ByLeg = float | tuple[float, float]
-ByFuturesLeg = float | tuple[float | None, float | None] | None
+SlippageModel = Literal["flat", "liquidity"]
+ByLeg = float | tuple[float, float] | Mapping[str, float]
+ByFuturesLeg = float | tuple[float | None, float | None] | Mapping[str, float | None] | None
 Rates = float | RateSeries
 Value = TypeVar("Value")
 
 _POSITIVE = Number("a number above 0", above=0)
 _NOT_NEGATIVE = Number("a number that is not negative", at_least=0)
 _BPS = PerLeg(Number("basis points that are not negative, and below 10000", at_least=0, below=10_000))
+
+_IN_A_TABLE: dict[str, Kind] = {
+    **dict.fromkeys(BY_SYMBOL, _NOT_NEGATIVE),
+    **dict.fromkeys(("cost_bps", "slippage_bps"), _BPS.kind),
+    **dict.fromkeys(("multiplier", "margin"), _POSITIVE),
+    "carry": Carry(),
+    "no_short": Mark(),
+}
 
 _PAPER = {
     "train": 252,
@@ -59,6 +83,10 @@ class _UsualLots(tuple[float, float]):
     """The same, for a futures leg beside a share."""
 
 
+class _UsualLotsBySymbol(BySymbol[float]):
+    """The same, where some symbols are futures."""
+
+
 def of_leg(value: Value | tuple[Value, Value], leg: int) -> Value:
     """One leg's part of a setting that takes one value or two."""
     return value[leg] if isinstance(value, tuple) else value
@@ -79,7 +107,8 @@ class Settings:
 
     `Settings()` are cautious defaults; `Settings.paper()` trusts the fit and ignores costs, as the paper does. Give
     settings by keyword, and read them as attributes. Where a setting takes two values, they are for the first leg and
-    the second, and one value serves both. Where a meaning says none, give None or "none".
+    the second, and one value serves both. Each of those also takes a mapping by symbol, in which "*" is the rest, as in
+    `borrow_bps={"NZF": 400, "*": 50}`. Where a meaning says none, give None or "none".
 
     Parameters
     ----------
@@ -152,12 +181,18 @@ class Settings:
     cost_per_share: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "Commission, in money a share or contract.")
     min_commission: ByLeg = _setting(0.0, PerLeg(_NOT_NEGATIVE), "The least commission of one order, in money.")
     slippage_bps: ByLeg = _setting(0.0, _BPS, "How much worse than the bar's price a fill is, in basis points.")
+    slippage_model: SlippageModel = _one_of(
+        "flat", SlippageModel, "Whether to estimate each symbol's half-spread and market impact from its volume"
+    )
+    impact: float = _setting(
+        0.7, _NOT_NEGATIVE, "Under the liquidity model, the impact of trading a day's volume, in daily volatilities."
+    )
     borrow_bps: ByLeg = _setting(50.0, PerLeg(_NOT_NEGATIVE), "Yearly fee on short market value, in basis points.")
     rate: float | RateSeries = _setting(0.0, Rate(), "Yearly interest on cash and loans: a fraction, or a file.")
     loan_spread_bps: float = _setting(
         0.0, _NOT_NEGATIVE, "How much more a loan costs than cash earns, in basis points."
     )
-    carry: Rates | tuple[Rates, Rates] = _setting(
+    carry: Rates | tuple[Rates, Rates] | Mapping[str, Rates] = _setting(
         0.0, PerLeg(Carry()), "Yearly funding that longs pay and shorts earn: a signed fraction, or a file."
     )
     maintenance_margin: float | None = _setting(
@@ -176,15 +211,26 @@ class Settings:
         PerLeg(_NOT_NEGATIVE),
         "Trade multiples of this many shares or contracts; 0 allows fractions. Unless set, futures trade whole.",
     )
-    no_short: NoShort = _one_of("neither", NoShort, "A leg that cannot be sold short")
+    no_short: NoShort | Iterable[str] = _setting(
+        "neither", Unshortable(*get_args(NoShort)), "What cannot be sold short: neither, first, second, or symbols."
+    )
+    long_only: bool = _setting(
+        False, Switch(), "Hold what buy and hold does, tilted by the signals: no short, no loan."
+    )
+    instruments: InstrumentTable | None = _setting(
+        None,
+        OrNone(InstrumentsFile(_IN_A_TABLE)),
+        "A table of terms: a column of symbols, one for each setting that differs, and perhaps a date to hold from.",
+    )
 
     def __post_init__(self) -> None:
-        usual_lot = isinstance(self.lot, _UsualLot | _UsualLots)
+        usual_lot = isinstance(self.lot, _UsualLot | _UsualLots | _UsualLotsBySymbol)
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, field.metadata["kind"].read(field.name, getattr(self, field.name)))
         if usual_lot:
-            first, second = (float(is_futures(self, leg)) for leg in (0, 1))
-            object.__setattr__(self, "lot", _UsualLot(first) if first == second else _UsualLots((first, second)))
+            object.__setattr__(self, "lot", _usual_lots(self))
+        if self.long_only and self.risk_aversion is not None:
+            raise PairsError("With long_only, positions are parts of equity, so risk_aversion is no use. Give gamma.")
         if self.risk_aversion is not None and self.solver == "paper":
             raise PairsError("The paper's scheme solves power utility only; drop risk_aversion or use solver fast.")
         if names := changed(self, POLICIES[self.policy].refuses):
@@ -277,7 +323,7 @@ class Settings:
         dict
             Every setting by name, such that `Settings(**settings.to_dict())` gives these settings again.
         """
-        return {name: _plain(getattr(self, name)) for name in SETTING_NAMES}
+        return {name: plain_value(getattr(self, name)) for name in SETTING_NAMES}
 
     def rate_on(self, day: datetime.date) -> float:
         """Look up the interest rate that applies on a day.
@@ -301,7 +347,7 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
-_TYPE_NAMES = {RateSeries: "path or pandas.Series", types.NoneType: "None"}
+_TYPE_NAMES = {RateSeries: "path or pandas.Series", InstrumentTable: "path or pandas.DataFrame", types.NoneType: "None"}
 
 
 def _documented(field: dataclasses.Field[Any]) -> str:
@@ -315,6 +361,8 @@ def _type_name(annotation: Any) -> str:
         return "str"  # the meaning lists the choices
     if get_origin(annotation) is tuple:
         return f"tuple[{', '.join(map(_type_name, get_args(annotation)))}]"
+    if get_origin(annotation) in (Mapping, Iterable):
+        return "dict" if get_origin(annotation) is Mapping else "list"
     if get_origin(annotation) in (Union, types.UnionType):
         return " or ".join(map(_type_name, get_args(annotation)))
     return _TYPE_NAMES.get(annotation) or inspect.formatannotation(annotation)
@@ -325,14 +373,27 @@ if Settings.__doc__:  # python -OO strips docstrings
     Settings.__doc__ = inspect.cleandoc(Settings.__doc__).replace("{settings}", _ENTRIES)
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: object) -> object:
+    """A setting as JSON and TOML can hold it."""
     if isinstance(value, tuple):
-        return tuple(map(_plain, value))
-    return value.to_plain() if isinstance(value, RateSeries) else float(value) if isinstance(value, float) else value
+        return tuple(map(plain_value, value))
+    if isinstance(value, BySymbol):
+        is_list = bool(value) and all(own is True for own in value.values())
+        return list(value) if is_list else {symbol: plain_value(own) for symbol, own in value.items()}
+    if isinstance(value, RateSeries | InstrumentTable):
+        return value.to_plain()
+    return float(value) if isinstance(value, float) else value
 
 
-def carry_of(settings: Settings, leg: int) -> Rates:
-    return settings.carry[leg] if isinstance(settings.carry, tuple) else settings.carry
+def _usual_lots(settings: Settings) -> ByLeg:
+    """Futures trade whole, and shares in fractions."""
+    sizes = (settings.multiplier, settings.margin)
+    given = [mapping for mapping in sizes if isinstance(mapping, BySymbol)]
+    rows = settings.instruments.rows if settings.instruments else ()
+    first, second = (float(any(of_leg(size, leg) for size in sizes if size not in given)) for leg in (0, 1))
+    if given or any(row.terms.keys() & {"multiplier", "margin"} for row in rows):
+        return _UsualLotsBySymbol({})  # a symbol that a mapping of lots does not name has the usual one
+    return _UsualLot(first) if first == second else _UsualLots((first, second))
 
 
 def changed(settings: Settings, names: Iterable[str]) -> list[str]:
@@ -345,14 +406,14 @@ def is_fitted(settings: Settings) -> bool:
     return POLICIES[settings.policy].fitted
 
 
-def is_futures(settings: Settings, leg: int) -> bool:
-    return of_leg(settings.multiplier, leg) is not None or of_leg(settings.margin, leg) is not None
+def for_every_symbol(settings: Settings, **values: float) -> Settings:
+    """A copy in which these values also stand in place of any that `instruments` gives."""
+    return settings.replace(**values, instruments=settings.instruments and settings.instruments.without(values))
 
 
 def without_costs(settings: Settings) -> Settings:
-    return settings.replace(
-        cost_bps=0, cost_per_share=0, min_commission=0, slippage_bps=0, borrow_bps=0, loan_spread_bps=0
-    )
+    free = dict.fromkeys(("cost_bps", "cost_per_share", "min_commission", "slippage_bps", "borrow_bps"), 0)
+    return for_every_symbol(settings, **free).replace(loan_spread_bps=0, slippage_model="flat")
 
 
 def as_settings(settings: Settings | None) -> Settings:

@@ -5,6 +5,7 @@ import datetime
 import itertools
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -109,7 +110,8 @@ def rate_notes(settings: Any) -> list[str]:
         if isinstance(carry, tuple)
         else ()
     )
-    named = {"rate": settings.rate, "carry": carry, **dict(legs)}
+    by_symbol = {f"carry of {symbol}": own for symbol, own in carry.items()} if isinstance(carry, Mapping) else {}
+    named = {"rate": settings.rate, "carry": carry, **dict(legs), **by_symbol}
     return [f"{name}: {rates.describe()}" for name, rates in named.items() if isinstance(rates, RateSeries)]
 
 

@@ -11,12 +11,14 @@ from typing import Any
 
 from ...errors import PairsError, PairsWarning, blaming
 from ...text import printable, quoted
+from .by_symbol import BY_SYMBOL
 from .rates import names_a_file
 
 _TOML_FORMAT = 1
 _MOST_BYTES = 2**24
 _MOST_LINES_A_VALUE = 100
-_DATED = ("rate", "carry")
+_WITH_FILES = ("rate", "carry", "instruments")
+_MAPPINGS = ("rate", *BY_SYMBOL)
 _LINE = re.compile(r"""["']?(?P<name>[\w -]+?)["']?\s*[=:,;\t]\s*(?P<value>.*?)[\s,;]*""")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\xa0", '"""\'\'-- ')
 
@@ -30,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         for written, value in _entries(path):
             if (name := _standard(written)) in values:
                 raise PairsError(f"{name} is set twice. Delete one of the lines.")
-            values[name] = _beside(path, value) if name in _DATED else value
+            values[name] = _beside(path, value) if name in _WITH_FILES else _undotted(value)
     if str(version := values.pop("format", _TOML_FORMAT)) != str(_TOML_FORMAT):
         raise PairsError(f"{path} has format {version}, and this release reads {_TOML_FORMAT}. Upgrade optimal-pairs.")
     if "preset" in values:
@@ -73,7 +75,25 @@ def _as_toml(text: str) -> dict[str, Any] | None:
 def _ungrouped(values: dict[str, Any]) -> Entries:
     """A heading such as [costs] only groups the lines below it."""
     for name, value in values.items():
-        yield from value.items() if isinstance(value, dict) and _standard(name) not in _DATED else [(name, value)]
+        is_heading = isinstance(value, dict) and (_standard(name) not in _MAPPINGS or _holds_settings(value))
+        yield from value.items() if is_heading else [(name, value)]
+
+
+def _holds_settings(table: dict[str, Any]) -> bool:
+    """As a heading [margin] does, over `maintenance_margin = 0.25`."""
+    return any(key.islower() and _standard(key) in (*BY_SYMBOL, "maintenance_margin", "max_leverage") for key in table)
+
+
+def _undotted(value: Any) -> Any:
+    """TOML reads the key BRK.B as a table BRK with a key B."""
+    if not isinstance(value, dict):
+        return value
+    flat: dict[str, object] = {}
+    for key, own in value.items():
+        flat |= (
+            {f"{key}.{part}": each for part, each in _undotted(own).items()} if isinstance(own, dict) else {key: own}
+        )
+    return flat
 
 
 def _from_lines(lines: list[str]) -> Entries:
@@ -81,7 +101,7 @@ def _from_lines(lines: list[str]) -> Entries:
     while read < len(lines):
         number, line = read + 1, _without_comment(lines[read])
         read += 1
-        if not line.strip(",;") or (re.fullmatch(r"\[[\w .-]+\]", line) and _standard(line[1:-1]) not in _DATED):
+        if not line.strip(",;") or (re.fullmatch(r"\[[\w .-]+\]", line) and _standard(line[1:-1]) not in _MAPPINGS):
             continue
         while line.count("[") > line.count("]") and read < min(len(lines), number + _MOST_LINES_A_VALUE):
             line, read = f"{line} {_without_comment(lines[read])}", read + 1
@@ -141,6 +161,8 @@ def _beside(path: Path, value: Any) -> Any:
     """A file that the settings name is looked for beside them first."""
     if isinstance(value, list):
         return [_beside(path, part) for part in value]
+    if isinstance(value, dict):
+        return {key: _beside(path, part) for key, part in value.items()}
     if not isinstance(value, str):
         return value
     if names_a_file(os.path.join(path.parent, value)):

@@ -1,13 +1,20 @@
 """The kinds of value that a setting takes. Each reads one as typed in Python, TOML or a flag, and checks it."""
 
+import datetime
 import math
 import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ...checks import finite_number, one_of, refusal, whole_number
-from ...errors import PairsError
+from ...errors import PairsError, blaming
+from ...frozen import FrozenMapping
+from ...text import printable
+from .by_symbol import BySymbol, InstrumentRow, InstrumentTable, Term
 from .rates import FUNDING, INTEREST, RateSeries, names_a_file
 
 
@@ -66,6 +73,15 @@ class Switch(Kind):
         return word in ("true", "yes", "on")
 
 
+class Mark(Switch):
+    """A switch as a table has it."""
+
+    def read(self, name: str, value: Any) -> bool:
+        return super().read(
+            name, {"1": True, "y": True, "x": True, "0": False, "n": False}.get(str(_parsed(value)).lower(), value)
+        )
+
+
 class Choice(Kind):
     metavar = "NAME"
 
@@ -102,17 +118,99 @@ class OrNone(Kind):
 
 @dataclass(frozen=True)
 class PerLeg(Kind):
-    """One value for both legs, or one for each."""
+    """One value for every symbol, one for each leg of a pair, or one for each symbol."""
 
     kind: Kind
     metavar = "N[,N]"
 
     def read(self, name: str, value: Any) -> Any:
+        if (given := _by_symbol(name, value)) is not None:
+            return BySymbol((symbol, self.kind.read(f"{name} of {symbol}", own)) for symbol, own in given.items())
         parts = _listed(value) if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
         if len(parts) not in (1, 2):
             raise PairsError(f"{name} has {len(parts)} values; give one for both legs or one for each.")
         legs = tuple(self.kind.read(name, part) for part in parts)
         return legs if len(legs) == 2 else legs[0]
+
+
+class Unshortable(Choice):
+    """A leg, or a list of symbols."""
+
+    metavar = "LEG|A,B"
+
+    def read(self, name: str, value: Any) -> Any:
+        if (given := _by_symbol(name, value)) is not None:
+            return BySymbol((symbol, Mark().read(f"{name} of {symbol}", own)) for symbol, own in given.items())
+        if isinstance(value, str) and (value.islower() or value.strip().lower() in self.choices) and "," not in value:
+            return super().read(name, value)
+        symbols = value.split(",") if isinstance(value, str) else value
+        if not isinstance(symbols, Iterable):
+            return super().read(name, value)
+        return BySymbol((symbol, True) for symbol in (str(each).strip() for each in symbols) if symbol) or "neither"
+
+
+def _by_symbol(name: str, value: Any) -> dict[str, Any] | None:
+    """From a mapping, or from text such as NZF=400,*=50. None if `value` is neither, or is dated."""
+    if isinstance(value, str) and "=" in value and not any(map(names_a_file, (value, *value.split(",")))):
+        items = [part.rpartition("=")[::2] for part in value.split(",") if part.strip()]
+    elif hasattr(value, "items") and not (name == "carry" and _is_dated(value)):
+        items = list(value.items())
+    else:
+        return None
+    given: dict[str, Any] = {}
+    for written, own in items:
+        if not (symbol := str(written).strip()) or symbol in given:
+            fault = f"names {symbol} twice" if symbol else "has a value with no symbol"
+            raise PairsError(f"{name} {fault}. Give one for each symbol, and * for the rest, as in NZF=400,*=50.")
+        given[symbol] = own
+    return given
+
+
+def _is_dated(rates: Any) -> bool:
+    """Symbols are text, and Tokyo's, such as 7203, are no years of ours."""
+    return all(
+        not isinstance(key, str) or re.search(r"(?<!\d)(19|20)\d\d|\d[-/.]\d", str(key)) for key, _ in rates.items()
+    )
+
+
+class InstrumentsFile(Kind):
+    """A file, a frame or a list of records. `kinds` reads each of the terms that it may have."""
+
+    metavar = "FILE"
+
+    def __init__(self, kinds: Mapping[str, Kind]) -> None:
+        self._kinds = kinds
+
+    def read(self, name: str, value: Any) -> InstrumentTable:
+        if isinstance(value, InstrumentTable):
+            return value
+        from ...feeds.lists.instruments import read_instruments
+
+        origin = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+        rows: dict[tuple[datetime.date, str], dict[str, Term]] = {}
+        for place, symbol, date, cells in read_instruments(value, self._kinds):
+            with blaming(f"{printable(origin or name)}, {place}"):
+                if date and "multiplier" in cells:
+                    self._check_multiplier(
+                        rows, symbol, self._kinds["multiplier"].read("multiplier", cells.pop("multiplier"))
+                    )
+                terms = rows.setdefault((date or datetime.date.min, symbol), {})
+                for setting, cell in cells.items():
+                    term = self._kinds[setting].read(setting, cell)
+                    if terms.setdefault(setting, term) != term:
+                        raise PairsError(f"{symbol} has two values of {setting}. Keep one, or give each its date.")
+        in_order = sorted(rows.items())
+        return InstrumentTable(
+            tuple(InstrumentRow(symbol, date, FrozenMapping(own)) for (date, symbol), own in in_order), origin
+        )
+
+    @staticmethod
+    def _check_multiplier(rows: dict[tuple[datetime.date, str], dict[str, Term]], symbol: str, given: float) -> None:
+        """It holds for all dates, or contracts that are held would change their value."""
+        if rows.setdefault((datetime.date.min, symbol), {}).setdefault("multiplier", given) != given:
+            raise PairsError(
+                f"the multiplier of {symbol} changes. Give it one, and adjust its earlier prices to match."
+            )
 
 
 def _listed(text: str) -> list[str]:

@@ -23,11 +23,11 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 
 from optimal_pairs.feeds import PairsError, PairsWarning, read_rates
-from optimal_pairs.feeds.groups import read_groups
 from optimal_pairs.feeds.holdings import read_holdings
+from optimal_pairs.feeds.lists.groups import read_groups
+from optimal_pairs.feeds.lists.pair_lists import pair_splits, read_pairs
 from optimal_pairs.feeds.loading import anomalies_of
 from optimal_pairs.feeds.pair import align
-from optimal_pairs.feeds.pair_lists import pair_splits, read_pairs
 from optimal_pairs.feeds.rates import read_funding
 from optimal_pairs.feeds.sources.catalog import open_catalog
 from optimal_pairs.feeds.sources.options import Reading

@@ -1,13 +1,14 @@
 """The flags with which a command gives today's orders for a real account."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ....errors import PairsError
+from ....strategies.settings.by_symbol import REST
 from ....strategies.settings.fields import Settings
 from ....text import counted, printable
 from ...output.basket import Order, OrdersFormat, check_orders_file
@@ -25,9 +26,12 @@ OrdersFormatFlag = Annotated[
 
 def in_whole_shares(settings: Settings) -> Settings:
     """For a broker that takes no fractions. The rule rounds, since it keeps the hedge and the cap as it does so."""
-    if isinstance(settings.lot, tuple):
-        return settings.replace(lot=tuple(lot or 1 for lot in settings.lot))
-    return settings.replace(lot=settings.lot or 1)
+    lot, table = settings.lot, settings.instruments
+    if isinstance(lot, tuple):
+        return settings.replace(lot=tuple(each or 1 for each in lot))
+    if isinstance(lot, Mapping):
+        lot = {symbol: each or 1 for symbol, each in {REST: 1, **lot}.items()}
+    return settings.replace(lot=lot or 1, instruments=table and table.without(["lot"], where=0.0))
 
 
 def check_orders(orders: Path | None, holdings: Path | None, orders_format: OrdersFormat) -> None:

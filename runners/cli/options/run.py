@@ -52,7 +52,7 @@ class GroupOptions:
     ] = None
 
     def load(self) -> "Groups | None":
-        from ....feeds.groups import read_groups
+        from ....feeds.lists.groups import read_groups
 
         if self.groups is None and not self.group:
             return None

@@ -55,6 +55,12 @@ def release(order: Any) -> None:
     order.activate()
 
 
+def resize(order: Any, size: float) -> None:
+    """An order that is cancelled and sent again would wait for another bar."""
+    order.executed.remsize = size - order.executed.size
+    order.size = order.created.size = size
+
+
 def slipped(broker: Any, price: float, buying: bool) -> float:
     """By the broker's own slippage, not clipped to any bar's range."""
     slip, limit = (broker._slip_up, math.inf) if buying else (broker._slip_down, -math.inf)

@@ -6,9 +6,10 @@ from typing import Any
 
 import backtrader as bt
 
-from ...rebalancing.instrument import rolled
+from ...rebalancing.instrument import in_lots, rolled
+from ...rebalancing.no_loan import DUST, cut_to_cash
 from ...rebalancing.terms import Instrument
-from ...settings.fields import Fill, of_leg
+from ...settings.fields import Fill
 from ..feed_reader import is_price
 from . import internals
 from .book import Book, WorkingOrder, same
@@ -152,7 +153,7 @@ class OrderRouter:
         return sorted(tickets, key=lambda ticket: ticket.size > 0)
 
     def _send(self, ticket: Ticket) -> None:
-        lot = of_leg(self._strategy.settings.lot, int(self._book.legs[ticket.feed] == 1))
+        lot = self._strategy._leg_terms[self._book.legs[ticket.feed]].lot
         if not (self._told_of_fractions or lot or same(ticket.size, round(ticket.size))):
             self._told_of_fractions = True
             self._report(
@@ -182,6 +183,32 @@ class SimulatedRouter(OrderRouter):
         for working in self._held_back(tradable):
             internals.release(working.order)
 
+    def cut_to_cash(self, tradable: Sequence[bool], terms: Sequence[Instrument], share: float) -> None:
+        """Shrink the purchases that are about to fill, if this `share` of the cash no longer pays for them."""
+        orders, held = self._held_back(tradable), self._book.held
+        wanted, prices = list(held), [1.0] * len(held)
+        for working in orders:
+            wanted[working.leg] += working.unfilled
+            prices[working.leg] = self._fill_price(working.order)
+        asked = list(wanted)
+        cut_to_cash(wanted, held, prices, list(tradable), terms, share * self._broker.getcash())
+        for working in orders:
+            if wanted[working.leg] != asked[working.leg]:
+                self._resize(working, wanted[working.leg] - held[working.leg])
+
+    def _resize(self, working: WorkingOrder, unfilled: float) -> None:
+        if not unfilled:
+            self._cancel(working)
+            return
+        working.size = working.filled + unfilled
+        working.target = self._book.held[working.leg] + unfilled
+        internals.resize(working.order, working.size)
+
+    def _fill_price(self, order: Any) -> float:
+        if order.exectype == bt.Order.Close:
+            return order.data.close[0]
+        return internals.slipped(self._broker, order.data.open[0], order.isbuy())
+
     def rule(self) -> Fill:
         if self._fill != "auto":
             return self._fill
@@ -198,7 +225,7 @@ class SimulatedRouter(OrderRouter):
     def roll(self, leg: int, terms: Instrument) -> None:
         """Close the expiring contract and open the next, both at this bar's close."""
         book, reader = self._book, self._book.readers[leg]
-        self.cancel()
+        self.cancel(leg)
         shares, book.rolling = book.held[leg], True
         if shares:
             self._fill_now(Ticket(reader.feed, -shares, reader.expiring, 0.0))
@@ -245,10 +272,16 @@ class SimulatedRouter(OrderRouter):
 class CashRouter(SimulatedRouter):
     """At backtrader's own broker, positions are also cut to what its cash allows."""
 
+    def cut_to_cash(self, tradable: Sequence[bool], terms: Sequence[Instrument], share: float) -> None:
+        super().cut_to_cash(tradable, terms, share)
+        # This broker may charge more than the strategy was told.
+        orders = self._held_back(tradable)
+        for working, ticket in zip(orders, self._within_cash(self._waiting(orders)), strict=True):
+            if ticket.size != working.order.executed.remsize:
+                self._resize(working, ticket.size)
+
     def release(self, tradable: Sequence[bool]) -> None:
-        orders = (each.order for each in self._held_back(tradable))
-        tickets = [Ticket(order.data, order.executed.remsize, self._fill_price(order)) for order in orders]
-        if will_fill(self._broker, tickets, self._broker.getcash()):
+        if will_fill(self._broker, self._waiting(self._held_back(tradable)), self._broker.getcash()):
             super().release(tradable)
             return
         self._report(
@@ -257,14 +290,35 @@ class CashRouter(SimulatedRouter):
         )
         self.cancel()
 
-    def _fill_price(self, order: Any) -> float:
-        if order.exectype == bt.Order.Close:
-            return order.data.close[0]
-        return internals.slipped(self._broker, order.data.open[0], order.isbuy())
+    def _waiting(self, orders: Sequence[WorkingOrder]) -> list[Ticket]:
+        return [Ticket(each.order.data, each.order.executed.remsize, self._fill_price(each.order)) for each in orders]
+
+    def _within_cash(self, tickets: list[Ticket]) -> list[Ticket]:
+        """With the purchases alone cut, as a long-only account has no hedge to keep."""
+        cash = self._broker.getcash() - DUST
+        if will_fill(self._broker, tickets, max(cash, 0.0)):
+            return tickets
+
+        def cut(ticket: Ticket, part: float) -> Ticket:
+            lot = self._strategy._leg_terms[self._book.legs[ticket.feed]].lot
+            size = min(in_lots(part * ticket.size, lot), ticket.size) if ticket.size > 0 else ticket.size
+            return ticket._replace(size=size, target=ticket.target - (ticket.size - size))
+
+        part = largest_part(lambda part: will_fill(self._broker, [cut(each, part) for each in tickets], cash))
+        return [cut(each, part) for each in tickets]
 
     def _tickets(self, wanted: Shares, prices: Shares) -> list[Ticket]:
-        spare = self._broker.getcash() - _CASH_RESERVE * max(self._broker.getvalue(), 0.0)
         unlimited = super()._tickets
+        if self._strategy.settings.long_only:
+            tickets = unlimited(wanted, prices)
+            if self.rule() != "close":
+                return tickets
+            slipped = [
+                each._replace(price=internals.slipped(self._broker, each.price, each.size > 0)) for each in tickets
+            ]
+            cut = zip(self._within_cash(slipped), tickets, strict=True)
+            return [own._replace(price=each.price) for own, each in cut if own.size]
+        spare = self._broker.getcash() - _CASH_RESERVE * max(self._broker.getvalue(), 0.0)
         if will_fill(self._broker, tickets := sales_first(self._broker, unlimited(wanted, prices)), spare):
             return tickets
 

@@ -43,6 +43,20 @@ def with_scheme(terms: Instrument, broker: Any, feed: Any, name: str) -> Instrum
     )
 
 
+def with_commission(terms: Instrument, scheme: Any) -> Instrument:
+    """`terms` with the scheme's commission, as a few trial orders show it. A scheme that charges none says nothing."""
+    size, price = 1e7, 1e3
+    cheap, dear = (scheme.getcommission(size, each) / size for each in (price, 2 * price))
+    if not (least := scheme.getcommission(1, price)) and not dear:
+        return terms
+    rate, per_share = max(dear - cheap, 0.0) / price, max(2 * cheap - dear, 0.0)
+    return terms._replace(
+        commission=rate / terms.multiplier,
+        per_share=0.0 if per_share < 1e-12 else per_share,
+        min_commission=least if least > cheap * (1 + 1e-9) else 0.0,
+    )
+
+
 def _multiplier(scheme: Any, name: str) -> float:
     """From the scheme's own profit formula, which a subclass may have replaced."""
     multiplier = float(scheme.profitandloss(1, 1.0, 2.0))

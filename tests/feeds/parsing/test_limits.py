@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.feeds import PairsError, load_table
-from optimal_pairs.feeds.groups import read_groups
+from optimal_pairs.feeds.lists.groups import read_groups
 from optimal_pairs.feeds.parsing import files
 
 

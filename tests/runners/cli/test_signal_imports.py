@@ -20,4 +20,4 @@ def test_signal_loads_no_slow_library_but_lapack(simulate, tmp_path, policy):
     simulate(520, theta=-0.5).to_csv(tmp_path / "prices.csv")
     command = ["signal", "A", "B", "--prices", tmp_path / "prices.csv", "--policy", policy]
     done = subprocess.run([sys.executable, "-c", SCRIPT, *command], capture_output=True, text=True, check=True)
-    assert SLOW & set(done.stderr.split()) <= {"scipy.linalg"}
+    assert SLOW & set(done.stderr.split()) <= ({"scipy.linalg"} if policy == "optimal" else set())

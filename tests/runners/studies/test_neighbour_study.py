@@ -185,7 +185,7 @@ def test_the_result_is_the_same_when_resumed(universe):
         ({}, {"neighbours": None, "max_weight": 0.1}, "Give neighbours"),
         ({}, {"max_weight": 10}, "such as 0.1 for 10%"),
         ({}, {"max_weight": 0}, "max_weight is 0"),
-        ({"multiplier": 50}, {}, "holds shares only"),
+        ({"multiplier": 50, "long_only": True}, {}, "and no futures"),
         ({"risk_aversion": 1e-4}, {}, "Give gamma"),
         ({"cost_bps": (1, 3)}, {}, "cost_bps tells a first leg from a second"),
         ({"no_short": "first"}, {}, "no_short tells"),

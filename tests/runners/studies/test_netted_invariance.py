@@ -120,6 +120,43 @@ def test_cerebro_gives_the_study_s_account(seed, changes):
     np.testing.assert_allclose(in_cerebro(rows, settings).analyzers[0].account.values, expected.values, rtol=1e-9)
 
 
+FEES = [
+    {"symbol": "A", "cost_bps": 1, "borrow_bps": 900},
+    {"symbol": "B", "date": "2020-06-01", "no_short": True, "min_commission": 2},
+    {"symbol": "*", "date": "2020-07-01", "cost_bps": 15},
+]
+REAL_COSTS = st.fixed_dictionaries(
+    {
+        "slippage_model": st.sampled_from(["flat", "liquidity", "liquidity"]),
+        "fill": st.sampled_from(["next-close", "close"]),
+    },
+    optional={"long_only": st.just(True), "instruments": st.just(FEES), "lot": st.just(1), "no_short": st.just(["C"])},
+)
+
+
+def with_volumes(rows, seed):
+    return rows.assign(volume=rows["volume"] * np.random.default_rng(seed).integers(50, 900, len(rows)))
+
+
+@given(SEEDS, REAL_COSTS)
+@options(max_examples=30)
+def test_cerebro_gives_the_study_s_account_at_real_costs_and_long_only(seed, changes):
+    rows = with_volumes(ragged_rows(seed, ("gap", "halt", "late", "end", "locked")), seed)
+    settings = ADAPTIVE.replace(**changes)
+    expected, account = netted(rows, settings).accounts["strategy"], in_cerebro(rows, settings).analyzers[0].account
+    np.testing.assert_allclose(account.values, expected.values, rtol=1e-9)
+    np.testing.assert_allclose(account.costs.sum(axis=0), expected.costs.sum(axis=0), rtol=1e-7, atol=1e-9)
+
+
+@given(SEEDS, st.integers(85, BARS - 2), REAL_COSTS)
+@options(max_examples=15)
+def test_later_prices_and_volumes_change_nothing_at_real_costs(seed, known, changes):
+    rows, settings = with_volumes(ragged_rows(seed), seed), ADAPTIVE.replace(**changes)
+    last = rows["date"].iloc[known]
+    whole, early = netted(rows, settings), netted(rows[rows["date"] <= last], settings)
+    pd.testing.assert_frame_equal(early.equity, whole.equity[:last], rtol=1e-10)
+
+
 def test_cerebro_keeps_the_filter_of_a_pair_that_is_dropped_and_chosen_again():
     closes = clean_closes(3, bars=240, symbols=8)
     closes.iloc[30, ::2] = np.nan

@@ -2,13 +2,15 @@
 
 import dataclasses
 
+import backtrader as bt
 import numpy as np
 import pandas as pd
 import pytest
 
-from optimal_pairs.feeds import PairsError, as_pair, load_pair, load_table
+from optimal_pairs.feeds import ArrayFeed, PairsError, as_pair, load_pair, load_table, read_prices
 from optimal_pairs.runners import study, walk_forward
-from optimal_pairs.strategies import Settings
+from optimal_pairs.strategies import MarginBroker, PairAnalyzer, PortfolioStrategy, Settings
+from optimal_pairs.strategies.planning.policies import with_policy
 
 
 @pytest.mark.parametrize(
@@ -48,8 +50,24 @@ def test_chains_are_rolled_as_in_a_backtest(universe, quick, tmp_path):
     result, alone = study(folder, settings, pairs="A/B"), walk_forward(load_pair(*sorted(folder.iterdir())), settings)
     assert alone.trades["roll"].any()
     np.testing.assert_allclose(result.equity["strategy"], alone.equity["strategy"], rtol=1e-9)
-    with pytest.raises(PairsError, match="does not roll"):
-        study(folder, quick, neighbours=1)
+
+    # A netted account holds whole contracts, rolls them, and orders them by name.
+    settings = with_policy(quick, "adaptive").replace(multiplier={"A": 10, "B": 5}, cash=1e6)
+    netted = study(folder, settings, neighbours=1, max_weight=None)
+    held = netted.accounts["strategy"].shares
+    assert np.abs(held).max() > 10
+    assert not (held % 1).any()
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = MarginBroker(settings=settings)
+    for name in "AB":
+        cerebro.adddata(ArrayFeed(dataname=read_prices(folder / f"{name}.csv")), name=name)
+    cerebro.addstrategy(PortfolioStrategy, neighbours=1, max_weight=None)
+    cerebro.addanalyzer(PairAnalyzer)
+    np.testing.assert_allclose(cerebro.run()[0].analyzers[0].account.values, netted.equity["strategy"], rtol=1e-9)
+    orders = netted.orders({"AM20": 3, "cash": 1e6})
+    assert orders["account_value"] == 1e6
+    assert {"symbol": "AM20", "side": "sell", "shares": 3} in orders["orders"]
+    assert set(orders["target_shares"]) == {"AU20", "BU20"}
 
 
 def test_a_contract_cannot_have_two_sizes(universe, quick):

@@ -16,6 +16,7 @@ from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.market import Market
 from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.accounting.performance import costs_by_kind
+from optimal_pairs.strategies.portfolio.tilts import rule_for
 from optimal_pairs.strategies.rebalancing.signals import Signal
 
 FILLS = ("close", "next-open", "next-close")
@@ -121,6 +122,93 @@ def test_the_array_ledger_equals_backtrader(seed, volatility, frequency, setting
         for name in ("values", "positions", "traded", "costs"):
             assert_allclose(getattr(ledger, name), getattr(books, name), rtol=1e-9, atol=1e-9 * settings.cash)
         assert (ledger.ruined_on, ledger.closeouts) == (books.ruined_on, books.closeouts)
+
+
+def with_volumes(pair, random):
+    """Thin, with a few unknown, and quoted before a dividend that the closes are adjusted for."""
+    volumes = pair.closes * 0 + np.exp(random.normal(9, 1, pair.closes.shape))
+    quotes = pair.closes.mul(np.where(np.arange(len(pair)) < len(pair) // 2, 1.3, 1.0), axis=0)
+    return dataclasses.replace(pair, volumes=volumes.mask(random.random(volumes.shape) < 0.05), quotes=quotes)
+
+
+def dated_instruments(dates):
+    return [
+        {"symbol": "A", "cost_bps": 3, "borrow_bps": 900, "lot": 10},
+        {"symbol": "A", "date": dates[70], "cost_bps": 30, "no_short": True, "carry": -0.2},
+        {"symbol": "A", "date": dates[85], "no_short": False, "borrow_bps": 100, "min_commission": 20},
+        {"symbol": "*", "date": dates[78], "slippage_bps": 15, "cost_per_share": 0.02},
+    ]
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    frequency=st.sampled_from(["B", "W", "h"]),
+    settings=st.builds(
+        Settings,
+        fill=st.sampled_from(FILLS),
+        train=st.just(60),
+        cash=st.sampled_from([1e4, 1e7]),
+        slippage_model=st.sampled_from(["flat", "liquidity", "liquidity"]),
+        impact=st.sampled_from([0, 0.7]),
+        borrow_bps=st.sampled_from([50, {"B": 400, "*": 10}]),
+        slippage_bps=st.sampled_from([0, {"B": 7}]),
+        rate=st.sampled_from([0, 0.05]),
+        lot=st.sampled_from([0, 1]),
+    ),
+    kind=st.sampled_from(["shares", "long only", "futures"]),
+    dated=st.booleans(),
+)
+@options(max_examples=60)
+def test_the_ledger_equals_backtrader_with_terms_by_symbol_liquidity_and_long_only(
+    seed, frequency, settings, kind, dated
+):
+    pair, random = random_pair(seed, 105, 0.02, frequency), np.random.default_rng(seed)
+    pair = dataclasses.replace(with_volumes(pair, random), halted=pair.closes * 0 + random.random((105, 2)) < 0.05)
+    settings = settings.replace(instruments=dated_instruments(pair.closes.index) if dated else None)
+    if kind == "futures":
+        pair, settings = as_chains(pair, random.random((105, 2)) < 0.1), settings.replace(multiplier={"A": 5, "B": 2})
+    settings = settings.replace(long_only=kind == "long only")
+    signals = np.array(
+        [Signal(1, *random.uniform(-1, 1, 2), 0, -1, 0.5, -0.5, *random.exponential(0.2, 2)) for _ in range(45)]
+    )
+    books, market = trade_in_backtrader(pair, signals, settings).account, Market.of(pair, 60)
+    assert books.traded.any()
+    for compiled in (False, True):
+        ledger = rule_for(signals[:, None], market, settings).follow(market, settings, compiled=compiled)
+        for name in ("values", "positions", "traded", "costs"):
+            assert_allclose(getattr(ledger, name), getattr(books, name), rtol=1e-9, atol=1e-9 * settings.cash)
+    if settings.long_only:
+        assert books.shares.min() >= 0
+        assert not costs_by_kind(books)["loan_interest"]
+        assert books.weights.sum(axis=(1, 2)).max() <= 1
+
+
+@pytest.mark.parametrize("fill", FILLS)
+def test_the_liquidity_model_and_dated_fees_are_charged_as_books_kept_apart_say(fill):
+    random = np.random.default_rng(5)
+    pair = with_volumes(random_pair(5, 160), random)
+    dates, closes, quotes = pair.closes.index, pair.closes.to_numpy(), pair.quotes.to_numpy()
+    fees = [{"symbol": "B", "cost_bps": 2, "borrow_bps": 300}, {"symbol": "B", "date": dates[120], "borrow_bps": 2000}]
+    settings = Settings(train=80, fill=fill, slippage_model="liquidity", instruments=fees, cash=1e6)
+    signals = np.array([Signal(1, *each, load1=1) for each in random.uniform(-0.8, 0.8, (80, 2))])
+    books = trade_in_backtrader(pair, signals, settings).account
+
+    paid, held = dict.fromkeys(["commission", "slippage", "impact", "borrow"], 0.0), np.zeros(2)
+    for bar, shares in enumerate(books.shares[:, 0], 80):
+        borrow = np.array([50, 2000 if bar - 1 >= 120 else 300]) / 1e4 * (dates[bar] - dates[bar - 1]).days / 365
+        paid["borrow"] -= np.minimum(held, 0) * closes[bar - 1] @ borrow
+        known = bar if fill == "close" else bar - 1
+        sigma = np.diff(np.log(closes[known - 63 : known + 1]), axis=0).std(axis=0, ddof=1)
+        dollars = np.nanmedian((quotes * pair.volumes.to_numpy())[known - 62 : known + 1], axis=0)
+        value = (shares - held) * (pair.opens.to_numpy() if fill == "next-open" else closes)[bar]
+        spread = np.maximum(4 * (sigma**2 / dollars) ** (1 / 3), 0.005 / quotes[known])
+        impact = 0.7 * sigma * np.sqrt(np.abs(value) / dollars)
+        paid["slippage"] += np.abs(value) @ spread
+        paid["impact"] += np.abs(value) @ impact
+        paid["commission"] += np.abs(value) * (1 + np.sign(value) * (spread + impact)) @ [5e-4, 2e-4]
+        held = shares
+    assert min(paid.values()) > 1000
+    assert {kind: costs_by_kind(books)[kind] for kind in paid} == pytest.approx(paid, rel=1e-9)
 
 
 def test_profit_is_the_price_moves_less_each_cost():

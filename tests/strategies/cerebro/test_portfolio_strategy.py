@@ -140,7 +140,7 @@ def test_at_a_faulty_venue_the_books_follow_the_broker_and_a_split_is_not_traded
         ({"holding": {"F": 5}}, "no price on the first bar"),
         ({"history": pd.DataFrame({"Y": [1.0, 2.0]}, pd.bdate_range("1999-01-01", periods=2))}, "Name each feed"),
         ({"cost_bps": (1, 2)}, "tells a first leg from a second"),
-        ({"multiplier": 50}, "shares only"),
+        ({"multiplier": 50, "long_only": True}, "and no futures"),
     ],
 )
 def test_mistakes_are_explained(closes, params, message):

@@ -70,7 +70,7 @@ def test_a_solved_policy_cannot_also_learn(changes):
     model = PairModel(mu1=0, mu2=0, sigma1=0.2, sigma2=0.3, delta1=-5, delta2=2, rho=0.5, beta=-1)
     policy = solve(model, gamma=-4, horizon=1, prices=(1, 1), method="myopic")
     with pytest.raises(PairsError, match="drop either it or grid="):
-        signal_source_for(policy, Settings(**changes), print)
+        signal_source_for(policy, Settings(**changes), (), print)
 
 
 def test_the_z_score_rule_is_stopped_out_until_the_next_fit():

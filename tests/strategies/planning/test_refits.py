@@ -9,6 +9,7 @@ from optimal_pairs.runners.windows.planning import plan_windows, schedule_of
 from optimal_pairs.runners.windows.splits import split_dates
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.planning.refits import window_length, window_starts
+from optimal_pairs.strategies.rebalancing.terms import PairTerms
 
 PERIODS = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 CALENDARS = {
@@ -66,5 +67,7 @@ def test_signals_depend_neither_on_where_the_prices_start_nor_on_where_they_end(
 def test_a_look_at_the_next_bar_changes_nothing(simulate, changes):
     closes, settings = simulate(230, seed=1), Settings(train=200, **changes)
     reader = follow(closes[:-1], settings)[1]
-    assert reader.peek(80, 120) != reader.last
-    np.testing.assert_allclose(reader.peek(*closes.iloc[-1]), follow(closes, settings)[0][-1], rtol=1e-7)
+    assert reader.peek(80, 120, PairTerms.of(settings)) != reader.last
+    np.testing.assert_allclose(
+        reader.peek(*closes.iloc[-1], PairTerms.of(settings)), follow(closes, settings)[0][-1], rtol=1e-7
+    )

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.portfolio.neighbours import Neighbourhood
 from optimal_pairs.strategies.portfolio.net_rule import NetLimits, NetPositions, NetSignal, Risks, rebalance_net
-from optimal_pairs.strategies.portfolio.netting import Netting
+from optimal_pairs.strategies.portfolio.netting import Netting, SymbolsNow
 from optimal_pairs.strategies.portfolio.pair_positions import PairPositions
 from optimal_pairs.strategies.rebalancing.terms import Instrument
 
@@ -17,12 +17,12 @@ EQUITY = 1e5
 def rebalanced(signal, risks, equity, held, prices, free, limits=None, **settings):
     instruments = [Instrument.of(Settings(**settings), 0)] * len(held)
     now = NetPositions(held, prices, free, instruments)
-    return rebalance_net(NetSignal(*signal.T), risks, limits or NetLimits(), equity, now)
+    return rebalance_net(NetSignal.of(*signal.T), risks, limits or NetLimits(), equity, now)
 
 
 def case(seed, series=7):
     draw = np.random.default_rng(seed)
-    signal = np.column_stack([draw.normal(0, 0.1, series), draw.uniform(0, 0.3, series)])
+    signal = np.column_stack([draw.normal(0, 0.1, series), 0.5 * np.cbrt(7.5e-4 * draw.uniform(0, 0.3, series))])
     risks = Risks(draw.uniform(0.005, 0.02, series), draw.uniform(2e-5, 3e-4, series), np.arange(series) % 2)
     prices = np.exp(draw.uniform(2, 6, series))
     return signal, risks, draw.normal(0, 0.1, series) * EQUITY / prices, prices
@@ -34,10 +34,10 @@ def test_the_rule_is_the_least_of_trading_cost_plus_the_risk_of_the_gaps(seed):
     free, cost = np.arange(7) != 3, 5e-4
     wanted = rebalanced(signal, risks, EQUITY, held, prices, free)
 
-    (target, leeway), (common, own, cluster) = signal.T, risks
+    (target, band), (common, own, cluster) = signal.T, risks
     capital = EQUITY - cost * (np.abs(held) * prices + np.abs(target) * EQUITY)[free].sum()
     covariance = np.diag(own) + np.outer(common, common) * np.equal.outer(cluster, cluster)
-    now, penalty = held * prices / capital, own * 0.5 * np.cbrt(1.5 * cost * leeway)
+    now, penalty = held * prices / capital, own * band
 
     def loss(trades):
         bought, sold = trades.reshape(2, -1)
@@ -81,7 +81,9 @@ def test_caps_shrink_whole_pairs_and_only_those_that_push_past_them():
     chosen = Neighbourhood(pairs, np.full(5, 0.7), np.full(6, 0.01))
     legs = np.array([[1.0, -0.7], [0.5, -0.6], [-0.1, 0.13], [0.1, -0.08], [0.05, -0.04]])
     netting = Netting(6, Settings(), NetLimits(2, 0.1), 252)
-    signal = netting.step(chosen, PairPositions(legs, legs), np.ones(6), np.zeros(6, bool))
+    signal = netting.step(
+        chosen, PairPositions(legs, legs), SymbolsNow(np.ones(6), np.zeros(6, bool), np.zeros(6), np.ones(6, bool))
+    )
     kept = netting.legs / legs / chosen.shares[:, None] / 0.5  # the evidence starts at even odds
     np.testing.assert_allclose(kept[:, 0], kept[:, 1])
     np.testing.assert_allclose(kept[2:], 1)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.feeds import PairsError, PairsWarning
-from optimal_pairs.feeds.groups import read_groups
+from optimal_pairs.feeds.lists.groups import read_groups
 
 GROUPS = {"café": ["KO", "PEP"], "oil": ["XOM"]}
 

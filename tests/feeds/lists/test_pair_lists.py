@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from optimal_pairs.feeds import PairsError, PriceTable
-from optimal_pairs.feeds.pair_lists import listed_pairs, pair_splits
+from optimal_pairs.feeds.lists.pair_lists import listed_pairs, pair_splits
 from optimal_pairs.runners.screens.universe import find_pair
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from itertools import islice, product
 from pathlib import Path
 
-from ..errors import PairsError, blaming
-from ..text import printable, quoted
-from .parsing.files import read_file
-from .parsing.undated import PlainTable, readings
+from ...errors import PairsError, blaming
+from ...text import printable, quoted
+from ..parsing.files import read_file
+from ..parsing.undated import PlainTable, readings
 
 NamedPair = str | Sequence[str]
 

@@ -6,12 +6,12 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import PairsError, PairsWarning, blaming
-from ..text import folded, printable, quoted
-from .parsing.column_names import looks_like_ticker, role
-from .parsing.files import check_count, read_file
-from .parsing.preamble import Rows
-from .parsing.undated import PlainTable, readings
+from ...errors import PairsError, PairsWarning, blaming
+from ...text import folded, printable, quoted
+from ..parsing.column_names import looks_like_ticker, role
+from ..parsing.files import check_count, read_file
+from ..parsing.preamble import Rows
+from ..parsing.undated import PlainTable, readings
 
 # Each runs from the most telling word of a heading to the least.
 _SYMBOL_WORDS = ("symbol", "symbols", "ticker", "tickers")

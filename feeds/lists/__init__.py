@@ -1,0 +1,1 @@
+"""Readers of lists of symbols: groups, pairs, and terms by symbol."""
