@@ -89,7 +89,8 @@ def _read(tables: list[PlainTable], terms: Collection[str]) -> list[TermsRow]:
         if not cells[columns.symbol]:
             raise PairsError(f"row {number} has no symbol. Give it one, or * for every other symbol.")
         numbered[number] = cells
-    rows = list(numbered.values())
+    if not (rows := list(numbered.values())):
+        raise PairsError("it has no terms below its headings. Add a row for each symbol, or leave it out.")
     values = _values({name: [row[column] for row in rows] for name, column in columns.terms.items()}, table.separator)
     dates = [None] * len(rows) if columns.date is None else _dates([row[columns.date] for row in rows])
     return [
@@ -123,8 +124,11 @@ def _refuse_misspelt(headings: list[str], columns: _Columns, terms: Collection[s
     unused = [term for term in terms if term not in columns.terms]
     for word, heading in zip(map(_as_setting, headings), headings, strict=True):
         stems = [term for term in unused if word.partition("_")[0] == term.partition("_")[0] != "no"]
-        stems += ["no_short"] * ("short" in word and "name" not in word) + ["cost_bps"] * ("commission" in word)
-        near = [term for term in (*difflib.get_close_matches(word, unused, 1, _MISSPELT), *stems) if term in unused]
+        stems += ["no_short"] * ("short" in word and "name" not in word)
+        fee = ["cost_bps"] * word.startswith("commission")
+        near = [
+            term for term in (*fee, *difflib.get_close_matches(word, unused, 1, _MISSPELT), *stems) if term in unused
+        ]
         if word not in terms and near:
             raise PairsError(
                 f"{quoted(heading)} is no setting. Did you mean {near[0]}? Rename the column, or delete it."

@@ -185,7 +185,8 @@ def _into_budget(problem: _Problem, benchmark: float) -> None:
     invested = (problem.now.held * problem.unit).sum()
     most = benchmark - _RESERVE * max(benchmark - invested - _IDLE, 0.0)
     total, slope = _into_bands(problem, 0.0)
-    goal = _clipped(total, most - _IDLE, most)
+    # Back to the middle, or idle cash would bring a tiny order whenever prices fell.
+    goal = most - _IDLE / 2 if total < most - _IDLE else min(total, most)
     low, high = -math.inf, math.inf
     premium = 0.0
     step = 1e-3 * problem.risks.own.min()

@@ -32,6 +32,7 @@ from optimal_pairs.feeds.rates import read_funding
 from optimal_pairs.feeds.sources.catalog import open_catalog
 from optimal_pairs.feeds.sources.options import Reading
 from optimal_pairs.feeds.table import read_table
+from optimal_pairs.strategies import Settings
 from optimal_pairs.text import printable
 
 SECONDS_AN_INPUT, MOST_BYTES = 3, 4 * 2**30
@@ -117,6 +118,7 @@ SAMPLES = {
         ",base_market,quote_market\n0,A-USD,B-USD",
     ],
     "groups": ["KO,drinks\nPEP,drinks", 'Fund\n\nName,Ticker,Sector,Industry\n"K\nO",KO,-,drinks\nP,PEP,-,drinks'],
+    "instruments": ["symbol,date,borrow_bps,no_short\nNZF,,400,yes\n*,2020-03-01,50,", '[{"symbol": "A", "lot": 10}]'],
     "feather": [feather()],
     "holdings": [
         "symbol,quantity\nGDX,310\nGLD,-120\ncash,48200.50",
@@ -180,6 +182,7 @@ OTHER_READERS = {
     "tables": has_usable_closes,
     "rates": has_finite_rates,
     "pairs": lambda path, _: all(map(pair_splits, read_pairs(path))),
+    "instruments": lambda path, _: Settings(instruments=path).instruments.rows,
     "groups": lambda path, _: all(read_groups(path).values()),
 }
 
