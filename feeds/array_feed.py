@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import PairsError, PairsWarning
 from ..types import Floats
 from .frequency import DAY, is_intraday, nominal_periods_per_year, typical_step
+from .records import FX_RATE, PREVIOUS_FX_RATE
 from .sources.chain import before_rolls
 from .sources.halts import halted_bars
 
@@ -23,6 +24,14 @@ _SLOW_TIMEFRAMES = {
     2: (bt.TimeFrame.Months, 6),
     1: (bt.TimeFrame.Years, 1),
 }
+
+
+class FxRates(NamedTuple):
+    """What one bar's prices were multiplied by."""
+
+    close: float
+    open: float
+    previous: float  # the close before
 
 
 class FeedNotes(NamedTuple):
@@ -87,6 +96,7 @@ class ArrayFeed(bt.feed.DataBase):
         self.p.compression = self.p.compression or 1
         fields["datetime"] = _day_numbers(dates)
         self._notes = _notes(frame, fields)
+        self._fx_rates = _fx_rates(frame, fields["datetime"])
         blank = np.zeros(len(dates))
         self._values = np.array([fields.get(alias, blank) for alias in self.getlinealiases()])
         self._buffers = tuple(self.lines)
@@ -234,6 +244,26 @@ def _traded(fields: dict[str, Floats], quotes: Floats, volumes: Floats | None) -
     differs = (quotes != fields["close"]) | np.isnan(volumes)
     bars = zip(quotes[differs].tolist(), volumes[differs].tolist(), strict=True)
     return dict(zip(fields["datetime"][differs].tolist(), bars, strict=True))
+
+
+def _fx_rates(frame: pd.DataFrame, stamps: Floats) -> dict[float, FxRates]:
+    if FX_RATE not in frame or PREVIOUS_FX_RATE not in frame:
+        return {}
+    closing = _column(frame, FX_RATE)
+    previous = np.where(np.isnan(previous := _column(frame, PREVIOUS_FX_RATE)), closing, previous)
+    opening = np.where(np.isfinite(_column(frame, "open")), previous, closing) if "open" in frame else closing
+    return dict(zip(stamps.tolist(), map(FxRates, closing.tolist(), opening.tolist(), previous.tolist()), strict=True))
+
+
+def fx_rates_now(feed: bt.feed.AbstractDataBase) -> FxRates | None:
+    """Of the bar that a feed is on, if a series of exchange rates converted it."""
+    if not (isinstance(feed, ArrayFeed) and feed._fx_rates and len(feed)):
+        return None
+    if feed._notes_by_stamp() is None:
+        raise PairsError(
+            "A future that fx converted cannot be resampled, filtered or given a tzinput. Add it as it is."
+        )
+    return feed._fx_rates[feed.datetime[0]]
 
 
 def _naive(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -71,6 +71,15 @@ def check_direction(leg: History, other: History, source: str, target: str, *, s
     )
 
 
+def check_source(leg: History, source: str, target: str) -> None:
+    """As `check_direction`, for a series that has no other leg."""
+    if _unit(leg)[0] not in (source, None):
+        raise PairsError(
+            f"--fx turns {source} into {target}, but {_units(leg)}. Use the rate of that currency, or turn this one "
+            "over by adding or removing 1/."
+        )
+
+
 def rate_is_per_quoted_unit(leg: History, other: History, rate: float, *, switch: str) -> bool:
     """Whether `rate` already allows for pence or cents, as 0.0127 does and 1.27 does not. Its size tells."""
     (ours, our_parts), (theirs, their_parts) = _unit(leg), _unit(other)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import PairsError
 from .anomalies import Leg, find_anomalies
-from .fx import read_exchange
+from .fx import FxSource, read_exchange
 from .pair import PricePair, align
 from .records import Anomaly
 from .sources.catalog import PriceSource, open_catalog
@@ -22,6 +22,7 @@ def read_prices(
     start: Bound = None,
     end: Bound = None,
     raw: bool = False,
+    fx: FxSource | None = None,
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
     timezone: str | None = None,
@@ -40,6 +41,8 @@ def read_prices(
         or month, and an end date includes that day's intraday bars.
     raw : bool, default False
         Use the closes as traded, where the source also has adjusted ones.
+    fx : float, str, path or pandas.Series, optional
+        An exchange rate that multiplies the prices, as for `load_pair`. By default nothing is converted.
     day_first : bool, optional
         Whether 01/02/2020 is in February, for a file that does not show it. By default the whole file decides.
     decimal : {"point", "comma"}, optional
@@ -52,6 +55,7 @@ def read_prices(
     pandas.DataFrame
         `close`, and whichever of `open`, `high`, `low` and `volume` the source has, by ascending date. For a chain of
         futures, `close` is the joined series, `contract` the one held after each bar and `quote` its real close.
+        Where `fx` is a series, `fx_rate` converted each close and `previous_fx_rate` each open.
         `attrs["name"]` names the series, `attrs["notes"]` says what was judged or dropped, and `attrs["warnings"]`
         what looks wrong.
 
@@ -71,7 +75,10 @@ def read_prices(
     [50.5, 49.75]
     """
     reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
-    history = open_catalog(source, replace(reading, hashed=False)).read(symbol)
+    reading = replace(reading, hashed=False)
+    history = open_catalog(source, reading).read(symbol)
+    if fx is not None:
+        history = read_exchange(fx, reading).convert(history)
     frame = history.frame()
     warnings = [anomaly.message for anomaly in anomalies_of(history)]
     frame.attrs = {"name": history.name, "notes": list(history.remarks), "warnings": warnings}
@@ -91,7 +98,7 @@ def load_pair(
     start: Bound = None,
     end: Bound = None,
     raw: bool = False,
-    fx: float | PriceSource | None = None,
+    fx: FxSource | None = None,
     fx_leg: Literal["a", "b"] = "b",
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
@@ -114,7 +121,7 @@ def load_pair(
         Use the closes as traded, where the source also has adjusted ones.
     fx : float, str, path or pandas.Series, optional
         An exchange rate that multiplies the leg `fx_leg`: a number, file, ticker or Series. Text that starts with
-        "1/" divides. By default nothing is converted.
+        "1/" divides. Of a future, the account converts only the profit. By default nothing is converted.
     fx_leg : {"a", "b"}, default "b"
         The leg that `fx` converts.
     day_first : bool, optional

@@ -13,7 +13,7 @@ from ..types import Stamps
 from .anomalies import Leg, find_anomalies, find_asynchrony
 from .currencies import is_foreign
 from .frequency import frequency_name, periods_per_year, typical_step
-from .records import Anomaly, Roll, Source, day_text
+from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Roll, Source, day_text
 from .sources.catalog import distinct_names, open_catalog
 from .sources.history import History, date_index
 from .sources.options import Reading
@@ -60,6 +60,9 @@ class PricePair:
         Shares or contracts traded on each bar, in the shape of `closes`, with NaN where unknown. None if all are.
     foreign : tuple of str
         The symbols that are known not to be priced in US dollars.
+    fx_rates, previous_fx_rates : pandas.DataFrame or None
+        What a series of exchange rates multiplied each close by, and each open; 1 for a leg that was not converted.
+        None if neither was.
     """
 
     closes: pd.DataFrame
@@ -74,6 +77,8 @@ class PricePair:
     rolls: tuple[Roll, ...] = ()
     volumes: pd.DataFrame | None = None
     foreign: tuple[str, ...] = ()
+    fx_rates: pd.DataFrame | None = None
+    previous_fx_rates: pd.DataFrame | None = None
 
     @property
     def periods_per_year(self) -> float:
@@ -195,6 +200,8 @@ def align(a: History, b: History) -> PricePair:
         rolls=(*legs[0].rolls, *legs[1].rolls),
         volumes=beside(volumes, [np.nan] * 2) if any(each is not None for each in volumes) else None,
         foreign=tuple(leg.name for leg in legs if is_foreign(leg.name, leg.currency)),
+        fx_rates=beside([leg.fields.get(FX_RATE) for leg in legs], [1.0, 1.0]),
+        previous_fx_rates=beside([leg.fields.get(PREVIOUS_FX_RATE) for leg in legs], [1.0, 1.0]),
     )
 
 

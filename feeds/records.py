@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 
 FRAME = "DataFrame"
+# The fields of a converted series: what its close was multiplied by, and what its open was.
+FX_FIELDS = FX_RATE, PREVIOUS_FX_RATE = "fx_rate", "previous_fx_rate"
 
 AnomalyKind = Literal["split", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency"]
 

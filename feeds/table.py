@@ -1,7 +1,7 @@
 """Many series side by side, for screens and studies."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 from ..errors import PairsError, blaming
 from ..text import listed
 from .currencies import is_foreign
+from .fx import Exchange, FxSource, read_exchange
 from .parsing.files import check_count
-from .records import Source
-from .sources.catalog import PriceSource, open_catalog
+from .records import FX_RATE, Source
+from .sources.catalog import Catalog, PriceSource, open_catalog
 from .sources.history import REPEATS, History, date_index
 from .sources.options import Bound, DecimalMark, Reading
 from .sources.periods import by_period
@@ -46,6 +47,9 @@ class PriceTable:
         Shares or contracts traded on each bar, in the shape of `closes`, with NaN where unknown. None if all are.
     foreign : tuple of str
         The symbols that are known not to be priced in US dollars.
+    fx_rates : pandas.DataFrame or None
+        What a series of exchange rates multiplied each close by, in the shape of `closes`; NaN where none did. None if
+        no series was converted.
     """
 
     closes: pd.DataFrame
@@ -56,6 +60,7 @@ class PriceTable:
     contracts: pd.DataFrame | None = None
     volumes: pd.DataFrame | None = None
     foreign: tuple[str, ...] = ()
+    fx_rates: pd.DataFrame | None = None
 
 
 def load_table(
@@ -65,6 +70,7 @@ def load_table(
     start: Bound = None,
     end: Bound = None,
     raw: bool = False,
+    fx: Mapping[str, FxSource] | None = None,
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
     timezone: str | None = None,
@@ -86,6 +92,9 @@ def load_table(
         or month, and an end date includes that day's intraday bars.
     raw : bool, default False
         Use the closes as traded, where the source also has adjusted ones.
+    fx : mapping of str to float, str, path or pandas.Series, optional
+        An exchange rate for each symbol that is in another currency, as in {"FDAX": "EURUSD.csv"}. Each is as for
+        `load_pair`. By default nothing is converted.
     day_first : bool, optional
         Whether 01/02/2020 is in February, for a file that does not show it. By default the whole file decides.
     decimal : {"point", "comma"}, optional
@@ -115,7 +124,7 @@ def load_table(
     'C is left out. The price of C is constant at 7.'
     """
     reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
-    return read_table(source, reading, symbols)
+    return read_table(source, reading, symbols, fx=fx)
 
 
 def read_table(
@@ -123,15 +132,18 @@ def read_table(
     reading: Reading,
     symbols: Iterable[str] | None = None,
     *,
+    fx: Mapping[str, FxSource] | None = None,
     track: Callable[[Collection[str]], Iterable[str]] = iter,
 ) -> PriceTable:
     """`load_table`, which takes the names of the series through `track` as it reads them."""
     catalog = open_catalog(source, replace(reading, skip_bad_rows=True), tickers=False)
     wanted = [symbols] if isinstance(symbols, str) else [] if symbols is None else list(symbols)
+    exchanges = _exchanges(fx, catalog, reading)
     histories, failures = [], []
     for name in track(dict.fromkeys(map(catalog.find, wanted)) or catalog.readers):
         try:
-            histories.append(_moving(catalog.read(name)))
+            history = catalog.read(name)
+            histories.append(_moving(exchanges[name].convert(history) if name in exchanges else history))
         except PairsError as failure:
             failures.append((name, failure))
     if not histories:
@@ -145,10 +157,20 @@ def read_table(
     ]
     return PriceTable(
         notes=(*left_out, *_bad_rows(kept), *_shared_notes(kept)),
-        sources=_sources(kept),
-        foreign=tuple(each.name for each in kept if is_foreign(each.name, each.currency)),
+        sources=(*_sources(kept), *dict.fromkeys(own for each in exchanges.values() for own in each.sources)),
+        foreign=tuple(
+            each.name for each in kept if is_foreign(each.name, each.currency) and each.name not in exchanges
+        ),
         **_side_by_side(kept),
     )
+
+
+def _exchanges(fx: Mapping[str, FxSource] | None, catalog: Catalog, reading: Reading) -> dict[str, Exchange]:
+    if fx is None:
+        return {}
+    if not isinstance(fx, Mapping):
+        raise PairsError("For a table, fx says which symbols each rate converts, as in {'FDAX': 'EURUSD.csv'}.")
+    return {catalog.find(symbol): read_exchange(rate, reading) for symbol, rate in fx.items()}
 
 
 def _moving(history: History) -> History:
@@ -158,7 +180,7 @@ def _moving(history: History) -> History:
     # A table of thousands keeps only what it needs.
     quotes = history.fields.get("quote", closes)
     same = history.contracts is None and np.array_equal(quotes, closes)
-    fields = {name: values for name, values in history.fields.items() if name in ("close", "volume")}
+    fields = {name: values for name, values in history.fields.items() if name in ("close", "volume", FX_RATE)}
     return replace(history, fields=fields if same else fields | {"quote": quotes})
 
 
@@ -186,6 +208,8 @@ def _side_by_side(histories: list[History]) -> dict[str, pd.DataFrame]:
         frames["contracts"] = frame((each.contracts for each in histories), "", object)
     if any("volume" in each.fields for each in histories):
         frames["volumes"] = frame((each.fields.get("volume") for each in histories), np.nan, float)
+    if any(FX_RATE in each.fields for each in histories):
+        frames["fx_rates"] = frame((each.fields.get(FX_RATE) for each in histories), np.nan, float)
     return frames
 
 

@@ -19,7 +19,7 @@ from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
 from ..parsing.side_by_side import as_chain
 from ..parsing.times.dates import DateColumn, read_expiries, read_moments
-from ..records import FRAME, Source, day_text
+from ..records import FRAME, FX_FIELDS, Source, day_text
 from .bad_rows import BadRows
 from .chain import Fields
 from .contracts import ContractRows, chain_history
@@ -238,6 +238,9 @@ class Extractor:
             return {"close": closes} | ({} if self._hours is None else {"hours": self._hours[rows]})
         if listing.quotes is not None:
             fields["quote"] = self._numbers(listing.quotes)[rows]
+        if len(self.listings) == 1 and set(FX_FIELDS) <= set(self._headings):  # as `read_prices` gives them
+            columns = {heading(self.sheet, k): k for k in range(len(self.sheet.columns))}
+            fields |= {name: self._numbers(columns[name])[rows] for name in FX_FIELDS if name in columns}
         raw_close = listing.fields.get("close", used["close"])
         if raw_close != used["close"]:
             fields["quote"] = self._numbers(raw_close)[rows]

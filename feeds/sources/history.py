@@ -12,7 +12,7 @@ from ...text import counted
 from ...types import Floats, Stamps
 from ..frequency import is_intraday
 from ..parsing.times.dates import DateColumn
-from ..records import Roll, Source, day_text
+from ..records import FX_FIELDS, Roll, Source, day_text
 from .bad_rows import BadRows
 from .chain import Chain, Fields, Handover
 from .options import Reading
@@ -36,8 +36,9 @@ class History:
     """`clock` says what the dates are: local dates, instants in UTC, or times of day in a zone nobody named.
 
     `fields` has "close", and any of "open", "high", "low", "volume" and "quote": the close as traded, where "close" is
-    adjusted or joined. `halted` marks the bars on which nothing could be traded. A chain of futures also has the
-    `contracts` held after each bar, the `chain` that they come from, and the `upcoming` roll after its last bar.
+    adjusted or joined. A converted series has `FX_FIELDS` too. `halted` marks the bars on which nothing could be
+    traded. A chain of futures also has the `contracts` held after each bar, the `chain` that they come from, and the
+    `upcoming` roll after its last bar.
     `bad_rows` are the notes that name the rows which a table dropped.
     """
 
@@ -98,7 +99,9 @@ class History:
             with blaming(self.name):
                 joined = self.chain.join(self.dates[rows])
             rows = np.searchsorted(self.dates, joined.dates)
-            fields = {name: joined.fields[name] for name in self.fields}
+            fields = {
+                name: own[rows] if name in FX_FIELDS else joined.fields[name] for name, own in self.fields.items()
+            }
             kept = replace(self, fields=fields, contracts=joined.contracts, upcoming=joined.upcoming)
         return replace(kept, dates=self.dates[rows], halted=None if self.halted is None else self.halted[rows])
 

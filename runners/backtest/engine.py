@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...feeds.array_feed import ArrayFeed
 from ...feeds.pair import PricePair
+from ...feeds.records import FX_RATE, PREVIOUS_FX_RATE
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.market import Market
 from ...strategies.cerebro.analysis.recorder import Recorder
@@ -52,6 +53,8 @@ def _bars(pair: PricePair, leg: int, with_volume: bool) -> pd.DataFrame:
         columns |= {"volume": pair.volumes, "quote": pair.quotes}
     if pair.contracts is not None and pair.contracts.iloc[0, leg]:
         columns |= {"contract": pair.contracts, "quote": pair.quotes}
+    if pair.fx_rates is not None:
+        columns |= {FX_RATE: pair.fx_rates, PREVIOUS_FX_RATE: pair.previous_fx_rates}
     known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}
     bars = pd.DataFrame({"halted": False} | known)
     bars.attrs = {"checked": True}

@@ -73,6 +73,8 @@ class BacktestRecord:
     def buy_and_hold(self, weights: tuple[float, float] = (0.5, 0.5)) -> Account:
         """Buy both assets at the first out-of-sample close, free of cost, and never trade again.
 
+        Futures are rolled, and the cash behind them earns interest, which is reinvested.
+
         Parameters
         ----------
         weights : (float, float), default (0.5, 0.5)
@@ -83,7 +85,8 @@ class BacktestRecord:
         Account
             Its `values` has the account's value on each of its `dates`.
         """
-        return buy_and_hold(self.schedule.dates, self.market.closes[:, 0], self.settings.cash, weights)
+        prices = self.market.total_return_prices(self.settings)[:, 0]
+        return buy_and_hold(self.schedule.dates, prices, self.settings.cash, weights)
 
     def baseline(self, policy: PolicyName) -> Account:
         """Trade another policy on the same bars, with the same fits, costs and cap.

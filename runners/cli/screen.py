@@ -54,7 +54,8 @@ def screen(
     refuse_unused_flags(settings, given_settings(options))
     if out:
         check_folder(out, FILES)
-    groups, prices = grouping.load(), read_with_progress(table.table, Reading(**table.keywords()))
+    groups = grouping.load()
+    prices = read_with_progress(table.table, Reading(**table.keywords()), fx=table.exchange_rates())
     if "train" in [*given_settings(options), *(read_toml(options.config) if options.config else ())]:
         prices = latest_bars(prices, settings.train)
     result = run_screen(

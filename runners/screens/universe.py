@@ -36,11 +36,13 @@ def as_table(prices: Prices, *, progress: bool = False) -> PriceTable:
     return table
 
 
-def read_with_progress(source: PriceSource, reading: Reading, *, progress: bool = True) -> PriceTable:
+def read_with_progress(
+    source: PriceSource, reading: Reading, *, fx: Mapping[str, str] | None = None, progress: bool = True
+) -> PriceTable:
     def track(names: Collection[str]) -> Iterable[str]:
         return with_progress(names, len(names), "Reading prices" if progress else None)
 
-    return read_table(source, reading, track=track)
+    return read_table(source, reading, fx=fx, track=track)
 
 
 def latest_bars(table: PriceTable, bars: int) -> PriceTable:

@@ -42,7 +42,7 @@ from .account import NettingRecord, Portfolio
 from .following import FollowedPair, follow_pairs
 from .result import StudyResult
 from .selection import no_pairs, skipped_dates, window_failures
-from .slots import Chains
+from .slots import Chains, fx_rates_of
 
 _DISTANCE_GROSS = 2.0  # a dollar long and a dollar short for each dollar of capital
 
@@ -224,6 +224,7 @@ def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, set
     quotes = rolls = None
     if chains := Chains.of(table):
         quotes, rolls = np.nan_to_num(chains.quotes[rows], nan=1.0)[..., None], chains.rolls[rows][..., None]
+    fx_rates = fx_rates_of(table)
     return Market(
         dates=timeline.dates[rows],
         closes=np.nan_to_num(timeline.marks[rows], nan=1.0)[..., None],
@@ -236,6 +237,7 @@ def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, set
         names=timeline.names,
         liquidity=liquidity_of(table, settings.train, rows),
         foreign=table.foreign,
+        fx_rates=None if fx_rates is None else fx_rates[rows, :, None],
     )
 
 

@@ -58,6 +58,11 @@ class Chains(NamedTuple):
         return cls(table.quotes.where(names.notna(), table.closes).ffill().to_numpy(), rolls.to_numpy())
 
 
+def fx_rates_of(table: PriceTable) -> Floats | None:
+    """The exchange rate of each symbol's latest price."""
+    return None if table.fx_rates is None else table.fx_rates.ffill().fillna(1.0).to_numpy()
+
+
 class TradedTable(NamedTuple):
     """What a `Market` takes from a table, with a column for each symbol."""
 
@@ -66,12 +71,14 @@ class TradedTable(NamedTuple):
     liquidity: Liquidity | None = None
     foreign: tuple[str, ...] = ()
     groups: Mapping[str, Sequence[int]] | None = None
+    fx_rates: Floats | None = None
 
     @classmethod
     def of(
         cls, table: PriceTable, timeline: TableTimeline, settings: Settings, groups: Mapping[str, Sequence[int]] | None
     ) -> Self:
-        return cls(timeline, Chains.of(table), liquidity_of(table, settings.train, slice(None)), table.foreign, groups)
+        liquidity = liquidity_of(table, settings.train, slice(None))
+        return cls(timeline, Chains.of(table), liquidity, table.foreign, groups, fx_rates_of(table))
 
     def of_pair(self, pair: PairSymbols, rows: Ints) -> Market:
         """The closes and the liquidity of a pair on these dates."""
@@ -86,12 +93,16 @@ class TradedTable(NamedTuple):
 
 
 class EqualHolding(NamedTuple):
-    """Equal money in each leg of each pair, free of cost, shared out anew only when the pairs change."""
+    """Equal money in each leg of each pair, free of cost, shared out anew only when the pairs change.
+
+    In an account with futures all cash earns interest, the part that no pair has included.
+    """
 
     parts: Floats  # of the account, by bar and slot
 
     def follow(self, market: Market, settings: Settings, *, compiled: bool | None = None) -> Account:
-        closes, bars = market.closes, len(self.parts)
+        closes, bars = market.total_return_prices(settings), len(self.parts)
+        in_cash = np.cumprod(np.append(1.0, 1 + market.cash_returns(settings) * market.terms(settings).futures.any()))
         changes = 1 + np.flatnonzero(np.diff(self.parts, axis=0).any(axis=1))
         held = np.zeros_like(closes)
         values = np.full(bars, settings.cash)
@@ -101,7 +112,9 @@ class EqualHolding(NamedTuple):
             if start:
                 traded[start] = np.abs((held[start] - held[start - 1]) * closes[start]).sum()
             gains = (closes[start : stop + 1] - closes[start]) * held[start]
-            values[start : stop + 1] = values[start] + gains.sum(axis=(1, 2))
+            idle = values[start] * (1 - self.parts[start].sum())
+            interest = idle * (in_cash[start : stop + 1] / in_cash[start] - 1)
+            values[start : stop + 1] = values[start] + gains.sum(axis=(1, 2)) + interest
         costs = np.zeros((bars, len(COST_KINDS)))
         return Account(market.dates, settings.cash, values, held, held * closes, traded, costs)
 
@@ -163,6 +176,7 @@ def in_slots(
         liquidity=traded.liquidity and traded.liquidity.on(first + np.flatnonzero(shown)),
         foreign=traded.foreign,
         groups=traded.groups,
+        fx_rates=None if traded.fx_rates is None else np.where(used, traded.fx_rates[legs], 1.0),
     )
     market.check_terms(settings)
     return slotted_portfolio(

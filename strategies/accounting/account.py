@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...types import Floats
+from ...types import Flags, Floats
 
 COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry", "impact")
 COMMISSION, SLIPPAGE, BORROW, LOAN_INTEREST, CASH_INTEREST, CARRY, IMPACT = range(len(COST_KINDS))
@@ -77,6 +77,22 @@ class Account:
         if len(broke):
             values = values[: broke[0] + 1]
         return values[1:] / values[:-1] - 1
+
+
+def total_return_prices(closes: Floats, futures: Flags, fx_moves: Floats, cash_returns: Floats) -> Floats:
+    """What money that is left in each position grows as, by bar. A share's is its close.
+
+    A future's notional stays in cash, so it earns interest and none of the exchange rate's move. As dividends are in an
+    adjusted close, both are reinvested. `cash_returns` has one for each bar after the first.
+    """
+    growth = 1 + moves_of(closes)
+    besides = np.append(0.0, cash_returns)[:, None] - fx_moves
+    return closes * np.cumprod(1 + futures * besides / growth, axis=0)
+
+
+def moves_of(levels: Floats) -> Floats:
+    """The change since the date before, as a fraction; 0 on the first."""
+    return levels / np.concatenate([levels[:1], levels[:-1]]) - 1
 
 
 def buy_and_hold(dates: pd.DatetimeIndex, closes: Floats, cash: float, weights: ArrayLike = (0.5, 0.5)) -> Account:

@@ -81,6 +81,21 @@ def interest_balance(cash: float, held: Numbers, prices: Numbers, instruments: I
     return cash if invested else max(cash, 0.0)
 
 
+def convert_anew(
+    positions: Positions, prices: Numbers, fx_moves: Numbers, instruments: Instruments, journal: Journal
+) -> float:
+    """What futures at the `prices` of the date before are worth more at today's exchange rates.
+
+    Nobody paid that notional, so its change is taken from cash, and only the profit is converted.
+    """
+    paid = 0.0
+    for position in range(len(prices)):
+        notional = market_value(positions.held[position], prices[position], instruments[position])
+        paid += _post(journal, position, BOUGHT, notional * fx_moves[position])
+        positions.written_off_at[position] *= 1 + fx_moves[position]
+    return paid
+
+
 def fill(
     positions: Positions, prices: Numbers, tradable: Switches, instruments: Instruments, journal: Journal
 ) -> float:

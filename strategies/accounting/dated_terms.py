@@ -26,6 +26,11 @@ class Terms(NamedTuple):
         """With an array of the shape of `row_of` in each field."""
         return Instrument._make(self.instruments.T[:, self.row_of])
 
+    @property
+    def futures(self) -> Flags:
+        """In the shape of `row_of`."""
+        return self.instruments[self.row_of, Instrument._fields.index("futures")] > 0
+
 
 def on(rows: NDArray[Cell], date: int) -> NDArray[Cell]:
     return rows[date if len(rows) > 1 else 0]

@@ -21,6 +21,7 @@ from .bookkeeping import (
     Journal,
     Positions,
     below_maintenance,
+    convert_anew,
     fill,
     interest,
     interest_balance,
@@ -54,6 +55,7 @@ class Tape(NamedTuple):
     stopped: Flags
     suspended: Flags
     carry: Floats
+    fx_moves: Floats  # of each converted future's exchange rate, since the date before
     symbols: Ints
     groups: Ints  # of each symbol
     # One value for each date:
@@ -116,6 +118,8 @@ def keep_books(run: LedgerRun, decide: Callable[[Signals, Decision, Positions], 
         spendable = cash
         if date:
             cash += _finance(run, date, cash, instruments, journal)
+        if date and len(tape.fx_moves) > 1:
+            cash -= convert_anew(positions, tape.closes[date - 1], tape.fx_moves[date], instruments, journal)
         as_ordered = instruments  # an order pays today's fees, and the spread and impact known when it was made
         if changing:
             as_ordered = instruments_on(terms, date, max(date - 1, 0))
@@ -241,8 +245,7 @@ def _tape(market: Market, settings: Settings, terms: Terms, asking: Flags | None
             return np.full((1, holdings * legs), usual)
         return np.broadcast_to(flags.reshape(dates, holdings, -1), market.closes.shape).reshape(dates, -1)
 
-    at_open = market.resolve(settings.fill) == "next-open"
-    fill_prices = market.opens if at_open and market.opens is not None else market.closes
+    futures = terms.futures
     rolls, stopped, suspended = (by_position(each, False) for each in (market.rolls, market.stopped, market.suspended))
     eventful = np.zeros(dates, bool) | rolls.any(axis=1) | stopped.any(axis=1)
     eventful |= np.roll(suspended.any(axis=1), 1)
@@ -255,12 +258,13 @@ def _tape(market: Market, settings: Settings, terms: Terms, asking: Flags | None
         groups[members] = number
     return Tape(
         closes=market.marks.reshape(dates, -1),
-        fill_prices=market.before_rolls(fill_prices).reshape(dates, -1),
+        fill_prices=market.fill_prices(settings.fill, futures).reshape(dates, -1),
         expiring=rolls * market.before_rolls(market.closes).reshape(dates, -1)[: len(rolls)],
         tradable=by_position(market.tradable, True) & estimated,
         stopped=stopped,
         suspended=suspended,
         carry=market.carry(settings),
+        fx_moves=market.fx_moves(futures),
         symbols=market.symbols,
         groups=groups,
         is_bar=is_bar,

@@ -19,6 +19,7 @@ from ..rebalancing.instrument import cost_a_share
 from ..rebalancing.liquidity import Liquidity, half_spread, impact_factor, no_volume, not_in_dollars
 from ..rebalancing.terms import DAYS_A_YEAR, DatedTerms, Instrument, term_sheet
 from ..settings.fields import Fill, Rates, Settings
+from .account import moves_of, total_return_prices
 from .dated_terms import Cell, Terms, instruments_on
 
 NO_LONG_FUTURES = "long_only holds shares that are paid for in full, and no futures. Drop it, or leave the futures out."
@@ -33,7 +34,8 @@ class Market:
     and it is closed out. A leg that is then `suspended` gets its shares back when it no longer is, and so takes the gap
     of its reopening. Orders are made, and the account is shown, on the dates that are bars; on the others they can only
     fill. For chains of futures, `closes` and `opens` are the joined series, `quotes` the closes of the contracts held
-    after each date, and `rolls` is True where that contract is a new one.
+    after each date, and `rolls` is True where that contract is a new one. Prices of another currency were
+    multiplied by `fx_rates`, and their opens by `open_fx_rates`.
     """
 
     dates: pd.DatetimeIndex
@@ -50,6 +52,8 @@ class Market:
     liquidity: Liquidity | None = None  # with a column for each of `names`; None without volumes
     foreign: tuple[str, ...] = ()
     groups: Mapping[str, Sequence[int]] | None = None  # places in `names`
+    fx_rates: Floats | None = None
+    open_fx_rates: Floats | None = None
 
     @classmethod
     def of(cls, pair: PricePair, since: int = 0, train: int | None = None) -> Self:
@@ -57,9 +61,12 @@ class Market:
         liquidity = liquidity_of(pair, train or since, slice(since, None))
         pair = pair[since:] if since else pair
         closes = pair.closes.to_numpy()[:, None]
-        opens = tradable = quotes = rolls = None
+        opens = tradable = quotes = rolls = open_fx_rates = None
+        fx_rates = None if pair.fx_rates is None else pair.fx_rates.to_numpy()[:, None]
         if pair.opens is not None:
             opens = pair.opens.to_numpy()[:, None]
+            if fx_rates is not None and pair.previous_fx_rates is not None:
+                open_fx_rates = np.where(np.isnan(opens), fx_rates, pair.previous_fx_rates.to_numpy()[:, None])
             opens = np.where(np.isnan(opens), closes, opens)
         if pair.contracts is not None:
             names = pair.contracts.to_numpy()[:, None]
@@ -79,6 +86,8 @@ class Market:
             names=pair.names,
             liquidity=liquidity,
             foreign=pair.foreign,
+            fx_rates=fx_rates,
+            open_fx_rates=open_fx_rates,
         )
 
     @property
@@ -108,6 +117,34 @@ class Market:
         if self.quotes is None or self.rolls is None:
             return prices
         return before_rolls(prices, self.closes, self.quotes, self.rolls)
+
+    def fill_prices(self, fill: Fill, futures: Flags) -> Floats:
+        """A future's profit from the open is settled at the closing exchange rate, so its open takes that rate too."""
+        if self.resolve(fill) != "next-open" or self.opens is None:
+            return self.before_rolls(self.closes)
+        opens = self.opens
+        if self.fx_rates is not None and self.open_fx_rates is not None:
+            at_closing_rates = opens * self.fx_rates / self.open_fx_rates
+            opens = np.where(futures.reshape(-1, *opens.shape[1:]), at_closing_rates, opens)
+        return self.before_rolls(opens)
+
+    def fx_moves(self, futures: Flags) -> Floats:
+        """The change in each future's exchange rate since the date before. One row stands for all if there is none."""
+        if self.fx_rates is None:
+            return np.zeros((1, len(self.legs)))
+        return moves_of(self.fx_rates.reshape(len(self.dates), -1)) * (futures & self._unchanged)
+
+    def total_return_prices(self, settings: Settings) -> Floats:
+        """What buy and hold follows, in the shape of `closes`. Every date must be a bar."""
+        futures = self.terms(settings).futures & self._unchanged
+        closes = self.closes.reshape(len(self.dates), -1)
+        prices = total_return_prices(closes, futures, self.fx_moves(futures), self.cash_returns(settings))
+        return prices.reshape(self.closes.shape)
+
+    @property
+    def _unchanged(self) -> Flags:
+        """Whether each position has the symbol that it had on the date before."""
+        return np.diff(self.symbols, axis=0, prepend=self.symbols[:1]) == 0
 
     def by_symbol(self, amounts: Floats) -> pd.DataFrame:
         """Add up an amount for each leg on each bar, over the holdings that share a symbol."""
@@ -229,7 +266,7 @@ class Market:
 
     def check_terms(self, settings: Settings) -> None:
         terms = self.terms(settings)
-        if settings.long_only and (self.rolls is not None or np.any(terms.by_date.futures)):
+        if settings.long_only and (self.rolls is not None or terms.futures.any()):
             raise PairsError(NO_LONG_FUTURES)
         if self.liquidity is None or settings.slippage_model == "flat":
             return

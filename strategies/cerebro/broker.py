@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import backtrader as bt
 
 from ...errors import PairsError
+from ...feeds.array_feed import FxRates, fx_rates_now
 from ..accounting.account import (
     BORROW,
     CARRY,
@@ -69,7 +70,8 @@ class MarginBroker(bt.brokers.BackBroker):
 
     Cash earns the rate and loans pay it; shorts pay a fee on their market value, and any position its carry. All accrue
     by calendar time, on the balances at the previous bar. Futures settle to cash on each bar, and their margin earns
-    interest too. A commission scheme that you set yourself replaces the commission, the multiplier and the margin.
+    interest too. Of a future that `read_prices` converted by `fx`, only the profit is converted.
+    A commission scheme that you set yourself replaces the commission, the multiplier and the margin.
     Terms by symbol go by the feeds' names, and the liquidity model reads the feeds' volumes.
     The other parameters of `backtrader.brokers.BackBroker` apply as well.
 
@@ -88,6 +90,7 @@ class MarginBroker(bt.brokers.BackBroker):
     """
 
     params = (("cash", None), ("checksubmit", False), ("settings", None))
+    _CONVERTS_PROFITS = True
     cash: float
     _value: float
 
@@ -111,6 +114,7 @@ class MarginBroker(bt.brokers.BackBroker):
         self._lender: Settings | None = None
         self._accrued_to: float | None = None
         self._last_closes: dict[Any, float] = {}
+        self._fx_rates: dict[bt.feed.AbstractDataBase, float] = {}  # at which each future was last settled
         self._misvalued = self._admitted = False
 
     def start(self) -> None:
@@ -171,6 +175,7 @@ class MarginBroker(bt.brokers.BackBroker):
             if self._accrued_to is not None and self._lender is not None:
                 self._accrue(self._lender, self._accrued_to, now)
             self._accrued_to = now
+        self._convert_anew()
         super().next()
         for feed, estimates in self._estimates.items():
             if (reader := self._readers[feed]).poll():
@@ -182,6 +187,23 @@ class MarginBroker(bt.brokers.BackBroker):
         """Charge from an earlier run's last bar."""
         self._accrued_to = self._accrued_to or stamp
         self._last_closes |= {feed: close for feed, close in closes.items() if self._is_held(feed)}
+        self._fx_rates |= {feed: rates.previous for feed in closes if (rates := self._rates_of_future(feed))}
+
+    def _rates_of_future(self, feed: bt.feed.AbstractDataBase) -> FxRates | None:
+        return None if self.getcommissioninfo(feed).stocklike else fx_rates_now(feed)
+
+    def _convert_anew(self) -> None:
+        """Put each future's last settlement price at today's exchange rate, so that its notional gains nothing."""
+        for feed, position in self.positions.items():
+            if position.size and (rates := self._rates_of_future(feed)):
+                position.adjbase *= rates.close / self._fx_rates.get(feed, rates.close)
+                self._fx_rates[feed] = rates.close
+
+    def _try_exec_market(self, order: bt.Order, popen: float, phigh: float, plow: float) -> None:
+        # A future's profit from the open is settled at the closing exchange rate.
+        if rates := self._rates_of_future(order.data):
+            popen *= rates.close / rates.open
+        super()._try_exec_market(order, popen, phigh, plow)
 
     def _lend(self, settings: Settings) -> None:
         lender = self._lender or settings
@@ -325,6 +347,8 @@ class MarginBroker(bt.brokers.BackBroker):
             self.cash = cash + (self.cash - credit)
             if payers:
                 self._schemes[feed].order_size = 0.0
+        if rates := self._rates_of_future(feed):
+            self._fx_rates[feed] = rates.close
         self._pay(owner, COMMISSION, order.executed.comm - paid)
         filled = order.executed.size - size
         impact *= abs(filled) * price * multiplier

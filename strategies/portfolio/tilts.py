@@ -76,4 +76,4 @@ def pair_benchmark(market: Market, settings: Settings) -> Account:
     """Buy and hold, half in each leg: free of cost, unless a long-only account is to be judged against it."""
     if settings.long_only:
         return benchmark_rule(market, settings).follow(market, settings)
-    return buy_and_hold(market.dates, market.closes[:, 0], settings.cash)
+    return buy_and_hold(market.dates, market.total_return_prices(settings)[:, 0], settings.cash)

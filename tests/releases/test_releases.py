@@ -24,6 +24,8 @@ from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy, Setting
 record = SimpleNamespace(**runpy.run_path(Path(__file__).with_name("record.py")))
 # `test` does say how often a study chooses its pairs.
 UNTRUE_NOTE = "With policy adaptive, these settings change no signal: test"
+# These figures of buy and hold left out the interest on the cash behind futures.
+WITHOUT_INTEREST = {"buy_and_hold", "hold_first", "hold_second", "alpha", "beta", "sharpe_lead_interval"}
 PICKLES = [path for release in record.releases() for path in sorted(release.glob("pickles/*"))]
 
 
@@ -137,7 +139,11 @@ def test_a_pickle_opens_and_shows_itself(path, tmp_path):
     if isinstance(summary, dict):
         then = pinned(path.parents[1], "stored")["summaries"][path.name.partition(".")[0]]
         # A baseline is planned anew from the stored fits, so a corrected result may move it.
-        assert_holds(summary, {key: then[key] for key in then.keys() - {"myopic", "constant_volatility"}})
+        corrected = {"myopic", "constant_volatility"}
+        if path.parts[-3] == "7ecce40" and "futures" in path.name:
+            assert summary["buy_and_hold"]["total_return"] > then["buy_and_hold"]["total_return"]
+            corrected |= WITHOUT_INTEREST
+        assert_holds(summary, {key: then[key] for key in then.keys() - corrected})
         thing.save(tmp_path)
         assert (tmp_path / "report.html").stat().st_size
     elif summary is not None:

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from ....errors import PairsError
+from ....text import quoted
+
 if TYPE_CHECKING:
     from ....feeds import PricePair, PriceTable
 
@@ -56,8 +59,21 @@ class PairOptions(ReadingOptions):
 @dataclass(frozen=True, kw_only=True)
 class TableOptions(ReadingOptions):
     table: Annotated[str, typer.Argument(metavar="TABLE", help="A wide or long table, or a folder of price files.")]
+    fx: Annotated[
+        list[str] | None,
+        _flag(metavar="SYMBOL=RATE", help="Multiply a series by a number, or by a file or ticker of rates. Repeat it."),
+    ] = None
+
+    def exchange_rates(self) -> dict[str, str]:
+        rates = {}
+        for text in self.fx or ():
+            symbol, _, rate = text.partition("=")
+            if not (symbol and rate):
+                raise PairsError(f"--fx {quoted(text)} names no series. Write it as --fx FDAX=EURUSD.csv.")
+            rates[symbol] = rate
+        return rates
 
     def load(self, symbols: Sequence[str] | None = None) -> "PriceTable":
         from ....feeds import load_table
 
-        return load_table(self.table, symbols=symbols, **self.keywords())
+        return load_table(self.table, symbols=symbols, fx=self.exchange_rates(), **self.keywords())

@@ -23,7 +23,7 @@ class BuyAndHoldAnalyzer(Recorder):
         if len(self.names) != 2:
             raise PairsError(f"BuyAndHoldAnalyzer is for two legs, not {len(self.names)}. Use PairAnalyzer.")
         accounts = {"strategy": account} | {
-            name: buy_and_hold(account.dates, self.closes, account.starting_value, weights)
+            name: buy_and_hold(account.dates, self._held_prices, account.starting_value, weights)
             for name, weights in {"buy_and_hold": (0.5, 0.5), "first": (1, 0), "second": (0, 1)}.items()
         }
         for name, each in accounts.items():

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ....errors import PairsError
+from ....feeds.array_feed import fx_rates_now
 from ....feeds.frequency import periods_per_year
 from ....types import Floats
-from ...accounting.account import COST_KINDS, Account
+from ...accounting.account import COST_KINDS, Account, moves_of, total_return_prices
 from ...accounting.fills import Execution, FillLog, trade_table
 from ...accounting.market import Market
 from ...rebalancing.terms import Instrument
@@ -103,6 +104,8 @@ class Recorder(bt.Analyzer):
         readers = source._readers
         row = [value, self._units.now(value, source.executions), *costs, *source.held]
         row += [reader.close for reader in readers] + [reader.joined for reader in readers]
+        legs = zip(readers, source._leg_terms, strict=True)
+        row += [rates.close if terms.futures and (rates := fx_rates_now(own.feed)) else 1.0 for own, terms in legs]
         period, when = self._now()
         if period > self._period:
             self._period = period
@@ -130,8 +133,8 @@ class Recorder(bt.Analyzer):
         if not self._dates:
             return
         dates, legs = pd.DatetimeIndex(self._dates, name="date"), len(self.names)
-        columns = np.cumsum([1, 1, len(COST_KINDS), legs, legs])
-        values, units, totals, shares, marks, self.closes = np.split(
+        columns = np.cumsum([1, 1, len(COST_KINDS), legs, legs, legs])
+        values, units, totals, shares, marks, self.closes, fx_rates = np.split(
             np.reshape(self._rows, (len(dates), -1)), columns, 1
         )
         multipliers = [terms.multiplier for terms in source._leg_terms]
@@ -152,6 +155,8 @@ class Recorder(bt.Analyzer):
         )
         self.periods_per_year = source.settings.periods_per_year or periods_per_year(dates)
         self.cash_returns = Market(dates, self.closes[:, None]).cash_returns(source.settings)
+        futures = np.array([terms.futures for terms in source._leg_terms])
+        self._held_prices = total_return_prices(self.closes, futures, moves_of(fx_rates), self.cash_returns)
 
 
 def _is_value(value: float | None, broker: Any) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import PairsError
+from ....feeds.array_feed import ArrayFeed
 from ....feeds.currencies import is_foreign
 from ....feeds.frequency import bars_a_day
 from ...accounting.market import NO_LONG_FUTURES
@@ -16,7 +17,7 @@ from ...rebalancing.liquidity import FEWEST_BARS, LiquidityWatch, half_spread, i
 from ...rebalancing.terms import DatedTerms, Instrument, TermSheet, term_sheet, terms_on
 from ...settings.fields import Settings
 from ..feed_reader import FeedReader
-from .schemes import with_commission, with_scheme
+from .schemes import is_simulated, with_commission, with_scheme
 
 _COMMISSIONS = ("cost_bps", "cost_per_share", "min_commission")
 
@@ -35,6 +36,12 @@ def dated_terms(settings: Settings, broker: Any, feed: Any, leg: int, cerebro: A
         if scheme is not None and not sheet.names_itself(feed._name, _COMMISSIONS):
             terms = with_commission(terms, scheme)
         history.append(DatedTerms(since, terms, carry))
+    is_converted = history[0].instrument.futures and isinstance(feed, ArrayFeed) and feed._fx_rates
+    if is_converted and is_simulated(broker) and not getattr(broker, "_CONVERTS_PROFITS", False):
+        raise PairsError(
+            f"{feed._name or f'leg{leg + 1}'} is a future that fx converted, and this broker would book the rate's "
+            "move on its whole notional. Set cerebro.broker = optimal_pairs.strategies.MarginBroker()."
+        )
     return history
 
 
