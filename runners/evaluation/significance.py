@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import PairsError
 from ...strategies.accounting.performance import sharpe_ratio
-from ...types import Floats, Interval
+from ...types import Floats, Interval, Ints
 
 _DRAWS = 1000
 _SEED = 0
@@ -37,20 +37,28 @@ def sharpe_intervals(
 
 
 def _resampled_totals(rows: Floats, mean_block: int) -> Floats:
-    """The column totals of each draw of Politis and Romano's stationary bootstrap.
+    """The column totals of each draw of Politis and Romano's stationary bootstrap."""
+    firsts, ends, draws = _blocks(len(rows), mean_block)
+    running = np.cumsum(np.concatenate([np.zeros_like(rows[:1]), rows, rows]), axis=0)  # twice over, as blocks wrap
+    return np.column_stack([np.add.reduceat(column.take(ends) - column.take(firsts), draws) for column in running.T])
+
+
+@functools.lru_cache(maxsize=3)
+def _blocks(count: int, mean_block: int) -> tuple[Ints, Ints, Ints]:
+    """Where each block begins and ends, and each draw's first block. All the accounts of a summary have the same.
 
     These are the draws of arch's `StationaryBootstrap`, whose import alone takes as long as the rest of a backtest.
     """
-    random, count = np.random.default_rng(_SEED), len(rows)
-    running = np.cumsum(np.concatenate([np.zeros_like(rows[:1]), rows, rows]), axis=0)  # twice over, as blocks wrap
-    totals = np.empty((_DRAWS, rows.shape[1]))
+    random = np.random.default_rng(_SEED)
+    firsts, places = [], []
     for draw in range(_DRAWS):
         origins, begins_block = random.integers(count, size=count), random.random(count) <= 1 / mean_block
         begins_block[0] = True
-        edges = np.append(np.flatnonzero(begins_block), count)
-        firsts = origins[edges[:-1]]
-        totals[draw] = (running.take(firsts + (edges[1:] - edges[:-1]), axis=0) - running.take(firsts, axis=0)).sum(0)
-    return totals
+        edges = begins_block.nonzero()[0]
+        firsts.append(origins[edges])
+        places.append(draw * count + edges)
+    first, place = np.concatenate(firsts), np.concatenate(places)
+    return first, first + np.diff(place, append=_DRAWS * count), place.searchsorted(count * np.arange(_DRAWS))
 
 
 def alpha_and_beta(excess: Floats, benchmark: Floats, periods_per_year: float) -> tuple[float | None, float | None]:

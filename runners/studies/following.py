@@ -1,39 +1,39 @@
 """The slow part of a study of neighbours: follow each pair through the windows in which it was chosen."""
 
 import json
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...strategies.planning.planner import Legs
-from ...strategies.planning.plans import Plan
 from ...strategies.portfolio.neighbours import Neighbourhood
-from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PaperPair
+from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairPositions, PaperPairs
+from ...strategies.portfolio.pair_signals import Past
 from ...strategies.rebalancing.terms import Instrument
 from ...strategies.settings.fields import Settings, is_fitted
-from ...types import Floats, Stamps
+from ...types import Floats, Ints, Stamps
 from ..parallel.resume_cache import Runner
 
 # A task should outlast the sending and the storing of it, and still be little to lose.
-_FITS_A_TASK, _FILTERED_WINDOWS_A_TASK = 32, 512
+_FITS_A_TASK, _FILTERED_WINDOWS_A_TASK = 512, 4096
 
 
-class _Job(NamedTuple):
-    """One pair. Each leg's arrays are shared with its other pairs."""
+class FollowedWindow(NamedTuple):
+    """With an entry for each of a window's pairs."""
 
-    closes: tuple[Floats, Floats]
-    costs: tuple[Floats, Floats]
-    spans: list[tuple[int, int, Legs]]  # the bars of each of its windows, and the terms that a fit weighs
+    positions: PairPositions
+    reasons: list[str]
+    confidences: list[float]
 
 
-class FollowedPair(NamedTuple):
-    """By the number of the window. Of a plan, only the reason and the confidence are kept."""
+class _Window(NamedTuple):
+    """As one task sees it, with that task's numbers for the symbols."""
 
-    plans: dict[int, Plan]
-    positions: dict[int, Floats]
+    start: int
+    stop: int
+    pairs: Ints
+    instruments: dict[int, Instrument]
 
 
 def follow_pairs(
@@ -45,65 +45,68 @@ def follow_pairs(
     chosen: Sequence[Neighbourhood],
     settings: Settings,
     runner: Runner,
-) -> dict[tuple[int, int], FollowedPair]:
+) -> Iterator[FollowedWindow]:
     """`costs` are in the shape of `closes`, and `instruments` are each symbol's terms as each window begins."""
-    numbers: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for number, own in enumerate(chosen):
-        for first, second in own.pairs.tolist():
-            numbers[first, second].append(number)
-    closes_of, costs_of = (list(np.ascontiguousarray(each.T)) for each in (closes, costs))
-    batches: list[list[tuple[int, int]]] = []
-    room = 0
-    for pair in sorted(numbers):
-        if room <= 0:
-            batches.append([])
-            room = _FITS_A_TASK if is_fitted(settings) else _FILTERED_WINDOWS_A_TASK
-        batches[-1].append(pair)
-        room -= len(numbers[pair])
-
-    def job(pair: tuple[int, int]) -> _Job:
-        one, other = pair
-        spans: list[tuple[int, int, Legs]] = [
-            (windows[n].start, windows[n].stop, (instruments[n][one], instruments[n][other]) if instruments else None)
-            for n in numbers[pair]
-        ]
-        return _Job((closes_of[one], closes_of[other]), (costs_of[one], costs_of[other]), spans)
-
-    tasks = [(dates.values, list(map(job, batch)), settings) for batch in batches]
-    followed = {}
-    for batch, outcome in zip(batches, runner.run(_work, tasks, "Following pairs"), strict=True):
-        end = outcome.index(b"\n")
-        rows = np.frombuffer(outcome, "<f8", offset=end + 1).reshape(-1, POSITION_COLUMNS)
-        for pair, plans in zip(batch, json.loads(outcome[:end]), strict=True):
-            followed[pair] = FollowedPair({}, {})
-            for number, (reason, confidence) in zip(numbers[pair], plans, strict=True):
-                length = windows[number].stop - windows[number].start
-                followed[pair].plans[number] = Plan(reason=reason, confidence=confidence)
-                followed[pair].positions[number], rows = rows[:length], rows[length:]
-    return followed
+    task_of = _share_out(chosen, _FITS_A_TASK if is_fitted(settings) else _FILTERED_WINDOWS_A_TASK)
+    closes_of, costs_of = (list(np.ascontiguousarray(each.T)) for each in (closes, costs))  # the tasks share these
+    tasks = []
+    for task in range(max(each.max(initial=0) for each in task_of) + 1):
+        pairs = [own.pairs[owners == task] for own, owners in zip(chosen, task_of, strict=True)]
+        symbols = np.unique(np.concatenate(pairs))
+        own_windows = []
+        for number, window in enumerate(windows):
+            renumbered = symbols.searchsorted(pairs[number])
+            legs = np.unique(renumbered).tolist() if instruments else []
+            terms = {leg: instruments[number][symbols[leg]] for leg in legs}
+            own_windows.append(_Window(window.start, window.stop, renumbered, terms))
+        prices = [closes_of[symbol] for symbol in symbols], [costs_of[symbol] for symbol in symbols]
+        tasks.append((dates.values, *prices, own_windows, settings))
+    outcomes = [_by_window(outcome) for outcome in runner.run(_work, tasks, "Following pairs")]
+    return map(_joined, zip(*outcomes, strict=True), task_of)
 
 
-def _work(stamps: Stamps, jobs: Sequence[_Job], settings: Settings) -> bytes:
+def _share_out(chosen: Sequence[Neighbourhood], size: int) -> list[Ints]:
+    """For each window, the task of each of its pairs. A pair has one task, and a task about `size` windows of pairs."""
+    symbols = len(chosen[0].volatilities)
+    keys = [own.pairs[:, 0] * symbols + own.pairs[:, 1] for own in chosen]
+    known, counts = np.unique(np.concatenate(keys), return_counts=True)
+    tasks = np.unique((counts.cumsum() - counts) // size, return_inverse=True)[1]
+    return [tasks[known.searchsorted(own)] for own in keys]
+
+
+def _work(
+    stamps: Stamps, closes_of: list[Floats], costs_of: list[Floats], windows: Sequence[_Window], settings: Settings
+) -> bytes:
     """A line of JSON, and then the positions as little-endian doubles."""
-    positions: list[Floats] = []
-    plans = [_follow(stamps, job, settings, positions) for job in jobs]
-    return json.dumps(plans).encode() + b"\n" + np.concatenate(positions).astype("<f8").tobytes()
-
-
-def _follow(stamps: Stamps, job: _Job, settings: Settings, positions: list[Floats]) -> list[tuple[str, float]]:
-    pair = PaperPair(settings)
-    plans: list[tuple[str, float]] = []
-    closes, costs = np.column_stack(job.closes), np.column_stack(job.costs)
-    later = job.spans[::-1]
-    reached = -1
-    while later:
-        start, stop, legs = later.pop()
+    closes, costs = np.array(closes_of).T, np.array(costs_of).T
+    paper = PaperPairs(settings)
+    records, positions = [], []
+    for start, stop, pairs, instruments in windows:
         today = pd.Timestamp(stamps[start]).date()
-        plan = pair.begin_window(stamps[:start], closes[:start], today, legs, continuing=start == reached)
-        plans.append((plan.reason, plan.confidence))
-        while pair.runs_on and later and later[-1][0] == stop:  # one call is quicker
-            _, stop, _ = later.pop()
-            plans.append(plans[-1])
-        positions.append(pair.follow(closes[start:stop], costs[start:stop]))
-        reached = stop
-    return plans
+        plans = paper.begin_window(pairs, Past(stamps[:start], closes[:start], today, instruments))
+        records.append((stop - start, [plan.reason for plan in plans], [plan.confidence for plan in plans]))
+        if plans:
+            positions.append(np.ascontiguousarray(paper.follow(closes[start:stop], costs[start:stop]), "<f8").data)
+    return b"".join([json.dumps(records).encode(), b"\n", *positions])
+
+
+_Part = tuple[Floats, list[str], list[float]]
+
+
+def _by_window(outcome: bytes) -> Iterator[_Part]:
+    end = outcome.index(b"\n")
+    doubles = np.frombuffer(outcome, "<f8", offset=end + 1)
+    for bars, reasons, confidences in json.loads(outcome[:end]):
+        size = POSITION_COLUMNS * bars * len(reasons)
+        yield doubles[:size].reshape(POSITION_COLUMNS, bars, len(reasons)), reasons, confidences
+        doubles = doubles[size:]
+
+
+def _joined(parts: Sequence[_Part], task_of: Ints) -> FollowedWindow:
+    """The tasks' parts of one window, in the order of its pairs."""
+    order = np.argsort(np.argsort(task_of, kind="stable"))
+    positions = np.concatenate([part[0] for part in parts], axis=2).take(order, axis=2)
+    reasons = [reason for part in parts for reason in part[1]]
+    confidences = [confidence for part in parts for confidence in part[2]]
+    places = order.tolist()
+    return FollowedWindow(PairPositions.of(positions), [reasons[k] for k in places], [confidences[k] for k in places])

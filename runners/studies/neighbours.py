@@ -9,7 +9,7 @@ import itertools
 import json
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,8 +26,8 @@ from ...strategies.portfolio.baselines import distance_signals, equal_weight_sig
 from ...strategies.portfolio.neighbours import Members, Neighbourhood, Universe, choose_neighbours
 from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.portfolio.net_rule import NetLimits, NetSignal
-from ...strategies.portfolio.netting import Netting, SymbolsNow
-from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairPositions
+from ...strategies.portfolio.netting import Netted, Netting, SymbolsNow
+from ...strategies.portfolio.pair_positions import places_among
 from ...strategies.portfolio.tilts import tilting
 from ...strategies.portfolio.timeline import TableTimeline, carried_forward, label
 from ...strategies.rebalancing.terms import Instrument
@@ -39,7 +39,7 @@ from ..parallel.tasks import one_blas_thread
 from ..screens.universe import Groups, anomalies_in, group_columns, named_groups
 from ..windows.splits import split_dates
 from .account import NettingRecord, Portfolio
-from .following import FollowedPair, follow_pairs
+from .following import FollowedWindow, follow_pairs
 from .result import StudyResult
 from .selection import no_pairs, skipped_dates, window_failures
 from .slots import Chains, fx_rates_of
@@ -80,7 +80,7 @@ class _BarTerms(NamedTuple):
 class _Netted(NamedTuple):
     rule: NetRule
     record: NettingRecord
-    by_window: list[dict[str, Floats]]  # columns of the table of windows, with a row for each pair
+    by_window: list[dict[str, Sequence[object] | Floats]]  # columns of the table of windows, with a row for each pair
 
     @classmethod
     def of(
@@ -88,7 +88,7 @@ class _Netted(NamedTuple):
         bars: _Bars,
         terms: _BarTerms,
         chosen: Sequence[Neighbourhood],
-        followed: dict[tuple[int, int], FollowedPair],
+        followed: Iterable[FollowedWindow],
         settings: Settings,
         limits: NetLimits,
     ) -> Self:
@@ -98,51 +98,60 @@ class _Netted(NamedTuple):
         targets, bands = np.empty((2, len(bars.dates) - first, symbols))
         probability = np.empty(len(targets))
         by_window = []
-        for number, (window, own) in enumerate(zip(bars.windows, chosen, strict=True)):
-            positions = np.empty((window.stop - window.start, len(own.pairs), POSITION_COLUMNS))
-            for place, (one, other) in enumerate(own.pairs.tolist()):
-                positions[:, place] = followed[one, other].positions[number]
-            legs = np.empty((*positions.shape[:2], 2))
-            for step, bar in enumerate(range(window.start, window.stop)):
-                now = SymbolsNow(bars.latest[bar], bars.stopped[bar], terms.costs[bar], terms.shortable[bar - first])
-                targets[bar - first], bands[bar - first], _ = netting.step(own, PairPositions.of(positions[step]), now)
-                legs[step] = netting.legs
-                probability[bar - first] = netting.probability
-            by_window.append(tally.add(window, own.pairs, legs))
-        drifted = np.vstack([np.zeros(symbols), targets[:-1]]) * tally.growth[first : len(bars.dates)]
-        record = NettingRecord(probability, *tally.by_bar(), np.abs(targets - drifted).sum(axis=1))
+        for window, own, (positions, reasons, confidences) in zip(bars.windows, chosen, followed, strict=True):
+            rows = slice(window.start - first, window.stop - first)
+            now = SymbolsNow(bars.latest[window], bars.stopped[window], terms.costs[window], terms.shortable[rows])
+            netted = netting.step(own, positions, now)
+            targets[rows] = netted.targets
+            bands[rows] = netted.bands
+            probability[rows] = netted.probability
+            plans = {
+                "traded": np.array(confidences) > 0,
+                "confidence": confidences,
+                "reason": np.array(reasons, object),
+            }
+            by_window.append(plans | tally.add(window, own.pairs, netted))
+        record = NettingRecord(probability, *tally.by_bar())
         windows = np.repeat(np.arange(len(chosen)), [window.stop - window.start for window in bars.windows])
         rule = NetRule.of(NetSignal.of(targets, bands), [own.risks for own in chosen], windows, limits, settings)
         return cls(rule, record, by_window)
 
 
 class _PairTally:
-    """What the pairs' targets would have earned, and how much they would have traded if each kept to itself."""
+    """What the pairs' targets would have earned, and how much they would have traded, apart and netted."""
 
     def __init__(self, bars: _Bars, settings: Settings) -> None:
-        moves = np.nan_to_num(bars.latest[1:] / bars.latest[:-1], nan=1.0)
-        self.growth = np.pad(moves, [(1, 2), (0, 0)], constant_values=1.0)
+        self._latest = bars.latest
         self._delay = 1 if settings.fill == "close" else 2
-        self._last: dict[tuple[int, ...], Floats] = {}
-        self._held: list[Ints] = []
-        self._turnover: list[Floats] = []
+        self._pairs = np.empty((0, 2), np.intp)
+        self._legs = np.zeros((2, 0))
+        self._targets = np.zeros((1, bars.latest.shape[1]))
+        self._by_bar: list[tuple[Ints, Floats, Floats]] = []
 
-    def add(self, window: slice, pairs: Ints, legs: Floats) -> dict[str, Floats]:
-        keys = list(map(tuple, pairs.tolist()))
-        opening = np.array([self._last.pop(key, np.zeros(2)) for key in keys]).reshape(1, -1, 2)
-        drifted = np.concatenate([opening, legs[:-1]]) * self.growth[window][:, pairs]
-        self._turnover.append(np.abs(legs - drifted).sum(axis=(1, 2)))
-        self._turnover[-1][0] += sum(np.abs(dropped).sum() for dropped in self._last.values())
-        self._last = dict(zip(keys, legs[-1], strict=True))
-        self._held.append(legs.any(axis=2).sum(axis=1))
-        returns = self.growth[window.start + self._delay : window.stop + self._delay][:, pairs] - 1
+    def add(self, window: slice, pairs: Ints, netted: Netted) -> dict[str, Floats]:
+        legs, bars = netted.legs, len(netted.targets)
+        growth = np.ones((bars + self._delay, self._latest.shape[1]))
+        prices = self._latest[window.start - 1 : window.stop + self._delay]
+        growth[: len(prices) - 1] = np.nan_to_num(prices[1:] / prices[:-1], nan=1.0)
+        by_leg = np.array([growth.take(leg, axis=1) for leg in pairs.T])
+
+        earlier = places_among(pairs, self._pairs)
+        opening = np.pad(self._legs, [(0, 0), (0, 1)])[:, None, earlier]
+        apart = np.abs(legs - np.concatenate([opening, legs[:, :-1]], axis=1) * by_leg[:, :bars]).sum(axis=(0, 2))
+        apart[0] += np.abs(np.delete(self._legs, earlier[earlier >= 0], axis=1)).sum()
+        drifted = np.concatenate([self._targets, netted.targets[:-1]]) * growth[:bars]
+        self._by_bar.append((legs.any(axis=0).sum(axis=1), apart, np.abs(netted.targets - drifted).sum(axis=1)))
+        self._pairs = pairs
+        self._legs = legs[:, -1]
+        self._targets = netted.targets[-1:]
         return {
-            "mean_gross": np.abs(legs).sum(axis=2).mean(axis=0),
-            "contribution": (legs * returns).sum(axis=(0, 2)),
+            "mean_gross": np.abs(legs).sum(axis=0).mean(axis=0),
+            "contribution": (legs * (by_leg[:, self._delay :] - 1)).sum(axis=(0, 1)),
         }
 
-    def by_bar(self) -> tuple[Ints, Floats]:
-        return np.concatenate(self._held), np.concatenate(self._turnover)
+    def by_bar(self) -> tuple[Ints, Floats, Floats]:
+        held, apart, netted = map(np.concatenate, zip(*self._by_bar, strict=True))
+        return held, apart, netted
 
 
 def study_neighbours(
@@ -159,7 +168,7 @@ def study_neighbours(
 
     chosen = _choose_all(bars, Universe.of(names, members, count), settings, runner)
 
-    def follow(policy: Settings) -> tuple[dict[tuple[int, int], FollowedPair], _Netted]:
+    def follow(policy: Settings) -> _Netted:
         followed = follow_pairs(
             bars.dates, bars.closes, terms.costs, bars.windows, terms.instruments, chosen, policy, runner
         )
@@ -167,14 +176,13 @@ def study_neighbours(
         if policy.long_only:
             signals = tilting(netted.rule.signals, held.target * ~bars.ended[bars.windows[0].start :])
             netted = netted._replace(rule=netted.rule._replace(signals=signals))
-        return followed, netted
+        return netted
 
-    followed, netted = follow(settings)
-    windows = _window_table(bars, names, chosen, followed, netted.by_window, settings)
-    del followed
+    netted = follow(settings)
+    windows = _window_table(bars, names, chosen, netted.by_window, settings)
     rules: dict[str, Rule] = {"strategy": netted.rule, **_baselines(bars, members, held, settings)}
     if (adaptive := with_policy(settings, "adaptive")) != settings:
-        rules["adaptive"] = follow(adaptive)[1].rule
+        rules["adaptive"] = follow(adaptive).rule
     stopped_while_wanted = bars.stopped[bars.windows[0].start + 1 :] & (netted.rule.signals.target[:-1] != 0)
     portfolio = Portfolio(
         market=market,
@@ -294,26 +302,22 @@ def _window_table(
     bars: _Bars,
     names: Sequence[str],
     chosen: Sequence[Neighbourhood],
-    followed: dict[tuple[int, int], FollowedPair],
-    figures: Sequence[dict[str, Floats]],
+    figures: Sequence[dict[str, Sequence[object] | Floats]],
     settings: Settings,
 ) -> pd.DataFrame:
-    parts = []
-    for number, (window, own) in enumerate(zip(bars.windows, chosen, strict=True)):
-        plans = [followed[one, other].plans[number] for one, other in own.pairs.tolist()]
-        columns: dict[str, object] = {
-            "pair": list(map(label, own.labels(names))),
-            "train_start": bars.dates[0 if settings.expanding else window.start - settings.train],
-            "train_end": bars.dates[window.start - 1],
-            "test_start": bars.dates[window.start],
-            "test_end": bars.dates[window.stop - 1],
-            "correlation": own.correlations,
-            "traded": [plan.confidence > 0 for plan in plans],
-            "confidence": [plan.confidence for plan in plans],
-            "reason": [plan.reason for plan in plans],
-        }
-        parts += [pd.DataFrame(columns | figures[number])] * bool(plans)
-    return pd.concat(parts).set_index("pair")
+    counts = [len(own.pairs) for own in chosen]
+    starts, stops = np.repeat([(window.start, window.stop) for window in bars.windows], counts, axis=0).T
+    filled = [own for own, count in zip(figures, counts, strict=True) if count]
+    columns = {
+        "pair": [label(pair) for own in chosen for pair in own.labels(names)],
+        "train_start": bars.dates[0 * starts if settings.expanding else starts - settings.train],
+        "train_end": bars.dates[starts - 1],
+        "test_start": bars.dates[starts],
+        "test_end": bars.dates[stops - 1],
+        "correlation": np.concatenate([own.correlations for own in chosen]),
+        **{name: np.concatenate([own[name] for own in filled]) for name in filled[0]},
+    }
+    return pd.DataFrame(columns).set_index("pair")
 
 
 def _pair_table(windows: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """A bank of Kalman filters for a partly cointegrated spread, weighed by Bayes' rule; see docs/adaptive.md.
 
-`step` is the whole filter. Its loops over the models run in two ways that agree to the last bit: compiled, with each
-index a number, or in NumPy, with one index that stands for all the models.
+`learn` and `reading` are the whole filter. Their loops over the models run in two ways that agree to the last bit:
+compiled, with each index a number, or in NumPy, with one index that stands for all the models.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Sequence
+from types import EllipsisType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,9 @@ _OFFSETS = (-1, 0, 1)  # of a hedge ratio from its centre, in prior deviations o
 _SPEEDS = (4, 8, 16, 32, 64, 128)  # a year
 _WALK_SHARES = (0.0, 0.25, 0.5, 0.75)  # the random walk's part of the shock's variance
 _HEDGES = 2 * len(_OFFSETS)
-MODELS = _HEDGES * len(_SPEEDS) * len(_WALK_SHARES)
+_KINDS = len(_SPEEDS) * len(_WALK_SHARES)  # the models of one hedge ratio, which lie side by side
+MODELS = _HEDGES * _KINDS
+_HEDGE_OF = np.arange(MODELS, dtype=np.uintp) // _KINDS
 _TRENDS = (-2.0, -1.0, 1.0, 2.0)  # a broken spread's yearly drift, over its yearly volatility
 _YEARS_BETWEEN_CHANGES = 16
 _YEARS_OF_HEDGE_MOVES = 0.25
@@ -60,62 +64,164 @@ class ReadingColumns(NamedTuple):
     trending: Floats
 
 
-# The rows of `Bank.models`. What each model assumes: its speed k a bar, log(kappa) a bar, k (1 - k), the part of the
+# The rows of `models`. What each model assumes: its speed k a bar, log(kappa) a bar, k (1 - k), the part of the
 # shock's variance that reverts, the stationary variance of that part over the shock's, and the prior weight.
 SPEED, LOG_SPEED, PULL, REVERTING, STATIONARY, PRIOR = range(6)
 # What it has learnt: its weight, the reverting part now and a bar ago, and the variance of the error in that. What
-# follows from the latest bar: its hedge ratio, stationary variance, terms of the drift and slope, and shock variance.
-WEIGHT, MEAN, OLD_MEAN, ERROR, RATIO, RESTING, FALL, SLOPE, VARIANCE = range(6, 15)
-# The entries of `Bank.totals`.
-NO_REVERSION, HEDGE, HEDGE_MOVES, RUNNING = range(4)
+# follows from the latest bar: its hedge ratio and shock variance, and its terms of the sums that make a reading.
+WEIGHT, MEAN, OLD_MEAN, ERROR, RATIO, VARIANCE, SPEEDS, LEVEL, RESTING, FALL, SLOPE = range(6, 17)
+
+# The state of the filter, which `learn` changes in place. In a record the compiler knows every size and place.
+Bank = np.void
+BANK = np.dtype(
+    [
+        ("models", float, (SLOPE + 1, MODELS)),
+        ("ratios", float, (_HEDGES,)),
+        ("log_ratios", float, (_HEDGES,)),  # of their sizes
+        ("trend_odds", float, (len(_TRENDS),)),  # of each trend, against the whole bank
+        ("running", float),
+        ("no_reversion", float),
+        ("probability", float),
+        ("hedge", float),
+        ("log_hedge", float),
+        ("hedge_moves", float),
+        ("periods_per_year", float),
+        ("last", float, (2,)),  # log prices
+        # A `Garch`, but for its ring of products, of which only the length is here:
+        ("forecast", float, (3,)),
+        ("usual", float, (3,)),
+        ("products", np.int64),
+        ("seen", float, (1,)),
+        ("training", np.int64),
+        ("news", float),
+        ("persistence", float),
+    ]
+)
 
 
-class Bank(NamedTuple):
-    """The state of the filter, which `step` changes in place. Its size is fixed."""
-
-    garch: Garch
-    models: Floats
-    hedge_of: np.ndarray  # each model's column of `hedges`
-    hedges: Floats  # the ratios, and the logarithms of their sizes
-    totals: Floats
-    trend_odds: Floats  # of each trend, against the whole bank
-    periods_per_year: float
-
-    @classmethod
-    def before(cls, returns: Floats, periods_per_year: float, *, expanding: bool = False) -> Self:
-        """The state before the first of the training `returns`, which must then be given to `step` in order."""
-        hedge, yearly, walk = np.array(list(itertools.product(range(_HEDGES), _SPEEDS, _WALK_SHARES))).T
-        hedge_of = hedge.astype(np.uintp)
-        speed = -np.expm1(-yearly / periods_per_year)
-        prior = (1 + np.tile(_OFFSETS, 2)[hedge_of] ** 2 / 4) ** -2.5 * np.exp(6 * walk)
-        models = np.zeros((VARIANCE + 1, MODELS))
-        models[SPEED], models[LOG_SPEED], models[PULL] = speed, np.log(yearly / periods_per_year), speed * (1 - speed)
-        models[REVERTING], models[STATIONARY] = 1 - walk, (1 - walk) / (speed * (2 - speed))
-        models[PRIOR] = prior / (2 * prior.sum())
-        garch = Garch.before(returns, periods_per_year, expanding=expanding)
-        hedges, totals, trend_odds = np.zeros((2, _HEDGES)), np.zeros(RUNNING + 1), np.zeros(len(_TRENDS))
-        return cls(garch, models, hedge_of, hedges, totals, trend_odds, float(periods_per_year))
+def new_bank(garch: Garch, periods_per_year: float, logs: Floats) -> Bank:
+    """The state at the first training bar, whose log prices are `logs`."""
+    bank: Bank = np.zeros(1, BANK)[0]
+    bank["models"][: PRIOR + 1] = _assumptions(periods_per_year)
+    bank["periods_per_year"] = periods_per_year
+    bank["last"] = logs
+    for name, value in (garch._asdict() | {"products": len(garch.products)}).items():
+        bank[name] = value
+    return bank
 
 
-Adder = Callable[[float, Any], float]
+def garch_of(bank: Bank, ring: Floats) -> Garch:
+    """Views of the bank, and of as much of `ring` as it uses."""
+    products = ring[: bank["products"]]
+    return Garch(
+        bank["forecast"], bank["usual"], products, bank["seen"], bank["training"], bank["news"], bank["persistence"]
+    )
 
 
-def step(bank: Bank, r1: float, r2: float, each: Iterable[Any], add: Adder) -> FilterReading:
-    """Take in one bar's log returns. `each` indexes every model once, and `add` adds the terms there to a total."""
-    if bank.models.shape[1] != MODELS:  # once the compiler knows the width, it can take several models at a time
-        raise ValueError("The bank has the wrong number of models.")
-    if not bank.totals[RUNNING] and _has_a_spread(bank.garch.usual):
+@functools.lru_cache(maxsize=16)
+def _assumptions(periods_per_year: float) -> Floats:
+    offset, yearly, walk = np.array(list(itertools.product(_OFFSETS * 2, _SPEEDS, _WALK_SHARES))).T
+    speed = -np.expm1(-yearly / periods_per_year)
+    prior = (1 + offset**2 / 4) ** -2.5 * np.exp(6 * walk)
+    models = np.empty((PRIOR + 1, MODELS))
+    models[SPEED] = speed
+    models[LOG_SPEED] = np.log(yearly / periods_per_year)
+    models[PULL] = speed * (1 - speed)
+    models[REVERTING] = 1 - walk
+    models[STATIONARY] = (1 - walk) / (speed * (2 - speed))
+    models[PRIOR] = prior / (2 * prior.sum())
+    return models
+
+
+Sums = Sequence[float]
+Indexer = Callable[[], Iterable[Any]]
+Adder = Callable[[Bank, int], Sums]
+
+
+def each_by_model() -> range:
+    """A function, so that the compiler sees the bounds of each loop, and takes several models at a time."""
+    return range(MODELS)
+
+
+def each_at_once() -> Iterable[EllipsisType]:
+    return (...,)
+
+
+def sums_by_model(bank: Bank, row: int) -> Sums:
+    """A row's total for each hedge ratio. The six do not wait for each other, as the terms of one sum must."""
+    models = bank["models"]
+    a = b = c = d = e = f = 0.0
+    for j in range(_KINDS):
+        a += models[row, j]
+        b += models[row, j + _KINDS]
+        c += models[row, j + 2 * _KINDS]
+        d += models[row, j + 3 * _KINDS]
+        e += models[row, j + 4 * _KINDS]
+        f += models[row, j + 5 * _KINDS]
+    return a, b, c, d, e, f
+
+
+def sums_at_once(bank: Bank, row: int) -> Sums:
+    """The same in NumPy, whose `sum` takes another order and rounds differently."""
+    return np.add.accumulate(bank["models"][row].reshape(_HEDGES, _KINDS), axis=1)[:, -1].tolist()
+
+
+def learn(bank: Bank, garch: Garch, r1: float, r2: float, each: Indexer, add: Adder) -> bool:
+    """Take in one bar's log returns, and say whether there is a spread to read. `each` indexes every model once."""
+    if not bank["running"] and _has_a_spread(bank["usual"]):
         _start(bank, each)
-    evidence = _score_and_filter(bank, r1, r2, each, add) if bank.totals[RUNNING] else 0.0
-    renew(bank.garch, r1, r2)
-    if not (bank.totals[RUNNING] and _has_a_spread(bank.garch.usual)):
-        bank.totals[RUNNING] = 0.0
-        return FilterReading(
-            0.0, math.nan, 0.0, 0.0, math.nan, math.nan, math.nan, math.nan, math.nan, 0.0, math.nan, 0.0
-        )
+    evidence = _score_and_filter(bank, r1, r2, each, add) if bank["running"] else 0.0
+    renew(garch, r1, r2)
+    if not (bank["running"] and _has_a_spread(bank["usual"])):
+        bank["running"] = 0.0
+        return False
     _renew_hedges(bank, each)
     _forget(bank, evidence, each)
-    return _average(bank, each, add)
+    _average_hedges(bank, add)
+    return True
+
+
+def reading(bank: Bank, each: Indexer, add: Adder) -> FilterReading:
+    models = bank["models"]
+    (s11, s12, s22), (h11, h12, h22) = _entries(bank["usual"]), _entries(bank["forecast"])
+    for j in each():
+        weight, variance = models[WEIGHT, j], models[VARIANCE, j]
+        pull = weight * models[PULL, j] / variance
+        models[SPEEDS, j] = weight * models[LOG_SPEED, j]
+        models[LEVEL, j] = weight * models[MEAN, j]
+        models[RESTING, j] = weight * models[STATIONARY, j] * spread_variance(s11, s12, s22, models[RATIO, j])
+        models[FALL, j] = pull * models[MEAN, j]
+        models[SLOPE, j] = pull * np.maximum(models[REVERTING, j] * variance - models[SPEED, j] * models[ERROR, j], 0.0)
+    probability, hedge = float(bank["probability"]), float(bank["hedge"])
+    falls = add(bank, FALL)
+    odds = 0.0
+    for place in range(len(_TRENDS)):
+        odds += float(bank["trend_odds"][place])
+    return FilterReading(
+        probability=probability,
+        hedge_ratio=hedge,
+        drift=_weighted(falls, bank["ratios"]) * (h12 - hedge * h22) - _total(falls) * (h11 - hedge * h12),
+        slope=_total(add(bank, SLOPE)),
+        half_life=math.log(2) / math.exp(_total(add(bank, SPEEDS)) / probability),
+        z=_total(add(bank, LEVEL)) / math.sqrt(probability * _total(add(bank, RESTING))),
+        h11=h11,
+        h12=h12,
+        h22=h22,
+        hedge_moves=bank["hedge_moves"],
+        usual_variance=spread_variance(s11, s12, s22, hedge),
+        trending=odds / (1 + odds),
+    )
+
+
+def _total(sums: Sums) -> float:
+    return (sums[0] + sums[1] + sums[2]) + (sums[3] + sums[4] + sums[5])
+
+
+def _weighted(sums: Sums, weights: Floats) -> float:
+    total = 0.0
+    for hedge, own in enumerate(sums):
+        total += own * float(weights[hedge])
+    return total
 
 
 def _entries(covariance: Floats) -> tuple[float, float, float]:
@@ -127,38 +233,42 @@ def _has_a_spread(usual: Floats) -> bool:
     return min(s11, s22) > _LEAST_VARIANCE and s12 * s12 < (1 - _LEAST_INDEPENDENCE) * s11 * s22
 
 
-def _start(bank: Bank, each: Iterable[Any]) -> None:
+def _start(bank: Bank, each: Indexer) -> None:
     _renew_hedges(bank, each)
-    models, totals = bank.models, bank.totals
-    (s11, s12, s22), (h11, h12, h22) = _entries(bank.garch.usual), _entries(bank.garch.forecast)
-    for j in each:
+    models = bank["models"]
+    (s11, s12, s22), (h11, h12, h22) = _entries(bank["usual"]), _entries(bank["forecast"])
+    for j in each():
         ratio = models[RATIO, j]
         models[WEIGHT, j], models[MEAN, j], models[OLD_MEAN, j] = models[PRIOR, j], 0.0, 0.0
         models[ERROR, j] = models[STATIONARY, j] * spread_variance(s11, s12, s22, ratio)
         models[VARIANCE, j] = spread_variance(h11, h12, h22, ratio)
-    totals[NO_REVERSION], totals[HEDGE_MOVES], totals[RUNNING] = 0.5, 0.0, 1.0
-    totals[HEDGE] = math.copysign(math.sqrt(math.sqrt(s11 / s22)), s12)  # the prior's geometric mean
-    bank.trend_odds[:] = 0.0
+    bank["no_reversion"], bank["hedge_moves"], bank["running"] = 0.5, 0.0, 1.0
+    bank["log_hedge"] = math.log(s11 / s22) / 4  # the prior's mean
+    bank["hedge"] = math.copysign(math.exp(bank["log_hedge"]), s12)
+    for place in range(len(_TRENDS)):
+        bank["trend_odds"][place] = 0.0
 
 
-def _renew_hedges(bank: Bank, each: Iterable[Any]) -> None:
+def _renew_hedges(bank: Bank, each: Indexer) -> None:
     """Three ratios about the ratio of the volatilities, and three about 1."""
-    s11, s12, s22 = _entries(bank.garch.usual)
-    deviation, hedges = math.sqrt(1 - s12 * s12 / (s11 * s22)) / 3, bank.hedges
-    for first, centre in ((0, 0.5 * math.log(s11 / s22)), (len(_OFFSETS), 0.0)):
-        for place, offset in enumerate(_OFFSETS):
-            size = centre + offset * deviation
-            hedges[0, first + place], hedges[1, first + place] = math.copysign(math.exp(size), s12), size
-    ratios, models, hedge_of = hedges[0], bank.models, bank.hedge_of
-    for j in each:
-        models[RATIO, j] = ratios[hedge_of[j]]
+    s11, s12, s22 = _entries(bank["usual"])
+    deviation = math.sqrt(1 - s12 * s12 / (s11 * s22)) / 3
+    factor = math.exp(deviation)
+    ratios, log_ratios = bank["ratios"], bank["log_ratios"]
+    for first, centre, size in ((0, math.sqrt(s11 / s22), 0.5 * math.log(s11 / s22)), (len(_OFFSETS), 1.0, 0.0)):
+        for place, scale in enumerate((1 / factor, 1.0, factor)):
+            ratios[first + place] = math.copysign(centre * scale, s12)
+            log_ratios[first + place] = size + _OFFSETS[place] * deviation
+    models = bank["models"]
+    for j in each():
+        models[RATIO, j] = ratios[_HEDGE_OF[j]]
 
 
-def _score_and_filter(bank: Bank, r1: float, r2: float, each: Iterable[Any], add: Adder) -> float:
+def _score_and_filter(bank: Bank, r1: float, r2: float, each: Indexer, add: Adder) -> float:
     """Returns the bar's likelihood under the whole bank, over that under no reversion."""
-    models, (h11, h12, h22) = bank.models, _entries(bank.garch.forecast)
+    models, (h11, h12, h22) = bank["models"], _entries(bank["forecast"])
     tails = 4 + (h22 * r1 * r1 - 2 * h12 * r1 * r2 + h11 * r2 * r2) / (h11 * h22 - h12 * h12)
-    for j in each:
+    for j in each():
         speed, pull, variance, error = models[SPEED, j], models[PULL, j], models[VARIANCE, j], models[ERROR, j]
         move, mean = r1 - models[RATIO, j] * r2, models[MEAN, j]
         # The forecast that is scored is two bars old, so that bid-ask bounce earns nothing.
@@ -170,10 +280,8 @@ def _score_and_filter(bank: Bank, r1: float, r2: float, each: Iterable[Any], add
         models[WEIGHT, j], models[OLD_MEAN, j] = weight, mean
         models[MEAN, j] = mean - expected_fall + gain * (move + expected_fall)
         models[ERROR, j] = (1 - speed) * (error - speed_error) + shock - gain * covariance
-    evidence, hedge = 0.0, float(bank.totals[HEDGE])
-    for j in each:
-        evidence = add(evidence, models[WEIGHT, j])
-    evidence += float(bank.totals[NO_REVERSION])
+    evidence = _total(add(bank, WEIGHT)) + float(bank["no_reversion"])
+    hedge = float(bank["hedge"])
     _weigh_trends(bank, r1 - hedge * r2, spread_variance(h11, h12, h22, hedge), tails, evidence)
     return evidence
 
@@ -186,8 +294,8 @@ def _misfit(fall: Any, move: Any, scale: Any) -> Any:
 
 def _weigh_trends(bank: Bank, move: float, variance: float, tails: float, evidence: float) -> None:
     """Shiryaev's test for a change. It stands outside the bank, whose forecasts it leaves as they are."""
-    odds, hazard = bank.trend_odds, 1 / (_YEARS_BETWEEN_CHANGES * bank.periods_per_year)
-    unit, total = math.sqrt(variance / bank.periods_per_year), 0.0
+    odds, hazard = bank["trend_odds"], 1 / (_YEARS_BETWEEN_CHANGES * bank["periods_per_year"])
+    unit, total = math.sqrt(variance / bank["periods_per_year"]), 0.0
     for place, trend in enumerate(_TRENDS):
         odds[place] = after = float(odds[place]) / (evidence * _misfit(-trend * unit, move, variance * tails))
         total += after
@@ -195,12 +303,12 @@ def _weigh_trends(bank: Bank, move: float, variance: float, tails: float, eviden
         odds[place] = ((1 - hazard) * float(odds[place]) + hazard / len(_TRENDS)) / (1 - hazard + hazard * total)
 
 
-def _forget(bank: Bank, evidence: float, each: Iterable[Any]) -> None:
-    models, (s11, s12, s22), (h11, h12, h22) = bank.models, _entries(bank.garch.usual), _entries(bank.garch.forecast)
-    hazard = 1 / (_YEARS_BETWEEN_CHANGES * bank.periods_per_year)
+def _forget(bank: Bank, evidence: float, each: Indexer) -> None:
+    models, (s11, s12, s22), (h11, h12, h22) = bank["models"], _entries(bank["usual"]), _entries(bank["forecast"])
+    hazard = 1 / (_YEARS_BETWEEN_CHANGES * bank["periods_per_year"])
     survival = (1 - hazard) / evidence
-    bank.totals[NO_REVERSION] = survival * float(bank.totals[NO_REVERSION]) + hazard / 2
-    for j in each:
+    bank["no_reversion"] = survival * float(bank["no_reversion"]) + hazard / 2
+    for j in each():
         variance = spread_variance(h11, h12, h22, models[RATIO, j])
         resting = models[STATIONARY, j] * spread_variance(s11, s12, s22, models[RATIO, j])
         # After a change the model starts afresh, so its state is a mixture of what it knew and the prior.
@@ -210,42 +318,15 @@ def _forget(bank: Bank, evidence: float, each: Iterable[Any]) -> None:
         mean = part * models[MEAN, j]
         error = part * models[ERROR, j] + (1 - part) * (resting + mean * models[MEAN, j])
         models[WEIGHT, j], models[MEAN, j], models[ERROR, j] = weight, mean, error
-        models[OLD_MEAN, j], models[VARIANCE, j], models[RESTING, j] = part * models[OLD_MEAN, j], variance, resting
-        pull = weight * models[PULL, j] / variance
-        models[FALL, j] = pull * mean
-        models[SLOPE, j] = pull * np.maximum(models[REVERTING, j] * variance - models[SPEED, j] * error, 0.0)
+        models[OLD_MEAN, j], models[VARIANCE, j] = part * models[OLD_MEAN, j], variance
 
 
-def _average(bank: Bank, each: Iterable[Any], add: Adder) -> FilterReading:
-    models, totals, sizes = bank.models, bank.totals, bank.hedges[1]
-    (s11, s12, s22), (h11, h12, h22) = _entries(bank.garch.usual), _entries(bank.garch.forecast)
-    probability = log_hedge = log_speed = level = level_variance = fall = hedged_fall = slope = 0.0
-    for j in each:
-        weight = models[WEIGHT, j]
-        probability = add(probability, weight)
-        log_hedge = add(log_hedge, weight * sizes[bank.hedge_of[j]])
-        log_speed = add(log_speed, weight * models[LOG_SPEED, j])
-        level, level_variance = add(level, weight * models[MEAN, j]), add(level_variance, weight * models[RESTING, j])
-        fall, hedged_fall = add(fall, models[FALL, j]), add(hedged_fall, models[FALL, j] * models[RATIO, j])
-        slope = add(slope, models[SLOPE, j])
-
-    hedge = math.copysign(math.exp(log_hedge / probability), s12)
-    moved, newest = math.log(abs(hedge / totals[HEDGE])), min(1 / (_YEARS_OF_HEDGE_MOVES * bank.periods_per_year), 1.0)
-    totals[HEDGE_MOVES] += newest * (moved * moved - totals[HEDGE_MOVES])
-    totals[HEDGE], odds = hedge, 0.0
-    for place in range(len(_TRENDS)):
-        odds += float(bank.trend_odds[place])
-    return FilterReading(
-        probability=probability,
-        hedge_ratio=hedge,
-        drift=hedged_fall * (h12 - hedge * h22) - fall * (h11 - hedge * h12),
-        slope=slope,
-        half_life=math.log(2) / math.exp(log_speed / probability),
-        z=level / math.sqrt(probability * level_variance),
-        h11=h11,
-        h12=h12,
-        h22=h22,
-        hedge_moves=totals[HEDGE_MOVES],
-        usual_variance=spread_variance(s11, s12, s22, hedge),
-        trending=odds / (1 + odds),
-    )
+def _average_hedges(bank: Bank, add: Adder) -> None:
+    weights = add(bank, WEIGHT)
+    bank["probability"] = probability = _total(weights)
+    size = _weighted(weights, bank["log_ratios"]) / probability
+    moved = size - float(bank["log_hedge"])
+    newest = min(1 / (_YEARS_OF_HEDGE_MOVES * bank["periods_per_year"]), 1.0)
+    bank["hedge_moves"] += newest * (moved * moved - bank["hedge_moves"])
+    bank["log_hedge"] = size
+    bank["hedge"] = math.copysign(math.exp(size), bank["usual"][1])

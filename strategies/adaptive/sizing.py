@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...types import Floats
+from ...types import Flags, Floats
 from ..rebalancing.no_trade_band import BandCosts, half_width
-from ..rebalancing.signals import FLAT, Signal, SignalColumns, columns_of, signal_rows
+from ..rebalancing.signals import FLAT, Signal, SignalColumns, columns_of
 from ..rebalancing.terms import PairTerms
 from ..settings.fields import Settings
 from .bank import ReadingColumns
@@ -22,35 +22,63 @@ def adaptive_signals(
 ) -> Floats:
     """A row of `Signal` for each row of `FilterReading`, whose closes were `s1` and `s2`. `before` precedes them."""
     now = ReadingColumns._make(readings.T)
+    costs = costs or BandCosts.of(s1, s2, PairTerms.of(settings))
+    asked = spread_signals(now, settings, costs)
+    if settings.band:
+        asked = asked._replace(hedge_band=_hedge_band(now, asked, costs, settings))
+    rows = np.column_stack(asked)
+    rows[np.isnan(now.hedge_ratio)] = FLAT
+    if settings.exit_z is not None:
+        # There is no next fit to wait for, so a spread that passes `exit_z` is left until it is back at its mean.
+        asked = columns_of(rows)
+        asked.state[:] = sides_beyond(asked.z, settings.exit_z, before.state)
+        asked.share[asked.state != 0] = 0.0
+    return rows
+
+
+def spread_signals(now: ReadingColumns, settings: Settings, costs: BandCosts) -> SignalColumns:
+    """For readings of any shape, with no hedge band and no `exit_z`. The targets are NaN where there is no spread."""
     if settings.evidence == "ignore":
         given = np.where(now.probability > 0, now.probability, 1.0)
-        certain = np.ones(len(readings))
+        certain = np.ones_like(given)
         now = now._replace(probability=certain, drift=now.drift / given, slope=now.slope / given, trending=0 * certain)
     share = np.clip((_TREND_BELIEVED - now.trending) / (_TREND_BELIEVED - _TREND_IGNORED), 0, 1)
     ratio = now.hedge_ratio
     variance = spread_variance(now.h11, now.h12, now.h22, ratio)
     units = now.drift / (_aversion(settings) * variance)
-    rows = signal_rows(
-        len(readings),
+    band = none = np.zeros_like(units)
+    if settings.band:
+        units, band = _spread_band(now, units, variance, costs, settings)
+    return SignalColumns(
         share=share * (now.probability >= GATE) if settings.evidence == "gate" else share,
         target1=units,
         target2=-ratio * units,
-        in_money=settings.risk_aversion is not None,
+        in_money=none + (settings.risk_aversion is not None),
         beta=-ratio,
         load1=(now.h11 - ratio * now.h12) / variance,
         load2=(now.h12 - ratio * now.h22) / variance,
+        spread_band=band,
+        hedge_band=none,
         z=now.z,
+        state=none,
     )
-    asked = columns_of(rows)
-    if settings.band:
-        costs = costs or BandCosts.of(s1, s2, PairTerms.of(settings))
-        asked.target1[:], asked.spread_band[:] = _spread_band(now, units, variance, costs, settings)
-        asked.target2[:] = -ratio * asked.target1
-        asked.hedge_band[:] = _hedge_band(now, asked, costs, settings)
-    rows[np.isnan(ratio)] = FLAT
-    if settings.exit_z is not None:
-        _stop_out(asked, settings.exit_z, before.state)
-    return rows
+
+
+def sides_beyond(z: Floats, level: Floats | float, before: Floats | float = 0.0, seen: Flags | None = None) -> Floats:
+    """The sign of `z` from when it passes `level` until it is back at 0 or NaN, and otherwise 0. Each row is a bar.
+
+    `before` is the side before the first bar. A bar that is not `seen` changes nothing.
+    """
+    opening = np.broadcast_to(before, (1, *z.shape[1:]))
+    signs = np.concatenate([opening, np.sign(np.nan_to_num(z))])
+    beyond = np.concatenate([opening != 0, np.abs(z) > level])
+    bars = np.arange(len(signs)).reshape(-1, *[1] * (z.ndim - 1))
+    if seen is not None:
+        latest = np.maximum.accumulate(bars * np.insert(seen, 0, True, axis=0))
+        signs, beyond = (np.take_along_axis(each, latest, axis=0) for each in (signs, beyond))
+    crossed = np.maximum.accumulate(bars[1:] * (signs[1:] != signs[:-1]))
+    passed = np.maximum.accumulate(np.where(beyond, bars, -1))[1:]
+    return np.where(passed >= crossed, signs[1:], 0.0)
 
 
 def _aversion(settings: Settings) -> float:
@@ -84,10 +112,3 @@ def _hedge_band(now: ReadingColumns, asked: SignalColumns, costs: BandCosts, set
     moves = (held * size) ** 2 * (spread_variance(now.h11, now.h12, now.h22, 1.0) + now.hedge_moves)
     risk = _aversion(settings) * (load2**2 * now.h11 - 2 * load1 * load2 * now.h12 + load1**2 * now.h22)
     return half_width(np.abs(load2) * costs.first + np.abs(load1) * costs.second, moves, risk)
-
-
-def _stop_out(asked: SignalColumns, exit_z: float, side: float) -> None:
-    """There is no next fit to wait for, so a spread that passes `exit_z` is left until it is back at its mean."""
-    for bar, z in enumerate(asked.z.tolist()):
-        asked.state[bar] = side = np.sign(z) if abs(z) > exit_z or side * z > 0 else 0.0
-    asked.share[asked.state != 0] = 0.0

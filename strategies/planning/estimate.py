@@ -1,5 +1,6 @@
 """What one training window says about a pair."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +72,20 @@ def needed_estimate(dates: Dates, closes: Floats, settings: Settings) -> Estimat
     """
     if is_fitted(settings):
         return _estimate(dates, _logs(closes), settings, whole=False)
-    return Estimate(settings.periods_per_year or periods_per_year(dates), _logs(closes))
+    return Estimate(window_periods(dates, settings), _logs(closes))
+
+
+def window_periods(dates: Dates, settings: Settings) -> float:
+    """Bars a year, as these training dates show it."""
+    if isinstance(dates, np.ndarray):
+        return settings.periods_per_year or _periods_of_stamps(dates.tobytes(), dates.dtype.str)
+    return settings.periods_per_year or periods_per_year(dates)
+
+
+@functools.lru_cache(maxsize=4)
+def _periods_of_stamps(stamps: bytes, dtype: str) -> float:
+    """Most of a window's pairs have the same dates."""
+    return periods_per_year(np.frombuffer(stamps, dtype))
 
 
 def _logs(closes: Floats) -> Floats:
@@ -87,7 +101,7 @@ def _move_apart(logs: Floats) -> bool:
 
 
 def _estimate(dates: Dates, logs: Floats, settings: Settings, *, whole: bool) -> Estimate:
-    periods = settings.periods_per_year or periods_per_year(dates)
+    periods = window_periods(dates, settings)
     graded = settings.evidence == "graded" and settings.policy != "z-score"
     test, pvalue = None, 1.0
     try:

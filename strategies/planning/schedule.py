@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...types import Floats
 from ..adaptive.bank import FilterReading
-from ..adaptive.filtering import SpreadFilter
+from ..adaptive.filtering import SpreadFilters
 from ..rebalancing.signals import signal_rows
 from ..settings.fields import Settings
 from .adaptive_plan import AdaptivePlan, AdaptiveReader
@@ -54,7 +54,7 @@ class Schedule:
 
     def _read(self, follower: Follower, closes: Floats, costs: Floats | None) -> Iterator[Floats]:
         if isinstance(first := self.plans[0], AdaptivePlan):
-            SpreadFilter.expect(len(closes) + len(first.training_logs) * (len(self.plans) if first.afresh else 1))
+            SpreadFilters.expect(len(closes) + len(first.training_logs) * (len(self.plans) if first.afresh else 1))
         for plan, span in zip(self.plans, self.spans, strict=True):
             follower.begin(plan)
             runs_on = follower.reader.runs_on  # one filter through all the windows is quicker in one call

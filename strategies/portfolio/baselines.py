@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...types import Flags, Floats
+from ...types import Flags, Floats, Ints
+from ..adaptive.sizing import sides_beyond
 from ..rebalancing.liquidity import FEWEST_BARS
 from ..settings.fields import Settings
 from .neighbours import Members, closest
@@ -15,12 +16,20 @@ from .timeline import carried_forward
 _PAIRS, _ENTRY, _COHORTS = 20, 2.0, 6
 _MONTHS_A_YEAR = 12
 _SHORTEST_FORMATION = 20
+_RECENT_BARS = 2 * FEWEST_BARS  # enough to judge most symbols by
 
 
 def anchor_prices(closes: Floats, ended: Flags, settings: Settings) -> Floats:
     """The latest of `closes` for each symbol that buy and hold takes up on their last bar, and NaN for the rest."""
+    anchors = _anchors(closes[-_RECENT_BARS:], settings)
+    if (doubtful := np.isnan(anchors) & ~ended).any():
+        anchors[doubtful] = _anchors(closes[:, doubtful], settings)
+    return np.where(ended, np.nan, anchors)
+
+
+def _anchors(closes: Floats, settings: Settings) -> Floats:
     # A table leaves out a constant price, so one that has not moved yet would be held only with hindsight.
-    live = (np.fmax.reduce(closes) > np.fmin.reduce(closes)) & ~ended
+    live = np.fmax.reduce(closes) > np.fmin.reduce(closes)
     if settings.slippage_model == "liquidity":
         live &= np.count_nonzero(~np.isnan(closes), axis=0) > FEWEST_BARS
     last = len(closes) - 1 - np.argmax(~np.isnan(closes[::-1]), axis=0)
@@ -55,13 +64,14 @@ def distance_signals(
         usable = ~stopped[start - year : start].any(axis=0) & (np.ptp(formation, axis=0) > 0)
         scaled = formation / formation[0]
         pairs = closest(scaled, groups, usable, _PAIRS)
-        for pair in pairs:
-            deviation, prices = np.diff(scaled[:, pair]).std(ddof=1), latest[start - 1 : stop, pair]
-            traded = ~np.isnan(closes[start:stop, pair].sum(axis=1))
-            alive = np.logical_and.accumulate(~stopped[start:stop, pair].any(axis=1))
-            sides = _sides(np.diff(prices[1:] / prices[0])[:, 0], _ENTRY * deviation, traded, alive)
-            sizes = sides * gross / (2 * _COHORTS * len(pairs))
-            _add_pair(NetSignal(*(each[start - first :] for each in signals)), pair, sizes, prices[1:])
+        if len(pairs):
+            deviations, prices = np.diff(scaled[:, pairs])[..., 0].std(axis=0, ddof=1), latest[start - 1 : stop, pairs]
+            traded = ~np.isnan(closes[start:stop, pairs].sum(axis=2))
+            alive = np.logical_and.accumulate(~stopped[start:stop, pairs].any(axis=2))
+            # The first leg is bought from when the second is far above it until they cross.
+            sides = sides_beyond(np.diff(prices[1:] / prices[0])[..., 0], _ENTRY * deviations, seen=traded)
+            sizes = sides * alive * gross / (2 * _COHORTS * len(pairs))
+            _add_pairs(NetSignal(*(each[start - first :] for each in signals)), pairs, sizes, prices[1:])
     return _caught_up(signals, closes)
 
 
@@ -75,19 +85,12 @@ def _left_alone(shape: tuple[int, ...]) -> NetSignal:
     return NetSignal.of(np.zeros(shape), np.full(shape, np.inf))
 
 
-def _sides(gaps: Floats, entry: float, traded: Flags, alive: Flags) -> Floats:
-    """1 while the first leg is bought, which is from when the second is `entry` above it until they cross."""
-    side, sides = 0.0, []
-    for gap, can_trade in zip(gaps.tolist(), traded.tolist(), strict=True):
-        if can_trade and side * gap <= 0:
-            side = np.sign(gap) if abs(gap) > entry else 0.0
-        sides.append(side)
-    return np.array(sides) * alive
-
-
-def _add_pair(signals: NetSignal, pair: np.ndarray, sizes: Floats, prices: Floats) -> None:
+def _add_pairs(signals: NetSignal, pairs: Ints, sizes: Floats, prices: Floats) -> None:
     """An open pair's weights drift with its prices, and its series are traded only when it opens or closes."""
-    changes = np.diff(sizes, prepend=0.0, append=0.0) != 0
-    opened = np.maximum.accumulate(np.where(changes[:-1], np.arange(len(sizes)), 0))
-    signals.target[: len(sizes), pair] += sizes[:, None] * [1, -1] * prices / prices[opened]
-    signals.band[np.flatnonzero(changes[: len(signals.band)])[:, None], pair] = 0.0
+    changes = np.diff(sizes, axis=0, prepend=0.0, append=0.0) != 0
+    opened = np.maximum.accumulate(changes[:-1] * np.arange(len(sizes))[:, None])
+    weights = sizes[..., None] * [1, -1] * prices / np.take_along_axis(prices, opened[..., None], axis=0)
+    for place, symbol in enumerate(pairs.ravel().tolist()):  # a symbol may be in several
+        signals.target[: len(sizes), symbol] += weights[:, place // 2, place % 2]
+    bars, changed = changes[: len(signals.band)].nonzero()
+    signals.band[bars[:, None], pairs[changed]] = 0.0

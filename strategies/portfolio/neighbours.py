@@ -22,6 +22,7 @@ _BARS_OF_A_HOLIDAY = 5
 _SAME = 1 - 1e-10
 _LEAST_OWN_SHARE, _LEAST_VARIANCE = 1e-6, 1e-16
 _CELLS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Neighbourhood:
 
     def labels(self, names: Sequence[str]) -> list[tuple[str, str]]:
         """Each pair's symbols, in the table's order."""
-        return [(names[min(pair)], names[max(pair)]) for pair in self.pairs.tolist()]
+        return [(names[first], names[second]) for first, second in np.sort(self.pairs).tolist()]
 
     @cached_property
     def shares(self) -> Floats:
@@ -109,17 +110,28 @@ def choose_neighbours(stamps: Stamps, closes: Floats, stopped: Flags, universe: 
 
 def closest(paths: Floats, groups: Members, usable: Flags, count: int) -> np.ndarray:
     """The `count` pairs of columns with the least sum of squared differences. Copies do not count."""
-    squares = (paths**2).sum(axis=0)
-    found, distances = [np.empty((0, 2), int)], [np.empty(0)]
-    for rows, columns, products in _cross_products(paths, groups, usable):
-        apart = squares[rows, None] + squares[columns] - 2 * products
-        apart[(rows[:, None] >= columns) | (apart < (1 - _SAME) * len(paths))] = np.inf
-        least = np.argpartition(apart, min(count, apart.size - 1), axis=None)[:count]
-        row, column = np.unravel_index(least[np.isfinite(apart.flat[least])], apart.shape)
-        found.append(np.column_stack([rows[row], columns[column]]))
-        distances.append(apart[row, column])
-    pairs, first = np.unique(np.concatenate(found), axis=0, return_index=True)
-    return pairs[np.argsort(np.concatenate(distances)[first], kind="stable")[:count]]
+    squares, means = (paths**2).sum(axis=0), paths.mean(axis=0)
+    pairs, distances = np.empty((0, 2), int), np.empty(0)
+    for members in groups:
+        columns = np.asarray(members)[usable[members]]
+        columns = columns[np.argsort(means[columns])]
+        own = paths.T[columns]
+        for start in range(0, len(columns) - 1, _ROWS_AT_ONCE):
+            rows = columns[start : start + _ROWS_AT_ONCE]
+            # Paths are at least as far apart as their means, which rules out most of a large table.
+            worst = distances[-1] if len(distances) == count else np.inf
+            stop = means[columns].searchsorted(means[rows[-1]] + np.sqrt(worst / len(paths)), side="right")
+            later = columns[start:stop]
+            apart = squares[rows, None] + squares[later] - 2 * own[start : start + len(rows)] @ own[start:stop].T
+            apart[np.tri(*apart.shape, dtype=bool) | (apart < (1 - _SAME) * len(paths))] = np.inf
+            least = np.argpartition(apart, min(count, apart.size - 1), axis=None)[:count]
+            row, column = np.unravel_index(least[np.isfinite(apart.flat[least])], apart.shape)
+            found = np.concatenate([pairs, np.sort(np.column_stack([rows[row], later[column]]))])
+            _, first = _each_once(found)
+            distances = np.concatenate([distances, apart[row, column]])
+            kept = first[np.argsort(distances[first], kind="stable")[:count]]
+            pairs, distances = found[kept], distances[kept]
+    return pairs
 
 
 def _most_correlated(scores: Floats, groups: Members, usable: Flags, count: int) -> tuple[np.ndarray, Floats]:
@@ -131,12 +143,18 @@ def _most_correlated(scores: Floats, groups: Members, usable: Flags, count: int)
         found.append(np.column_stack([rows.repeat(kept), columns[best].ravel()]))
         values.append(np.take_along_axis(products, best, axis=1).ravel())
     # A series in several groups has candidates from each.
-    links, first = np.unique(np.concatenate(found), axis=0, return_index=True)
+    links, first = _each_once(np.concatenate(found))
     correlations = np.concatenate(values)[first]
     order = np.lexsort((-correlations, links[:, 0]))
     chosen = order[np.arange(len(order)) - np.searchsorted(links[order, 0], links[order, 0]) < count]
-    pairs, first = np.unique(np.sort(links[chosen], axis=1), axis=0, return_index=True)
+    pairs, first = _each_once(np.sort(links[chosen], axis=1))
     return pairs, correlations[chosen][first]
+
+
+def _each_once(pairs: Ints) -> tuple[Ints, Ints]:
+    """The different pairs in order, and the first row of each."""
+    first = np.unique(pairs[:, 0] * (pairs.max(initial=0) + 1) + pairs[:, 1], return_index=True)[1]
+    return pairs[first], first
 
 
 def _cross_products(values: Floats, groups: Members, usable: Flags) -> Iterator[tuple[np.ndarray, np.ndarray, Floats]]:

@@ -1,23 +1,16 @@
 """The position that each pair of a netted account would hold if the whole account were its own."""
 
-import datetime
 import math
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...compiling import in_bulk
-from ...types import Floats, Stamps
-from ..adaptive.sizing import adaptive_signals
-from ..planning.adaptive_plan import AdaptiveReader
-from ..planning.follower import Follower
-from ..planning.planner import Legs
+from ...types import Floats, Ints
 from ..planning.plans import Plan
-from ..planning.policies import runs_on
 from ..rebalancing.no_trade_band import BandCosts
-from ..rebalancing.signals import SignalColumns, columns_of
-from ..settings.fields import Settings
+from ..rebalancing.signals import SignalColumns
+from ..settings.fields import Settings, is_fitted
+from .pair_signals import FilteredPairs, Past, PlannedPairs
 
 POSITION_COLUMNS = 4
 
@@ -38,87 +31,64 @@ class BandSplit(NamedTuple):
 
 
 class PairPositions(NamedTuple):
-    """Both legs' weights after each pair's own no-trade band, and without it."""
+    """The legs' weights after each pair's own no-trade band, and without it. Each is of shape (2, bars, pairs)."""
 
     banded: Floats
     unbanded: Floats
 
     @classmethod
-    def of(cls, rows: Floats) -> Self:
-        return cls(rows[..., :2], rows[..., 2:])
+    def of(cls, columns: Floats) -> Self:
+        return cls(columns[:2], columns[2:])
 
 
-class PaperPair:
-    """Trades one pair's signals on paper. Its positions do not depend on how the bars are split between calls."""
+class PaperPairs:
+    """Trades the signals of each window's pairs on paper.
+
+    A pair's positions depend neither on the other pairs, nor on how the bars are split between calls.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._follower = Follower(settings)
-        self._seen = 0  # shared bars
-        self._units = 0.0
-        self._position = np.zeros(POSITION_COLUMNS)
+        self._source = PlannedPairs(settings) if is_fitted(settings) else FilteredPairs(settings)
+        self._pairs = np.empty((0, 2), np.intp)
+        self._units = np.zeros(0)
+        self._positions = np.zeros((POSITION_COLUMNS, 0))
 
-    @property
-    def runs_on(self) -> bool:
-        """Whether one filter runs on from window to window, as it does in the pair's own backtest."""
-        return self._follower.reader.runs_on
-
-    @in_bulk()
-    def begin_window(
-        self, stamps: Stamps, closes: Floats, first_day: datetime.date, legs: Legs, *, continuing: bool
-    ) -> Plan:
-        """Plan on `closes`, which are every earlier bar. A pair that is not `continuing` from the last starts flat."""
-        shared = ~np.isnan(closes).any(axis=1)
-        stamps, closes = stamps[shared], closes[shared]
-        if not continuing:
-            self._units = 0.0
-            self._position = np.zeros(POSITION_COLUMNS)
-        if not self.runs_on:
-            # A filter that will run on learns from the very first bar.
-            self._seen = min(self._settings.train, len(closes)) if runs_on(self._settings) else len(closes)
-            self._follower.refit(stamps[: self._seen], closes[: self._seen], first_day, legs, continuing=continuing)
-        self._signals(closes[self._seen :], np.zeros_like(closes[self._seen :]))  # the filter only learns from these
-        return self._follower.plan
+    def begin_window(self, pairs: Ints, past: Past) -> list[Plan]:
+        """A plan for each of `pairs`, which are columns of the table. One that the last window lacked starts flat."""
+        earlier = places_among(pairs, self._pairs)
+        self._pairs = pairs
+        self._units = np.append(self._units, 0.0)[earlier]
+        self._positions = np.hstack([self._positions, np.zeros((POSITION_COLUMNS, 1))])[:, earlier]
+        return self._source.begin_window(pairs, earlier, past)
 
     def follow(self, closes: Floats, costs: Floats) -> Floats:
-        """A row of `PairPositions` for each of the next bars. Where a leg has no price, it stays as it was."""
-        shared = ~np.isnan(closes).any(axis=1)
-        asked = columns_of(self._signals(closes[shared], costs[shared]))
-        units = []
-        for low, high in zip(*(edge.tolist() for edge in _band_edges(asked, self._settings)), strict=True):
-            self._units = low if self._units < low else high if self._units > high else self._units
-            units.append(self._units)
-        positions = np.vstack([self._position, _positions(asked, np.array(units), self._settings)])
-        self._position = positions[-1]
-        return positions[shared.cumsum()]
+        """The next bars' `PairPositions`, as one array of shape (4, bars, pairs). The inputs are by bar and symbol.
 
-    @staticmethod
-    def follow_together(pairs: Sequence["PaperPair"], closes: Floats, costs: Floats, settings: Settings) -> Floats:
-        """`follow` for one bar of many pairs, which is many times quicker than a pair at a time."""
-        shared = np.flatnonzero(~np.isnan(closes).any(axis=1))
-        if moving := [pairs[pair] for pair in shared.tolist()]:
-            asked = columns_of(PaperPair._signals_together(moving, closes[shared], costs[shared], settings))
-            units = np.clip([each._units for each in moving], *_band_edges(asked, settings))
-            for each, own, position in zip(moving, units.tolist(), _positions(asked, units, settings), strict=True):
-                each._units = own
-                each._position = position
-        return np.array([each._position for each in pairs]).reshape(-1, POSITION_COLUMNS)
+        Where a leg has no price, its pair stays as it was.
+        """
+        first, second = self._pairs.T
+        prices = closes.take(self._pairs, axis=1)
+        shared = ~np.isnan(prices[..., 0] + prices[..., 1])
+        told = BandCosts(costs.take(first, axis=1), costs.take(second, axis=1), BandSplit.of(self._settings).pair)
+        asked = self._source.read(prices, shared, told)
+        low, high = _band_edges(asked, self._settings)
+        low[~shared] = -np.inf
+        high[~shared] = np.inf
+        units = np.empty(shared.shape)
+        for bar in range(len(units)):
+            units[bar] = self._units = np.minimum(np.maximum(self._units, low[bar]), high[bar])
+        positions = _positions(asked, units, self._settings)
+        for bar in np.flatnonzero(~shared.all(axis=1)).tolist():
+            np.copyto(positions[:, bar], positions[:, bar - 1] if bar else self._positions, where=~shared[bar])
+        self._positions = positions[:, -1].copy()
+        return positions
 
-    @staticmethod
-    def _signals_together(pairs: Sequence["PaperPair"], closes: Floats, costs: Floats, settings: Settings) -> Floats:
-        readers = (each._follower.reader for each in pairs)
-        filters = [reader.filter for reader in readers if isinstance(reader, AdaptiveReader)]
-        if len(filters) < len(pairs) or settings.exit_z is not None:
-            return np.concatenate(list(map(PaperPair._signals, pairs, closes[:, None], costs[:, None])))
-        readings = [each.read(logs) for each, logs in zip(filters, np.log(closes)[:, None], strict=True)]
-        for each in pairs:
-            each._seen += 1
-        told = BandCosts(costs[:, 0], costs[:, 1], BandSplit.of(settings).pair)
-        return adaptive_signals(np.concatenate(readings), closes[:, 0], closes[:, 1], settings, costs=told)
 
-    def _signals(self, closes: Floats, costs: Floats) -> Floats:
-        self._seen += len(closes)
-        return self._follower.read(closes, costs, BandSplit.of(self._settings).pair)
+def places_among(pairs: Ints, others: Ints) -> Ints:
+    """Each pair's row in `others`, or -1."""
+    rows = {(first, second): row for row, (first, second) in enumerate(others.tolist())}
+    return np.array([rows.get((first, second), -1) for first, second in pairs.tolist()], np.intp)
 
 
 def _most_gross(settings: Settings) -> float:
@@ -138,14 +108,15 @@ def _band_edges(asked: SignalColumns, settings: Settings) -> Floats:
     edges = np.array([units - asked.spread_band, units + asked.spread_band])
     # A band often ends at exactly no position. A rounding error there would count as one, and keep its symbols held.
     edges[np.abs(edges) <= _ROUNDING * np.abs(units)] = 0.0
-    return np.nan_to_num(np.clip(edges, -most, most))
+    edges = np.minimum(np.maximum(edges, -most), most)
+    edges[np.isnan(edges)] = 0.0
+    return edges
 
 
 def _positions(asked: SignalColumns, units: Floats, settings: Settings) -> Floats:
-    targets = np.column_stack([asked.target1, asked.target2])
-    spread = np.column_stack([np.ones(len(units)), asked.beta])
-    both = np.stack([targets + (units - _units(asked))[:, None] * spread, targets], axis=1)
-    both[units == 0, 0] = 0.0
-    both /= np.maximum(np.abs(both).sum(axis=2, keepdims=True) / _most_gross(settings), 1.0)
-    positions = both.reshape(-1, POSITION_COLUMNS) * asked.share[:, None]
-    return np.where(np.isfinite(positions).all(axis=1, keepdims=True), positions, 0.0)
+    gap = units - _units(asked)
+    both = np.array([[asked.target1 + gap, asked.target2 + gap * asked.beta], [asked.target1, asked.target2]])
+    both[0] = np.where(units == 0, 0.0, both[0])
+    both /= np.maximum(np.abs(both).sum(axis=1, keepdims=True) / _most_gross(settings), 1.0)
+    positions = both.reshape(POSITION_COLUMNS, *units.shape) * asked.share
+    return np.where(np.isfinite(positions).all(axis=0), positions, 0.0)

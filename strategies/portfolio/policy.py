@@ -20,7 +20,8 @@ from .baselines import anchor_prices
 from .neighbours import Neighbourhood, Universe, choose_neighbours
 from .net_rule import NetLimits, NetSignal, Risks
 from .netting import Netting, SymbolsNow
-from .pair_positions import BandSplit, PairPositions, PaperPair
+from .pair_positions import BandSplit, PairPositions, PaperPairs
+from .pair_signals import Past
 from .tilts import drifted_weights, tilting
 from .timeline import Timeline
 
@@ -69,8 +70,9 @@ class PortfolioPolicy:
         self._universe = universe
         self._settings = settings
         self._limits = limits
-        self._pairs: dict[tuple[int, int], PaperPair] = {}
-        self._running: dict[tuple[int, int], PaperPair] = {}  # those with a filter to go on with if chosen again
+        self._pairs = PaperPairs(settings)
+        self._instruments: list[Instrument] = []
+        self._terms: Instrument  # theirs, with an array in each field
         self._anchors = np.full(symbols, np.nan)
         self._netting: Netting | None = None
 
@@ -85,14 +87,16 @@ class PortfolioPolicy:
             self._choose(instruments)
         if self.chosen is None or self._netting is None:
             return False
-        terms, pairs = Instrument._make(np.array(instruments, float).T), self.chosen.pairs
-        prices = np.nan_to_num(timeline.latest, nan=1.0)
-        costs = cost_a_share(prices, terms) / prices
-        rows = PaperPair.follow_together(list(self._pairs.values()), closes[pairs], costs[pairs], self._settings)
-        now = SymbolsNow(
-            timeline.latest, timeline.stopped, costs, np.asarray(terms.shortable) + self._limits.long_only > 0
-        )
-        self.signal = self._netting.step(self.chosen, PairPositions.of(rows), now)
+        if (instruments := list(instruments)) != self._instruments:
+            self._instruments = instruments
+            self._terms = Instrument._make(np.array(instruments, float).T)
+        prices = np.where(np.isnan(timeline.latest), 1.0, timeline.latest)
+        costs = (cost_a_share(prices, self._terms) / prices)[None]
+        shortable = np.asarray(self._terms.shortable) + self._limits.long_only > 0
+        positions = PairPositions.of(self._pairs.follow(closes[None], costs))
+        now = SymbolsNow(timeline.latest[None], timeline.stopped[None], costs, shortable[None])
+        netted = self._netting.step(self.chosen, positions, now)
+        self.signal = NetSignal.of(netted.targets[0], netted.bands[0])
         if self._limits.long_only:
             self.signal = tilting(self.signal, drifted_weights(timeline.latest, self._anchors) * ~timeline.ended)
         return True
@@ -105,13 +109,7 @@ class PortfolioPolicy:
         self.chosen = choose_neighbours(stamps[train], closes[train], self.timeline.stopped, self._universe)
         self.risks = self.chosen.risks
         self._anchors = anchor_prices(closes, self.timeline.ended, settings)
-        before = self._pairs
-        self._running |= {key: pair for key, pair in before.items() if pair.runs_on}
-        self._pairs, self.plans = {}, []
-        for key in map(tuple, self.chosen.pairs.tolist()):
-            pair = self._pairs[key] = before.get(key) or self._running.get(key) or PaperPair(settings)
-            legs = instruments[key[0]], instruments[key[1]]
-            self.plans.append(pair.begin_window(stamps[:-1], closes[:-1, key], today, legs, continuing=key in before))
+        self.plans = self._pairs.begin_window(self.chosen.pairs, Past(stamps[:-1], closes[:-1], today, instruments))
         if self._netting is None:
             periods = settings.periods_per_year or periods_per_year(stamps[train])
             self._netting = Netting(closes.shape[1], settings, self._limits, periods)

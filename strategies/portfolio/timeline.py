@@ -40,14 +40,16 @@ class _Silence:
 
     def see(self, when: np.datetime64, present: Flags) -> None:
         self.last_seen[present] = when
-        young = np.flatnonzero(present & (self._times_seen < _BARS_THAT_SHOW_THE_STEP))
-        self._first_dates[young, self._times_seen[young]] = when
-        self._times_seen[young] += 1
+        if len(young := (present & (self._times_seen < _BARS_THAT_SHOW_THE_STEP)).nonzero()[0]):
+            self._first_dates[young, self._times_seen[young]] = when
+            self._times_seen[young] += 1
 
     def judge(self, when: np.datetime64, present: Flags, is_session: bool) -> None:
         self._sessions = (self._sessions + is_session) * ~present
         self.too_long = self.too_long & ~present
-        for symbol in np.flatnonzero((self._sessions > _BARS_IN_A_PAUSE) & (self._times_seen > 0) & ~self.too_long):
+        if not len(silent := (self._sessions > _BARS_IN_A_PAUSE).nonzero()[0]):
+            return
+        for symbol in silent[(self._times_seen[silent] > 0) & ~self.too_long[silent]]:
             pause = longest_pause(self._first_dates[symbol, : self._times_seen[symbol]])
             self.too_long[symbol] = when - self.last_seen[symbol] > pause
 
@@ -82,8 +84,8 @@ class Timeline:
         self.latest = np.where(traded, closes, self.latest)
         self._untraded.see(when, traded)
         self._unpriced.see(when, traded | halted)
-        recent = when - self._untraded.last_seen <= LONGEST_PAUSE
-        is_bar = bool(traded.sum() > max(recent.sum() / 3, 1))
+        recent = self._untraded.last_seen >= when - LONGEST_PAUSE
+        is_bar = bool(np.count_nonzero(traded) > max(np.count_nonzero(recent) / 3, 1))
         if is_bar:
             self.stamps.append(when)
             self._bars.append(closes)
@@ -149,5 +151,9 @@ class TableTimeline:
 
 def carried_forward(closes: Floats) -> Floats:
     """Each symbol's latest close on each bar; NaN before its first."""
-    last = np.maximum.accumulate(np.where(np.isnan(closes), 0, np.arange(len(closes))[:, None]))
-    return np.take_along_axis(closes, last, axis=0)
+    latest = closes.copy()
+    absent = np.isnan(closes)
+    if len(gappy := np.flatnonzero(absent.any(axis=0))):
+        last = np.maximum.accumulate(np.where(absent[:, gappy], 0, np.arange(len(closes))[:, None]))
+        latest[:, gappy] = closes[last, gappy]
+    return latest

@@ -12,7 +12,8 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.adaptive import bank
 from optimal_pairs.strategies.adaptive.bank import FilterReading
-from optimal_pairs.strategies.adaptive.filtering import SpreadFilter
+from optimal_pairs.strategies.adaptive.filtering import SpreadFilter, SpreadFilters
+from optimal_pairs.strategies.adaptive.garch import Garch
 from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
 from optimal_pairs.strategies.rebalancing.signals import Signal
 
@@ -34,10 +35,10 @@ def test_it_matches_the_reference():
 
 @pytest.mark.parametrize("model", [0, 37, 86, 143])
 def test_one_filter_is_the_kalman_filter_of_statsmodels(model):
-    returns, each = np.diff(LOGS, axis=0), [slice(None)]
-    state = bank.Bank.before(returns, 252)
-    bank._start(state, each)
-    own = state.models[:, model]
+    returns = np.diff(LOGS, axis=0)
+    state = bank.new_bank(Garch.before(returns, 252), 252, LOGS[0])
+    bank._start(state, bank.each_at_once)
+    own = state["models"][:, model]
     kept, shock, start = 1 - own[bank.SPEED], own[bank.REVERTING] * own[bank.VARIANCE], own[bank.ERROR]
     # The state is the reverting part now and a bar ago. The spread's move is their difference plus the walk's step.
     theirs = KalmanFilter(1, 2, 1, tolerance=0, design=[[1, -1]], transition=[[kept, 0], [1, 0]], selection=[[1], [0]])
@@ -46,7 +47,7 @@ def test_one_filter_is_the_kalman_filter_of_statsmodels(model):
     theirs.bind(np.ascontiguousarray(returns @ [1, -own[bank.RATIO]]))
     expected, ours = theirs.filter(), []
     for r1, r2 in returns:
-        bank._score_and_filter(state, r1, r2, each, lambda total, terms: total + terms.sum())
+        bank._score_and_filter(state, r1, r2, bank.each_at_once, bank.sums_at_once)
         ours.append(own[[bank.MEAN, bank.ERROR]])
     np.testing.assert_allclose(np.array(ours)[:, 0], expected.filtered_state[0], rtol=1e-8, atol=1e-13)
     np.testing.assert_allclose(np.array(ours)[:, 1], expected.filtered_state_cov[0, 0], rtol=1e-8)
@@ -60,6 +61,22 @@ def test_compiled_or_not_and_however_split_the_readings_are_the_same(cuts, expan
         running = pickle.loads(pickle.dumps(running))
         parts.append(running.read(logs))
     np.testing.assert_array_equal(np.concatenate(parts).T, read(LOGS, expanding=expanding, compiled=True))
+
+
+@settings(max_examples=10)
+@given(st.sets(st.integers(0, 159), max_size=30), st.integers(0, 60))
+def test_a_filter_among_others_reads_as_it_would_alone_on_the_bars_that_it_has(missing, learnt):
+    filters, gappy = SpreadFilters(1, 100, compiled=True), LOGS[100:].copy()
+    gappy[sorted(missing), 1] = np.nan
+    filters.start(0, LOGS[:100, ::-1], 52)
+    filters.make_room(3)
+    filters.start(2, LOGS[20:100], 252)
+    filters.learn(2, gappy[:learnt])
+    together = np.array(filters.read(np.array([2, 0]), np.stack([gappy[learnt:], LOGS[100:, ::-1][: 160 - learnt]], 1)))
+    has = ~np.isnan(gappy[:, 1])
+    alone = SpreadFilter(LOGS[20:100], 252).read(gappy[has])[has[:learnt].sum() :]
+    np.testing.assert_array_equal(together[:, has[learnt:], 0].T, alone)
+    np.testing.assert_array_equal(together[..., 1], np.array(read(LOGS[:, ::-1], 52))[:, : 160 - learnt])
 
 
 def test_the_state_does_not_grow():

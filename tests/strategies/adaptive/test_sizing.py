@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.adaptive.bank import FilterReading
 from optimal_pairs.strategies.adaptive.filtering import SpreadFilter
-from optimal_pairs.strategies.adaptive.sizing import adaptive_signals
+from optimal_pairs.strategies.adaptive.sizing import adaptive_signals, sides_beyond
 from optimal_pairs.strategies.rebalancing.rule import rebalance
 from optimal_pairs.strategies.rebalancing.signals import Signal
 from optimal_pairs.strategies.rebalancing.terms import PairTerms
@@ -97,3 +99,17 @@ def test_it_honours_the_settings_of_the_account(backtest, changes):
         assert (account.shares % 1 == 0).all()
         as_shares = backtest(cost_per_share=(2 / 20, 2 / 50), cost_bps=0)
         np.testing.assert_allclose(result.signals, as_shares.signals, rtol=1e-12)
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from([-3, -1, 0, 1, 3, np.nan]), st.booleans()), min_size=1),
+    st.sampled_from([-1.0, 0.0, 1.0]),
+)
+def test_a_side_is_held_from_beyond_the_level_until_the_mean(bars, before):
+    side, expected = before, []
+    for z, seen in bars:
+        if seen:
+            side = np.sign(z) if abs(z) > 2 or side * z > 0 else 0.0
+        expected.append(side)
+    z, seen = (np.array(each)[:, None] for each in zip(*bars, strict=True))
+    assert sides_beyond(z, 2, before, seen)[:, 0].tolist() == expected

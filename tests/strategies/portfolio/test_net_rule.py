@@ -81,15 +81,15 @@ def test_caps_shrink_whole_pairs_and_only_those_that_push_past_them():
     chosen = Neighbourhood(pairs, np.full(5, 0.7), np.full(6, 0.01))
     legs = np.array([[1.0, -0.7], [0.5, -0.6], [-0.1, 0.13], [0.1, -0.08], [0.05, -0.04]])
     netting = Netting(6, Settings(), NetLimits(2, 0.1), 252)
-    signal = netting.step(
-        chosen, PairPositions(legs, legs), SymbolsNow(np.ones(6), np.zeros(6, bool), np.zeros(6), np.ones(6, bool))
-    )
-    kept = netting.legs / legs / chosen.shares[:, None] / 0.5  # the evidence starts at even odds
+    now = SymbolsNow(np.ones((1, 6)), np.zeros((1, 6), bool), np.zeros((1, 6)), np.ones((1, 6), bool))
+    netted = netting.step(chosen, PairPositions(legs.T[:, None], legs.T[:, None]), now)
+    held = netted.legs[:, 0].T
+    kept = held / legs / chosen.shares[:, None] / 0.5  # the evidence starts at even odds
     np.testing.assert_allclose(kept[:, 0], kept[:, 1])
     np.testing.assert_allclose(kept[2:], 1)
     assert kept[0, 0] == pytest.approx(kept[1, 0])
-    assert np.abs(signal.target).max() == pytest.approx(0.1)
-    np.testing.assert_allclose(signal.target, [netting.legs[pairs == series].sum() for series in range(6)])
+    assert np.abs(netted.targets).max() == pytest.approx(0.1)
+    np.testing.assert_allclose(netted.targets[0], [held[pairs == series].sum() for series in range(6)])
 
 
 def test_a_large_order_is_not_sent_as_if_the_small_ones_that_hedge_it_were():
