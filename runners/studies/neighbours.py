@@ -80,7 +80,7 @@ class _BarTerms(NamedTuple):
 class _Netted(NamedTuple):
     rule: NetRule
     record: NettingRecord
-    by_window: list[dict[str, Sequence[object] | Floats]]  # columns of the table of windows, with a row for each pair
+    by_window: list[dict[str, np.ndarray]]  # columns of the table of windows, with a row for each pair
 
     @classmethod
     def of(
@@ -105,11 +105,8 @@ class _Netted(NamedTuple):
             targets[rows] = netted.targets
             bands[rows] = netted.bands
             probability[rows] = netted.probability
-            plans = {
-                "traded": np.array(confidences) > 0,
-                "confidence": confidences,
-                "reason": np.array(reasons, object),
-            }
+            parts = np.array(confidences)
+            plans = {"traded": parts > 0, "confidence": parts, "reason": np.array(reasons, object)}
             by_window.append(plans | tally.add(window, own.pairs, netted))
         record = NettingRecord(probability, *tally.by_bar())
         windows = np.repeat(np.arange(len(chosen)), [window.stop - window.start for window in bars.windows])
@@ -302,7 +299,7 @@ def _window_table(
     bars: _Bars,
     names: Sequence[str],
     chosen: Sequence[Neighbourhood],
-    figures: Sequence[dict[str, Sequence[object] | Floats]],
+    figures: Sequence[dict[str, np.ndarray]],
     settings: Settings,
 ) -> pd.DataFrame:
     counts = [len(own.pairs) for own in chosen]

@@ -91,8 +91,9 @@ def total_return_prices(closes: Floats, futures: Flags, fx_moves: Floats, cash_r
 
 
 def moves_of(levels: Floats) -> Floats:
-    """The change since the date before, as a fraction; 0 on the first."""
-    return levels / np.concatenate([levels[:1], levels[:-1]]) - 1
+    """The change since the date before, as a fraction; 0 on the first, and after a date with no price yet."""
+    before = np.concatenate([levels[:1], levels[:-1]])
+    return np.divide(levels, before, out=np.ones(levels.shape), where=before != 0) - 1
 
 
 def buy_and_hold(dates: pd.DatetimeIndex, closes: Floats, cash: float, weights: ArrayLike = (0.5, 0.5)) -> Account:

@@ -123,7 +123,7 @@ def closest(paths: Floats, groups: Members, usable: Flags, count: int) -> np.nda
             stop = means[columns].searchsorted(means[rows[-1]] + np.sqrt(worst / len(paths)), side="right")
             later = columns[start:stop]
             apart = squares[rows, None] + squares[later] - 2 * own[start : start + len(rows)] @ own[start:stop].T
-            apart[np.tri(*apart.shape, dtype=bool) | (apart < (1 - _SAME) * len(paths))] = np.inf
+            apart[np.tri(*apart.shape, dtype=np.bool_) | (apart < (1 - _SAME) * len(paths))] = np.inf
             least = np.argpartition(apart, min(count, apart.size - 1), axis=None)[:count]
             row, column = np.unravel_index(least[np.isfinite(apart.flat[least])], apart.shape)
             found = np.concatenate([pairs, np.sort(np.column_stack([rows[row], later[column]]))])
