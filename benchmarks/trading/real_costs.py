@@ -18,7 +18,7 @@ from optimal_pairs.strategies.portfolio.pair_positions import BandSplit
 
 FLAT = Settings(policy="adaptive")
 LIQUID = FLAT.replace(slippage_model="liquidity", cost_bps=1)
-SPLITS = [(1.0, 0.5), (1.0, 0.1), (0.8, 0.2), (0.6, 0.3), (0.3, 0.5)]
+SPLITS = [(1.0, 0.5), (0.8, 0.1), (0.8, 0.2), (0.8, 0.5), (0.4, 0.2)]
 SIMULATED = {"Planted pairs": {"planted": 0.4, "breaks": 0.4}, "A little reversion": {"reverting": 0.2}}
 
 

@@ -28,7 +28,7 @@ from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.portfolio.net_rule import NetLimits, NetSignal
 from ...strategies.portfolio.netting import Netted, Netting, SymbolsNow
 from ...strategies.portfolio.pair_positions import places_among
-from ...strategies.portfolio.tilts import tilting
+from ...strategies.portfolio.tilts import benchmark_rule, tilting
 from ...strategies.portfolio.timeline import TableTimeline, carried_forward, label
 from ...strategies.rebalancing.terms import Instrument
 from ...strategies.settings.fields import Settings, for_every_symbol, is_fitted
@@ -178,6 +178,8 @@ def study_neighbours(
     netted = follow(settings)
     windows = _window_table(bars, names, chosen, netted.by_window, settings)
     rules: dict[str, Rule] = {"strategy": netted.rule, **_baselines(bars, members, held, settings)}
+    if settings.long_only:
+        rules["buy_and_hold"] = benchmark_rule(market, settings, netted.rule.signals.benchmark)
     if (adaptive := with_policy(settings, "adaptive")) != settings:
         rules["adaptive"] = follow(adaptive).rule
     stopped_while_wanted = bars.stopped[bars.windows[0].start + 1 :] & (netted.rule.signals.target[:-1] != 0)

@@ -270,7 +270,10 @@ class Market:
             raise PairsError(NO_LONG_FUTURES)
         if self.liquidity is None or settings.slippage_model == "flat":
             return
-        has_none = np.isnan(self.liquidity.turnover[-1])[self.symbols]
+        # A symbol that ended during training, or has too few bars for an estimate, is never traded anyway.
+        has_none = (np.isnan(self.liquidity.turnover[-1]) & ~np.isnan(self.liquidity.volatility[-1]))[self.symbols]
+        if self.stopped is not None:
+            has_none = has_none & ~self.stopped.repeat(self.closes.shape[2], axis=1)
         if lacking := self._names_where(self._needs_volume(terms, settings) & has_none):
             raise no_volume(lacking)
         estimated = self._names_where((np.asarray(terms.by_date.estimates_spread) > 0) & (self.symbols >= 0))

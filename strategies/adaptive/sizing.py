@@ -96,7 +96,9 @@ def _spread_band(
     # A drift that fades by `fading` a bar earns drift / fading in all. No position is opened or added to unless that
     # pays for a round trip, or for two while reversion is less likely than not. Getting out is made no harder.
     fading = -np.expm1(-math.log(2) / now.half_life)
-    trips = np.where(now.probability < 0.5, 2, 1)
+    trips = np.where(now.probability < 0.5, 2.0, 1.0)
+    if costs.band_share < 1:  # netted, one pair's exit is often another's entry: a sure one need only pay one way
+        trips = 0.5 / np.maximum(now.probability, 0.5) ** 2
     floor = 2 * trips * fading * cost / risk
     size = np.abs(units)
     inner, outer = np.maximum(size - floor, 0.0), size + band

@@ -20,6 +20,7 @@ from ..rebalancing.instrument import (
     least_order,
     nearest_lots,
     paced,
+    pacing,
     trading_cost,
 )
 from ..rebalancing.least_account import Opens
@@ -137,8 +138,10 @@ def _problem(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, 
         if not unsettled[symbol]:  # no pair wants it, so it is closed, and hedges nothing
             wanted[symbol] = _unwound(now.held[symbol], price, instrument, limits)
         elif instrument.impact and 0 < band < math.inf:
-            gap_per_cost = band / limits.band_share * price / cost_a_share(price, instrument)
-            impact[symbol] = 1.5 * instrument.impact * math.sqrt(equity) * gap_per_cost
+            width = max(band / limits.band_share, signal.benchmark[symbol])  # buy and hold is in no hurry either
+            impact[symbol] = pacing(
+                instrument.impact * math.sqrt(equity), width, cost_a_share(price, instrument) / price
+            )
         costs += _likely_cost(now.held[symbol], target[symbol] * equity / values[symbol], price, instrument, limits)
     # The limits must still hold once the costliest likely trades have been paid for.
     capital = max(equity - costs, equity / 2)

@@ -26,7 +26,8 @@ from .tilts import drifted_weights, tilting
 from .timeline import Timeline
 
 USUAL_NEIGHBOURS, USUAL_MAX_WEIGHT = 3, 0.1
-_MOST_TILT = 1.0  # gross
+# Gross. Beyond it, underweights stop at zero while overweights grow, which adds risk and no gain.
+_MOST_TILT = 0.6
 
 
 def net_limits(settings: Settings, neighbours: int, max_weight: float | None) -> NetLimits:

@@ -10,6 +10,8 @@ _MOST_SURCHARGE = 1e-3
 # Keeps a holding of exactly three lots of 0.1 from counting as two.
 _LOT_TOLERANCE = 1e-9
 _MOST_IMPACT = 0.5
+# A gap that is left also misses a signal that fades, so less of it is left. Set on simulated markets.
+_PATIENCE = 0.4
 
 
 def market_value(shares: Amount, price: Amount, terms: Instrument) -> Amount:
@@ -50,6 +52,11 @@ def trading_cost(size: float, price: float, terms: Instrument) -> float:
         return 0.0
     worse = terms.slippage + market_impact(size, price, terms)
     return commission(size, price, terms) + abs(market_value(size, price, terms)) * worse
+
+
+def pacing(impact: float, band: float, cost: float) -> float:
+    """The `impact` of `paced`. At the edge of a `band` the marginal gain is `cost`, and it grows with the gap."""
+    return 1.5 * impact * _PATIENCE * band / cost
 
 
 def paced(gap: float, impact: float) -> float:

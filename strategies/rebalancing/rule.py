@@ -5,7 +5,7 @@ The strategy calls it as plain Python and the ledger compiles it, so it uses flo
 
 import math
 
-from .instrument import cost_a_share, paced
+from .instrument import cost_a_share, paced, pacing
 from .limits import (
     Holding,
     can_carry,
@@ -78,16 +78,13 @@ def _into_band(
 def _worth_its_impact(
     order: float, signal: Signal, unit: float, price1: float, price2: float, terms: PairTerms
 ) -> float:
-    """As much of an order for the spread, in money, as makes its marginal cost equal its marginal gain.
-
-    At the band's edge the gain equals the commission and half-spread, and it grows with the gap from the target.
-    """
+    """As much of an order for the spread, in money, as makes its marginal cost equal its marginal gain."""
     first, second = terms.first, terms.second
     cost = cost_a_share(price1, first) / price1 + abs(signal.beta) * cost_a_share(price2, second) / price2
     if order == 0 or cost == 0 or not 0 < signal.spread_band < math.inf:
         return order
     impact = first.impact + abs(signal.beta) ** 1.5 * second.impact
-    return math.copysign(paced(abs(order), 1.5 * impact * signal.spread_band * unit / cost), order)
+    return math.copysign(paced(abs(order), pacing(impact, signal.spread_band * unit, cost)), order)
 
 
 def _resembles(weight1: float, weight2: float, target1: float, target2: float) -> bool:

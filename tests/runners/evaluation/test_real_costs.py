@@ -137,6 +137,11 @@ def test_no_volume_or_another_currency_is_refused_everywhere(rows, spoil, messag
             run()
 
 
+def test_a_symbol_without_volume_that_ended_during_training_refuses_nothing(rows):
+    gone = rows[rows["symbol"] == "FUND8"].head(60).assign(symbol="GONE", volume=0)
+    assert not netted(pd.concat([rows, gone]), LIQUID).weights["GONE"].any()
+
+
 def test_a_flat_run_says_what_it_could_not_estimate(rows):
     gaps = rows.assign(volume=rows["volume"].mask(rows["symbol"] == "FUND2"))
     assert netted(gaps, FLAT).summary()["liquidity"]["without_volume"] == ["FUND2"]

@@ -41,10 +41,13 @@ def test_the_half_spread_is_the_cube_root_or_half_a_tick():
 
 
 def best_order(gap, band, equity, cost, impact):
-    """Of a weight: the least of the gap's risk and the order's cost, at the price of risk that the band implies."""
+    """Of a weight: the least of the gap's risk and the order's cost, at the price of risk that the band implies.
+
+    The rule counts 0.4 of the impact.
+    """
 
     def loss(order):
-        return cost / band * (gap - order) ** 2 / 2 + order * (cost + impact * (order * equity) ** 0.5)
+        return cost / band * (gap - order) ** 2 / 2 + order * (cost + 0.4 * impact * (order * equity) ** 0.5)
 
     return minimize_scalar(loss, bounds=(0, gap), options={"xatol": 1e-12}).x
 
