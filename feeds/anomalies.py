@@ -63,6 +63,26 @@ def find_anomalies(leg: Leg, other: Leg | None = None) -> list[Anomaly]:
     return [anomaly for kind in found for anomaly in _first_few(kind)]
 
 
+def find_changes_of_unit(leg: Leg, quotes: Floats | None, contracts: NDArray[np.object_] | None) -> list[Anomaly]:
+    """Rolls into a contract that is quoted in another unit. The joined closes of `leg` do not show them."""
+    if quotes is None or contracts is None:
+        return []
+    gaps = np.diff(np.log(quotes / leg.closes))
+    found = []
+    for k in np.flatnonzero(_beyond(gaps, _NO_ORDINARY_MOVE) & (contracts[1:] != contracts[:-1])).tolist():
+        digits = round(abs(gaps[k]) / np.log(10))
+        is_round = abs(abs(gaps[k]) - digits * np.log(10)) < _UNIT_TOLERANCE
+        change = f"a {10**digits}-fold change of unit" if is_round else "which looks like a change of unit"
+        new = quotes[k + 1]
+        text = (
+            f"on {day_text(leg.dates[k + 1])} it rolls from {contracts[k]} at {new / np.exp(gaps[k]):.6g} into "
+            f"{contracts[k + 1]} at {new:.6g}, {change}. One multiplier cannot count contracts on both sides of it: "
+            "put all prices in one unit."
+        )
+        found.append(leg.anomaly("unit", k + 1, new, text))
+    return _first_few(found)
+
+
 def _first_few(found: list[Anomaly]) -> list[Anomaly]:
     if len(found) <= _MOST_OF_A_KIND:
         return found

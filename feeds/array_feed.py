@@ -96,6 +96,7 @@ class ArrayFeed(bt.feed.DataBase):
         self.p.compression = self.p.compression or 1
         fields["datetime"] = _day_numbers(dates)
         self._notes = _notes(frame, fields)
+        self._roll = frame.attrs.get("roll")
         self._fx_rates = _fx_rates(frame, fields["datetime"])
         blank = np.zeros(len(dates))
         self._values = np.array([fields.get(alias, blank) for alias in self.getlinealiases()])

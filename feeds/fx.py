@@ -100,7 +100,7 @@ def read_exchange(fx: FxSource, reading: Reading) -> Exchange:
             fx = float(fx)
     if not isinstance(fx, float | int | Real):
         # The rate before the start converts the first open.
-        return Exchange(open_catalog(fx, replace(reading, start=None, raw=False), name="fx").read(), power)
+        return Exchange(open_catalog(fx, replace(reading, start=None, raw=False, roll=None), name="fx").read(), power)
     if not 0 < float(fx) < math.inf:
         raise PairsError(f"--fx must be a positive number, a file or a ticker, not {fx}.")
     return Exchange(float(fx), power)

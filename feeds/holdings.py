@@ -49,14 +49,18 @@ class AccountHoldings(NamedTuple):
 
 
 def read_holdings(
-    source: HoldingsSource, symbols: Collection[str], *, decimal: DecimalMark | None = None
+    source: HoldingsSource,
+    symbols: Collection[str],
+    *,
+    decimal: DecimalMark | None = None,
+    multipliers: Mapping[str, float] | None = None,
 ) -> AccountHoldings:
-    """What the account holds of `symbols`, which match whatever their case and punctuation."""
+    """What the account holds of `symbols`, whatever their case and punctuation. Futures have `multipliers`."""
     if isinstance(source, Mapping | pd.Series):
         source = pd.DataFrame({"symbol": list(source.keys()), "quantity": [size for _, size in source.items()]})
     if isinstance(source, pd.DataFrame):
         with blaming("holdings"):
-            return _read([frame_table(source)], symbols, decimal)
+            return _read([frame_table(source)], symbols, decimal, multipliers or {})
     if not isinstance(source, str | os.PathLike):
         raise PairsError(f"holdings is a {type(source).__name__}; give a file, or a dict such as {{'cash': 5000}}.")
     with blaming(printable(str(source))):
@@ -67,7 +71,7 @@ def read_holdings(
         if len(content) > _MOST_BYTES or lines > _MOST_LINES:
             limit = f"{_MOST_LINES:,} rows" if lines > _MOST_LINES else f"{_MOST_BYTES >> 20} MiB"
             raise PairsError(f"it is too long for a list of holdings, past the limit of {limit}. Check the file.")
-        return _read(readings(content), symbols, decimal)
+        return _read(readings(content), symbols, decimal, multipliers or {})
 
 
 def cash_balance(
@@ -87,14 +91,18 @@ def cash_balance(
     return usual, {"cash": text} if any(owned.shares.values()) else {}
 
 
-def _read(tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMark | None) -> AccountHoldings:
+def _read(
+    tables: list[PlainTable], symbols: Collection[str], decimal: DecimalMark | None, multipliers: Mapping[str, float]
+) -> AccountHoldings:
     statement = find_statement(tables)
     numbers = Numbers(statement, _MARKS.get(decimal))
     entries = [entry for section in statement.held for entry in entries_in(Columns(section, numbers))]
     rows = _sorted_rows(entries, Symbols(symbols))
     held = {name: counted_once(name, own) for name, own in rows.wanted.items()}
     used = [entry for own in held.values() for entry in own]
-    checks = dict.fromkeys(filter(None, map(_check, used)))
+    checks = dict.fromkeys(
+        filter(None, (_check(entry, multipliers.get(name)) for name in held for entry in held[name]))
+    )
     shares = {name: sum((entry.signed() for entry in held.get(name, ())), 0.0) for name in symbols}
     others = {name: size for name, own in (rows.others | rows.derivatives).items() if (size := _total(name, own))}
     unlisted = [name for name in symbols if name not in held]
@@ -164,8 +172,8 @@ def _where(statement: Statement, entries: list[Entry]) -> Iterator[str]:
         yield said + f", on the sheet {quoted(statement.table.sheet)}" * bool(statement.table.sheet) + "."
 
 
-def _check(entry: Entry) -> str:
-    if (valuation := entry.checked()) is None:
+def _check(entry: Entry, multiplier: float | None) -> str:
+    if (valuation := entry.checked(multiplier)) is None:
         return ""
     return f"They agree with {entry.columns.heading(valuation.value)} over {entry.columns.heading(valuation.price)}."
 

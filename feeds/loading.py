@@ -1,18 +1,20 @@
 """One series or one pair, from files, tickers and frames."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import pandas as pd
 
 from ..errors import PairsError
-from .anomalies import Leg, find_anomalies
-from .fx import FxSource, read_exchange
+from .anomalies import Leg, find_anomalies, find_changes_of_unit
+from .fx import Exchange, FxSource, read_exchange
+from .months import as_calendar_spread, with_months
 from .pair import PricePair, align
 from .records import Anomaly
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import History
-from .sources.options import Bound, DecimalMark, Reading
+from .sources.options import Bound, DecimalMark, Reading, RollRule
 
 
 def read_prices(
@@ -22,6 +24,7 @@ def read_prices(
     start: Bound = None,
     end: Bound = None,
     raw: bool = False,
+    roll: RollRule = None,
     fx: FxSource | None = None,
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
@@ -35,12 +38,16 @@ def read_prices(
         A file (delimited text, JSON, a workbook, Parquet or Feather, compressed or not), a folder of files, or prices
         in memory. Text that names no file and looks like a ticker is fetched from Yahoo, as daily bars.
     symbol : str, optional
-        The series to read, in any case. It is needed only if the source holds several.
+        The series to read, in any case. It is needed only if the source holds several. For a chain of futures CL,
+        CL2 is the contract after the front month.
     start, end : str or datetime.date, optional
         The first and last date, both inclusive; by default, all dates. "2020" and "2020-03" stand for the whole year
         or month, and an end date includes that day's intraday bars.
     raw : bool, default False
         Use the closes as traded, where the source also has adjusted ones.
+    roll : int or "volume", optional
+        For a chain of futures: roll so many weekdays before expiry, or into the contract that had the most volume on
+        the day before. By default, on the bar before a contract's last, or two weekdays before a stated expiry.
     fx : float, str, path or pandas.Series, optional
         An exchange rate that multiplies the prices, as for `load_pair`. By default nothing is converted.
     day_first : bool, optional
@@ -74,20 +81,23 @@ def read_prices(
     >>> read_prices("A.csv", start="2024-01-30")["close"].tolist()
     [50.5, 49.75]
     """
-    reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
+    reading = Reading(start=start, end=end, raw=raw, roll=roll, day_first=day_first, decimal=decimal, timezone=timezone)
     reading = replace(reading, hashed=False)
-    history = open_catalog(source, reading).read(symbol)
+    history = with_months(open_catalog(source, reading), [symbol] if symbol else [], reading).read(symbol)
     if fx is not None:
         history = read_exchange(fx, reading).convert(history)
     frame = history.frame()
     warnings = [anomaly.message for anomaly in anomalies_of(history)]
     frame.attrs = {"name": history.name, "notes": list(history.remarks), "warnings": warnings}
+    if reading.roll is not None:
+        frame.attrs["roll"] = reading.roll
     return frame
 
 
 def anomalies_of(history: History) -> list[Anomaly]:
     """What looks wrong with a series that has no other leg to be judged against."""
-    return find_anomalies(Leg(history.name, history.dates, history.fields["close"], history.fields.get("open")))
+    leg = Leg(history.name, history.dates, history.fields["close"], history.fields.get("open"))
+    return [*find_anomalies(leg), *find_changes_of_unit(leg, history.fields.get("quote"), history.contracts)]
 
 
 def load_pair(
@@ -98,6 +108,7 @@ def load_pair(
     start: Bound = None,
     end: Bound = None,
     raw: bool = False,
+    roll: RollRule = None,
     fx: FxSource | None = None,
     fx_leg: Literal["a", "b"] = "b",
     day_first: bool | None = None,
@@ -111,7 +122,8 @@ def load_pair(
     Parameters
     ----------
     a, b : str, path, pandas.DataFrame or pandas.Series
-        Files, Yahoo tickers, frames or Series, as for `read_prices`; or, with `table`, two of its symbols.
+        Files, Yahoo tickers, frames or Series, as for `read_prices`; or, with `table`, two of its symbols. One
+        chain of futures for both gives a calendar spread: its front month and the next.
     table : str, path or pandas.DataFrame, optional
         A wide or long table that holds both legs, as a file or a frame, or a folder of files.
     start, end : str or datetime.date, optional
@@ -119,6 +131,9 @@ def load_pair(
         or month, and an end date includes that day's intraday bars.
     raw : bool, default False
         Use the closes as traded, where the source also has adjusted ones.
+    roll : int or "volume", optional
+        For a chain of futures: roll so many weekdays before expiry, or into the contract that had the most volume on
+        the day before. By default, on the bar before a contract's last, or two weekdays before a stated expiry.
     fx : float, str, path or pandas.Series, optional
         An exchange rate that multiplies the leg `fx_leg`: a number, file, ticker or Series. Text that starts with
         "1/" divides. Of a future, the account converts only the profit. By default nothing is converted.
@@ -153,22 +168,26 @@ def load_pair(
     """
     if fx_leg not in ("a", "b"):
         raise PairsError(f"fx_leg must be 'a' or 'b', not {fx_leg!r}.")
-    reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
-    legs = _read_legs(a, b, table, reading)
-    if fx is None:
-        return align(*legs)
-    exchange, converted = read_exchange(fx, reading), "ab".index(fx_leg)
-    legs = exchange.convert_pair(legs, converted)
-    pair = exchange.recorded(align(*legs), converted)
+    reading = Reading(start=start, end=end, raw=raw, roll=roll, day_first=day_first, decimal=decimal, timezone=timezone)
+    legs = as_calendar_spread(*_read_legs(a, b, table, reading), reading)
+    pair = align(*legs) if fx is None else _converted(legs, read_exchange(fx, reading), "ab".index(fx_leg))
+    if pair.contracts is None:
+        return pair
+    again = partial(load_pair, a, b, table=table, fx=fx, fx_leg=fx_leg, **reading.keywords)
+    return replace(pair, roll=reading.roll)._loaded_by(again)
+
+
+def _converted(legs: list[History], exchange: Exchange, converted: int) -> PricePair:
+    pair = exchange.recorded(align(*exchange.convert_pair(legs, converted)), converted)
     return replace(pair, foreign=pair.names if pair.names[1 - converted] in pair.foreign else ())
 
 
-def _read_legs(a: PriceSource, b: PriceSource, table: PriceSource | None, reading: Reading) -> list[History]:
+def _read_legs(a: PriceSource, b: PriceSource, table: PriceSource | None, reading: Reading) -> tuple[History, History]:
     if table is None:
         # Both are opened first, so that a mistyped file name is reported before any download.
-        catalogs = [open_catalog(a, reading, name="A"), open_catalog(b, reading, name="B")]
-        return [catalog.read() for catalog in catalogs]
+        first, second = open_catalog(a, reading, name="A"), open_catalog(b, reading, name="B")
+        return first.read(), second.read()
     if not (isinstance(a, str) and isinstance(b, str)):
         raise PairsError("With table=, a and b must be two of its symbols, as text.")
-    catalog = open_catalog(table, reading, tickers=False)
-    return [catalog.read(a), catalog.read(b)]
+    catalog = with_months(open_catalog(table, reading, tickers=False), (a, b), reading)
+    return catalog.read(a), catalog.read(b)

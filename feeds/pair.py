@@ -1,8 +1,8 @@
 """Two price series on the bars they share."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,16 @@ import pandas as pd
 from ..errors import PairsError
 from ..text import counted, listed
 from ..types import Stamps
-from .anomalies import Leg, find_anomalies, find_asynchrony
+from .anomalies import Leg, find_anomalies, find_asynchrony, find_changes_of_unit
 from .currencies import is_foreign
 from .frequency import frequency_name, periods_per_year, typical_step
-from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Roll, Source, day_text
+from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Roll, Source, day_text, next_roll
 from .sources.catalog import distinct_names, open_catalog
 from .sources.history import History, date_index
-from .sources.options import Reading
+from .sources.options import Reading, RollRule
 from .sources.periods import by_period
 
 _FEWEST_BARS = 3
-_NOTICE = pd.Timedelta(days=10)
 # Single precision, or six decimals of a price above one, cannot tell the legs apart below this.
 _SAME_RATIO = 2e-6
 
@@ -63,6 +62,8 @@ class PricePair:
     fx_rates, previous_fx_rates : pandas.DataFrame or None
         What a series of exchange rates multiplied each close by, and each open; 1 for a leg that was not converted.
         None if neither was.
+    roll : int, "volume" or None
+        The `roll` that its chains were loaded with.
     """
 
     closes: pd.DataFrame
@@ -79,6 +80,8 @@ class PricePair:
     foreign: tuple[str, ...] = ()
     fx_rates: pd.DataFrame | None = None
     previous_fx_rates: pd.DataFrame | None = None
+    roll: RollRule = None
+    _load_again: Callable[..., "PricePair"] | None = field(default=None, init=False)  # lost in an edited copy
 
     @property
     def periods_per_year(self) -> float:
@@ -94,8 +97,8 @@ class PricePair:
         if self.contracts is None or not len(self):
             return ()
         held, last = self.contracts.iloc[-1], self.closes.index[-1]
-        soon = (roll for roll in self.rolls if roll.date <= last + _NOTICE and (roll.date > last or roll.estimated))
-        return tuple(roll for roll in soon if roll.old == held[roll.symbol])
+        rolls = (next_roll(self.rolls, name, held[name], last) for name in self.names)
+        return tuple(roll for roll in rolls if roll and roll.is_near(last))
 
     def __len__(self) -> int:
         return len(self.closes)
@@ -105,7 +108,11 @@ class PricePair:
         if not isinstance(bars, slice):
             raise TypeError("A PricePair takes a slice of positions, as in pair[:504]. Its prices are in pair.closes.")
         frames = {name: value.iloc[bars] for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
-        return replace(self, **frames)
+        return replace(self, **frames)._loaded_by(self._load_again if bars.step in (None, 1) else None)
+
+    def _loaded_by(self, load: Callable[..., "PricePair"] | None) -> Self:
+        object.__setattr__(self, "_load_again", load)
+        return self
 
     def __repr__(self) -> str:
         dates = self.closes.index
@@ -175,6 +182,8 @@ def align(a: History, b: History) -> PricePair:
     _check_tradable(one, other)
     index = date_index(one.dates)
     warnings = (*find_anomalies(one, other), *find_anomalies(other, one), *find_asynchrony(one, other))
+    for leg, own in zip((one, other), legs, strict=True):
+        warnings += tuple(find_changes_of_unit(leg, own.fields.get("quote"), own.contracts))
 
     def beside(own: list[np.ndarray | None], usual: Sequence[Any]) -> pd.DataFrame | None:
         """A column for each leg, or None if neither has anything but its `usual` values."""

@@ -1,6 +1,7 @@
 """What is kept beside the prices: where they came from, and what looks wrong with them."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 FRAME = "DataFrame"
 # The fields of a converted series: what its close was multiplied by, and what its open was.
 FX_FIELDS = FX_RATE, PREVIOUS_FX_RATE = "fx_rate", "previous_fx_rate"
+_NOTICE = datetime.timedelta(days=10)
 
 AnomalyKind = Literal["split", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency"]
 
@@ -57,10 +59,20 @@ class Roll:
     new: str
     estimated: bool = False
 
+    def is_near(self, today: datetime.datetime) -> bool:
+        """Whether it is due within ten days, or overdue."""
+        return self.date <= today + _NOTICE
+
     def __str__(self) -> str:
         when = f"{'around' if self.estimated else 'at the close of'} {day_text(self.date)}"
         check = " Check its last trading day and first notice day." if self.estimated else ""
         return f"{self.symbol}: {self.old} is to be rolled into {self.new or 'the next contract'} {when}.{check}"
+
+
+def next_roll(rolls: Iterable[Roll], symbol: str, held: str, last: datetime.datetime) -> Roll | None:
+    """Out of the contract that is `held` on the `last` bar, whose name an earlier one may have had too."""
+    own = (roll for roll in rolls if (roll.symbol, roll.old) == (symbol, held))
+    return next((roll for roll in own if roll.date > last or roll.estimated), None)
 
 
 def day_text(moment: datetime.datetime | np.datetime64) -> str:

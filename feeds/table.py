@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,12 @@ from ..errors import PairsError, blaming
 from ..text import listed
 from .currencies import is_foreign
 from .fx import Exchange, FxSource, read_exchange
+from .months import with_months
 from .parsing.files import check_count
-from .records import FX_RATE, Source
+from .records import FX_RATE, Roll, Source
 from .sources.catalog import Catalog, PriceSource, open_catalog
 from .sources.history import REPEATS, History, date_index
-from .sources.options import Bound, DecimalMark, Reading
+from .sources.options import Bound, DecimalMark, Reading, RollRule
 from .sources.periods import by_period
 
 _HALTED = "nothing could be traded on some bars, which have no volume at a repeated price, or are locked at a limit"
@@ -50,6 +53,10 @@ class PriceTable:
     fx_rates : pandas.DataFrame or None
         What a series of exchange rates multiplied each close by, in the shape of `closes`; NaN where none did. None if
         no series was converted.
+    rolls : tuple of Roll
+        Each roll of a chain, and the next one after the last bar, as in a `PricePair`.
+    roll : int, "volume" or None
+        The `roll` that its chains were loaded with.
     """
 
     closes: pd.DataFrame
@@ -61,6 +68,15 @@ class PriceTable:
     volumes: pd.DataFrame | None = None
     foreign: tuple[str, ...] = ()
     fx_rates: pd.DataFrame | None = None
+    rolls: tuple[Roll, ...] = ()
+    roll: RollRule = None
+    _load_again: Callable[..., "PriceTable"] | None = field(
+        default=None, init=False, repr=False
+    )  # lost in an edited copy
+
+    def _loaded_by(self, load: Callable[..., "PriceTable"]) -> Self:
+        object.__setattr__(self, "_load_again", load)
+        return self
 
 
 def load_table(
@@ -70,6 +86,7 @@ def load_table(
     start: Bound = None,
     end: Bound = None,
     raw: bool = False,
+    roll: RollRule = None,
     fx: Mapping[str, FxSource] | None = None,
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
@@ -86,12 +103,16 @@ def load_table(
     source : str, path or pandas.DataFrame
         A wide or long table, as a file or a frame, or a folder with one file a series. Tickers are not fetched.
     symbols : iterable of str, optional
-        The series to read, in any case; by default, all.
+        The series to read, in any case; by default, all. For a chain of futures CL, CL2 is the contract after the
+        front month.
     start, end : str or datetime.date, optional
         The first and last date, both inclusive; by default, all dates. "2020" and "2020-03" stand for the whole year
         or month, and an end date includes that day's intraday bars.
     raw : bool, default False
         Use the closes as traded, where the source also has adjusted ones.
+    roll : int or "volume", optional
+        For a chain of futures: roll so many weekdays before expiry, or into the contract that had the most volume on
+        the day before. By default, on the bar before a contract's last, or two weekdays before a stated expiry.
     fx : mapping of str to float, str, path or pandas.Series, optional
         An exchange rate for each symbol that is in another currency, as in {"FDAX": "EURUSD.csv"}. Each is as for
         `load_pair`. By default nothing is converted.
@@ -123,7 +144,7 @@ def load_table(
     >>> table.notes[0]
     'C is left out. The price of C is constant at 7.'
     """
-    reading = Reading(start=start, end=end, raw=raw, day_first=day_first, decimal=decimal, timezone=timezone)
+    reading = Reading(start=start, end=end, raw=raw, roll=roll, day_first=day_first, decimal=decimal, timezone=timezone)
     return read_table(source, reading, symbols, fx=fx)
 
 
@@ -136,8 +157,9 @@ def read_table(
     track: Callable[[Collection[str]], Iterable[str]] = iter,
 ) -> PriceTable:
     """`load_table`, which takes the names of the series through `track` as it reads them."""
-    catalog = open_catalog(source, replace(reading, skip_bad_rows=True), tickers=False)
     wanted = [symbols] if isinstance(symbols, str) else [] if symbols is None else list(symbols)
+    forgiving = replace(reading, skip_bad_rows=True)
+    catalog = with_months(open_catalog(source, forgiving, tickers=False), wanted, forgiving)
     exchanges = _exchanges(fx, catalog, reading)
     histories, failures = [], []
     for name in track(dict.fromkeys(map(catalog.find, wanted)) or catalog.readers):
@@ -155,14 +177,19 @@ def read_table(
         for history in histories
         if history.clock != clock
     ]
-    return PriceTable(
+    table = PriceTable(
         notes=(*left_out, *_bad_rows(kept), *_shared_notes(kept)),
         sources=(*_sources(kept), *dict.fromkeys(own for each in exchanges.values() for own in each.sources)),
         foreign=tuple(
             each.name for each in kept if is_foreign(each.name, each.currency) and each.name not in exchanges
         ),
+        rolls=tuple(roll for each in kept for roll in each.rolls),
         **_side_by_side(kept),
     )
+    if table.contracts is None:
+        return table
+    again = partial(load_table, source, symbols=wanted, fx=fx, **reading.keywords)
+    return replace(table, roll=reading.roll)._loaded_by(again)
 
 
 def _exchanges(fx: Mapping[str, FxSource] | None, catalog: Catalog, reading: Reading) -> dict[str, Exchange]:

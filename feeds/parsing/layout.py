@@ -16,7 +16,7 @@ from .numbers import looks_numeric
 from .price_columns import Series, is_word, plain_columns, series_with_fields
 from .sheet import Cells, Sheet, distinct, mostly, sample, trimmed
 from .times.clocks import count_the_hours, holds_clocks, is_spelled_clock
-from .times.contract_names import read_contract_name
+from .times.contract_names import read_contract_name, without_month
 from .times.date_formats import PACKED_DAY, is_spelled_date
 from .times.dates import is_numeric_date
 from .times.day_order import run_one_way
@@ -51,7 +51,7 @@ def find_listings(sheet: Sheet, main_column: Callable[[list[str]], int | None] |
     clock = _clock_column(sheet, date)
     expiries = _column_of(sheet, "expiry", date)
     contracts = _contract_column(sheet, date)
-    if contracts is not None and _holds_symbols(sheet.columns[contracts]):
+    if contracts is not None and _holds_symbols(sheet, contracts, by_symbol):
         by_symbol, contracts = contracts if by_symbol is None else by_symbol, None
     by_symbol = None if by_symbol == contracts else by_symbol
     series = series or plain_columns(sheet, skip={date, clock, by_symbol, contracts, expiries, *_labels(sheet, date)})
@@ -223,10 +223,11 @@ def _names_a_contract(text: str) -> bool:
     return text[0].isalpha() and read_contract_name(text) is not None
 
 
-def _holds_symbols(cells: Cells) -> bool:
+def _holds_symbols(sheet: Sheet, column: int, by_symbol: int | None) -> bool:
     """ES and NQ, or two perpetuals, are called contracts too. But they have no month, number or letter to count by."""
-    names = [name for name in distinct(trimmed(cells))[0] if name]
-    lettered = len(names) > 1 and len({name[:-1] for name in names}) == 1
+    names = [name for name in distinct(trimmed(sheet.columns[column]))[0] if name]
+    chains = 1 if by_symbol is None or by_symbol == column else len(distinct(trimmed(sheet.columns[by_symbol]))[0])
+    lettered = len(names) > chains >= len({without_month(name) for name in names})
     return not lettered and not any(read_contract_name(name) or name[-1].isdecimal() for name in names)
 
 

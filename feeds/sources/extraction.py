@@ -21,13 +21,13 @@ from ..parsing.side_by_side import as_chain
 from ..parsing.times.dates import DateColumn, read_expiries, read_moments
 from ..records import FRAME, FX_FIELDS, Source, day_text
 from .bad_rows import BadRows
-from .chain import Fields
 from .contracts import ContractRows, chain_history
 from .halts import halted_bars
 from .history import History, bar_dates, covered_rows, tidy
 from .not_prices import doubts_of_prices
 from .options import Reading
 from .rate_columns import plainest_rates, stated_hours, without_prices
+from .rolls import Fields
 from .row_checks import RowChecks, RowPositions, positions
 
 PERCENT_SIGNS = "numbers have percent signs"

@@ -14,8 +14,9 @@ from ..frequency import is_intraday
 from ..parsing.times.dates import DateColumn
 from ..records import FX_FIELDS, Roll, Source, day_text
 from .bad_rows import BadRows
-from .chain import Chain, Fields, Handover
+from .chain import Chain
 from .options import Reading
+from .rolls import Fields, Handover
 
 Clock = Literal["date", "utc", "unzoned"]
 Durations = NDArray[np.timedelta64]

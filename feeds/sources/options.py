@@ -6,20 +6,33 @@ import shlex
 import zoneinfo
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...checks import refusal
 from ...errors import PairsError
 from ...text import quoted
 
 Bound: TypeAlias = str | datetime.date | np.datetime64 | None
 DecimalMark: TypeAlias = Literal["point", "comma"]
+RollRule: TypeAlias = int | Literal["volume"] | None
 
+_MOST_DAYS_BEFORE_EXPIRY = 999
 _PERIOD = re.compile(r"\d{4}(-\d\d?){0,2}|\d{8}")
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d?:\d\d.*")
+
+
+class ReadingKeywords(TypedDict):
+    start: Bound
+    end: Bound
+    raw: bool
+    roll: RollRule
+    day_first: bool | None
+    decimal: DecimalMark | None
+    timezone: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +46,7 @@ class Reading:
     start: Bound = None
     end: Bound = None
     raw: bool = False
+    roll: RollRule = None
     day_first: bool | None = None
     decimal: DecimalMark | None = None
     timezone: str | None = None
@@ -41,6 +55,7 @@ class Reading:
     skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "roll", roll_rule(self.roll))
         if self.first > self.last:
             raise PairsError(f"The start, {self.start}, is after the end, {self.end}. Swap them.")
         if self.decimal not in (None, "point", "comma"):
@@ -55,10 +70,29 @@ class Reading:
     @property
     def flags(self) -> str:
         """The options that were given, as a command line has them."""
-        values = {"--start": self.start, "--end": self.end, "--decimal": self.decimal, "--timezone": self.timezone}
+        values = {
+            "--start": self.start,
+            "--end": self.end,
+            "--decimal": self.decimal,
+            "--timezone": self.timezone,
+            "--roll": self.roll,
+        }
         switches = {"--raw": self.raw, "--day-first": self.day_first, "--month-first": self.day_first is False}
         words = [word for flag, value in values.items() if value is not None for word in (flag, str(value))]
         return shlex.join([*words, *(flag for flag, given in switches.items() if given)])
+
+    @property
+    def keywords(self) -> ReadingKeywords:
+        """The options that a loader takes."""
+        return ReadingKeywords(
+            start=self.start,
+            end=self.end,
+            raw=self.raw,
+            roll=self.roll,
+            day_first=self.day_first,
+            decimal=self.decimal,
+            timezone=self.timezone,
+        )
 
     @cached_property
     def first(self) -> np.datetime64:
@@ -72,6 +106,18 @@ class Reading:
         if self.start is None and self.end is None:
             return np.ones(len(dates), bool)
         return (dates >= self.first) & (dates <= self.last)
+
+
+def roll_rule(value: object) -> RollRule:
+    """From a number, or from text as a flag has it."""
+    text = str(value).strip().lower()
+    if text in ("none", "volume"):
+        return None if text == "none" else "volume"
+    if not re.fullmatch(r"[0-9]{1,9}(\.0)?", text) or float(text) > _MOST_DAYS_BEFORE_EXPIRY:
+        raise refusal(
+            "roll", value, f"a whole number of weekdays before expiry, up to {_MOST_DAYS_BEFORE_EXPIRY}, or volume"
+        )
+    return int(float(text))
 
 
 def chosen_end(flags: str) -> pd.Timestamp | None:

@@ -60,6 +60,9 @@ class RowChecks:
         usable = ~np.isnat(dates)
         unreadable = np.isinf(closes)
         unpositive = (closes <= 0) & ~unreadable & (not self.reading.rates)
+        is_chain = self.listing.contracts is not None and self.listing.quotes is None
+        if is_chain and unpositive.any() and len(np.unique(dates[usable])) < usable.sum():
+            unpositive[:] = False  # only the chain knows which of its contracts is held
         wanted = usable & self.reading.covers(dates)
         if not self.reading.rates and self.listing.contracts is None:
             check_are_prices(self.called or self._heading, closes[_in_order(dates, wanted)])

@@ -18,6 +18,9 @@ from .wording import SIDES, column_named, is_amount, is_cash, is_total, key
 
 _PERCENT_OF_PAR = 0.01
 _SHARES_AN_OPTION = 100.0
+_CENTS = 100
+# Values are rounded to a unit, so of a smaller contract any profit may pass for a whole number.
+_LEAST_NOTIONAL = 1000.0
 _LIKE_A_SYMBOL = re.compile(r"[^\s:]{1,24}")
 _LIKE_A_TICKER = re.compile(r"[/.$]?[A-Z0-9]{1,6}([./-][A-Z]{1,2})?")
 _ONLY_OPTIONS = re.compile(r"(?i)((equity|stock|index|futures) )?options?( positions?)?")
@@ -95,23 +98,29 @@ class Entry:
                 f"{self.subject} has too many cells. If its number contains the separator, put it in quotes."
             )
 
-    def checked(self) -> Valuation | None:
-        """Refuse a quantity or a sign that the row's value contradicts. Returns the columns that bore it out."""
+    def checked(self, multiplier: float | None = None) -> Valuation | None:
+        """Refuse a quantity or a sign that the row's value contradicts. Returns the columns that bore it out.
+
+        `multiplier` is that of a future.
+        """
         columns, row, shares = self.columns, self.row, self.signed()
         under = f"{self.subject} has {quoted(self.quantity)} under {columns.heading(columns.quantity)}"
         if _MONEY.search(self.quantity):
             raise PairsError(f"{under}, which is money. Head the column of shares Quantity.")
         contract = read_contract_name(self.name)
-        if wording.FUTURE.search(self.kind) or (contract and contract.root[-1:].isalpha()):
-            # Its value may be the notional, the open profit or nothing.
-            return None
         value = columns.number(row, columns.value)
+        is_future = multiplier or wording.FUTURE.search(self.kind) or (contract and contract.root[-1:].isalpha())
+        contracts = self._contracts_by_value(multiplier) if is_future else None
+        if is_future and contracts is None:
+            return None  # its value is the open profit, or nothing
         # Beside a word for short, a value may go without its sign.
         if value * shares < 0 and (value < 0 or not self.side[0]):
             raise PairsError(
                 f"{under}, but {quoted(row.at(columns.value))} under {columns.heading(columns.value)}, so it may be "
                 "long or short. Give both the same sign, or add a column Side that says which."
             )
+        if contracts is not None:
+            return self._checked_future(contracts, under)
         if (found := columns.valuation_of(row, columns.quantity)) is None:
             return None
         valuation, fits = found
@@ -123,6 +132,31 @@ class Entry:
                 f"delete {columns.heading(valuation.value)}."
             )
         return valuation
+
+    def _contracts_by_value(self, multiplier: float | None) -> int | None:
+        """How many contracts the row's value is the notional of, if it is that of a whole number."""
+        columns, row = self.columns, self.row
+        stated = columns.number(row, columns.multiplier)
+        each = columns.number(row, columns.price) * (stated if stated > 0 else multiplier or math.nan)
+        value = abs(columns.number(row, columns.value))
+        if not (each >= _LEAST_NOTIONAL and value >= each / 2):
+            return None
+        contracts = round(value / each)
+        return contracts if abs(value - contracts * each) <= 1 else None
+
+    def _checked_future(self, contracts: int, under: str) -> Valuation | None:
+        columns = self.columns
+        assert columns.price is not None
+        assert columns.value is not None
+        if contracts == abs(self.size):
+            return Valuation(columns.price, columns.value)
+        if math.isclose(contracts, _CENTS * abs(self.size)):
+            return None  # a multiplier for prices in cents, beside a price in dollars
+        raise PairsError(
+            f"{under}, but {columns.heading(columns.value)} is the notional of {contracts:,} contracts at "
+            f"{columns.heading(columns.price)}. Head the column of contracts Quantity. If it is right, check the "
+            f"multiplier, or delete {columns.heading(columns.value)}."
+        )
 
     def other_security(self, *, is_wanted: bool) -> str:
         """The word option or bond, if the row is one of those and so no position in the shares. Or else empty."""

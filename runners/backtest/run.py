@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
+from ...feeds.rerolling import rolled_by
 from ...strategies.settings.fields import Settings, as_settings
 from ..windows.planning import plan_windows, schedule_of, signals_of, traded_market
 from .engine import trade_in_backtrader
@@ -51,7 +52,8 @@ def walk_forward(
     >>> result.summary()["strategy"]["total_return"] > 0
     True
     """
-    pair, settings = as_pair(prices), as_settings(settings)
+    settings = as_settings(settings)
+    pair = rolled_by(as_pair(prices), settings.roll)
     market = traded_market(pair, settings)
     windows = plan_windows(pair, settings, market, jobs=jobs, progress=progress, always_fit=True)
     schedule = schedule_of(pair, settings, [window.plan for window in windows])

@@ -26,7 +26,7 @@ def backtest(
 
     if out:
         check_folder(out, FILES)
-    result = walk_forward(pair.load(), settings, jobs=jobs, progress=True)
+    result = walk_forward(pair.load(settings.roll), settings, jobs=jobs, progress=True)
     if out:
         result.save(out)
     show_summary(result.summary(), as_json=as_json)

@@ -11,7 +11,7 @@ from ...strategies.settings.fields import EstimatorName, Settings
 from ...strategies.settings.toml_file import read_toml
 from ...text import printable
 from ..output.jsonable import to_json
-from .options.data import PairOptions
+from .options.data import PairOptions, RollFlag
 from .terminal import JsonFlag, show_presentation
 
 
@@ -32,6 +32,7 @@ def fit(
     draws: Annotated[int, _flag("Bootstrap refits for the intervals; 0 leaves them out.", "N")] = 199,
     level: Annotated[float, _flag("The intervals' confidence.", "FRACTION")] = 0.95,
     seed: Annotated[int, _flag("The seed of both bootstraps.", "N")] = 0,
+    roll: RollFlag = None,
     config: Annotated[
         Path | None,
         typer.Option(
@@ -54,14 +55,14 @@ def fit(
     from ...estimation.gmm.estimator import fit_gmm
     from ..fit_summary import FitInference, save_model, summarise_fit
 
-    flags: dict[str, Any] = {"estimator": estimator, "trend": trend, "periods_per_year": periods_per_year}
+    flags: dict[str, Any] = {"estimator": estimator, "trend": trend, "periods_per_year": periods_per_year, "roll": roll}
     typed = {name: value for name, value in flags.items() if _was_typed(context, name)}
     settings = (Settings.from_toml(config) if config else Settings()).replace(**typed)
     # A backtest has no trend unless it asks for one, and this command has one unless it is told otherwise.
     if config and {"trend", "preset"} & read_toml(config).keys():
         trend = settings.trend
 
-    prices, inference = pair.load(), FitInference(lags=lags, draws=draws, level=level, seed=seed)
+    prices, inference = pair.load(settings.roll), FitInference(lags=lags, draws=draws, level=level, seed=seed)
     options: dict[str, Any] = {"periods_per_year": settings.periods_per_year, "method": settings.estimator}
     found = fit_gmm(prices, trend=trend, theta_bounds=theta_bounds, **options)
     inference.check(prices)

@@ -9,7 +9,7 @@ import typer
 from ...errors import PairsError
 from ...text import counted, printable
 from ..output.jsonable import to_json
-from .options.data import ReadingOptions
+from .options.data import ReadingOptions, RollFlag
 from .terminal import JsonFlag, say, show_table
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def prices(
     symbol: Annotated[
         str | None, typer.Option(metavar="NAME", help="The series to read, if there are several.")
     ] = None,
+    roll: RollFlag = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print date,close with ISO dates.")] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -37,12 +38,14 @@ def prices(
 
         optimal-pairs prices universe.csv --symbol KO --start 2013-01-01 --csv
     """
+    from ...feeds.months import with_months
     from ...feeds.sources.catalog import open_catalog
-    from ...feeds.sources.options import Reading
+    from ...feeds.sources.options import Reading, roll_rule
 
     if csv and json:
         raise PairsError("Choose one of --csv and --json.")
-    catalog = open_catalog(file, Reading(**reading.keywords()))
+    options = Reading(roll=roll_rule(roll), **reading.keywords())
+    catalog = with_months(open_catalog(file, options), [symbol] if symbol else [], options)
     if csv:
         _print_csv(catalog.read(symbol))
     elif symbol is None and len(catalog.readers) > 1:

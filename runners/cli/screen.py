@@ -55,7 +55,7 @@ def screen(
     if out:
         check_folder(out, FILES)
     groups = grouping.load()
-    prices = read_with_progress(table.table, Reading(**table.keywords()), fx=table.exchange_rates())
+    prices = read_with_progress(table.table, Reading(roll=settings.roll, **table.keywords()), fx=table.exchange_rates())
     if "train" in [*given_settings(options), *(read_toml(options.config) if options.config else ())]:
         prices = latest_bars(prices, settings.train)
     result = run_screen(

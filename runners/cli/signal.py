@@ -43,7 +43,9 @@ def signal(
     check_orders(orders, holdings, orders_format)
     if orders_format == "ib":
         settings = in_whole_shares(settings)
-    advice = advise(pair.load(), settings, cash=cash, holding=holding, holdings=holdings, decimal=pair.decimal)
+    advice = advise(
+        pair.load(settings.roll), settings, cash=cash, holding=holding, holdings=holdings, decimal=pair.decimal
+    )
     if orders:
         advice.save_orders(orders, orders_format=orders_format)
     show_summary(advice, as_json=as_json)

@@ -66,7 +66,7 @@ def study(
         settings = in_whole_shares(settings)
     if out:
         check_folder(out, FILES if neighbours else [name for name in FILES if name != "series.csv"])
-    groups, prices = grouping.load(), table.load()
+    groups, prices = grouping.load(), table.load(settings.roll)
     account = table_account(holdings, cash, prices, settings, table.decimal)
     result = run_study(prices, settings, groups=groups, **choice, **run.keywords())
     if out:

@@ -46,7 +46,7 @@ def sweep(
     grid = read_grid(varied, settings) if varied else default_grid(settings, given_settings(options))
     if out:
         check_folder(out, FILES)
-    result = run_sweep(pair.load(), grid, settings, **run.keywords())
+    result = run_sweep(pair.load(settings.roll), grid, settings, **run.keywords())
     if out:
         result.save(out)
     show_summary(result.summary(), as_json=as_json)

@@ -22,7 +22,7 @@ from ...types import Flags, Floats
 from ..output.basket import quantity_text
 from ..output.jsonable import jsonable
 from ..screens.universe import anomalies_in
-from .instruments import instruments_of
+from .instruments import added_up, for_each_symbol, instruments_of
 from .order_costs import symbol_markets
 from .orders import Orders, Rebalance, StatedAccount, order_fields, why_closed_out
 from .positions import listed_holdings, positions_of, roll_warnings
@@ -99,7 +99,7 @@ def net_orders(table: PriceTable, settings: Settings, today: NettedToday, accoun
     wanted = np.where(free, wanted, held)
 
     def by_name(values: Floats, where: Flags) -> dict[str, float]:
-        return dict(zip(symbols[where], values[where].tolist(), strict=True))
+        return added_up(symbols[where], values[where].tolist())
 
     warnings = {}
     if not is_bar:
@@ -109,7 +109,6 @@ def net_orders(table: PriceTable, settings: Settings, today: NettedToday, accoun
         warnings["no_price"] = f"{listed(stuck)} did not trade on the last bar, and so can have no order."
     used = (held != 0) | (wanted != 0)
     anomalies = anomalies_in(table, today.pairs, also=names[used], closely=None)
-    markets = zip(legs, symbol_markets(market, settings, prices.tolist()), strict=True)
     rebalance = Rebalance(
         value=value,
         held=dict.fromkeys(symbols[used], 0.0) | owned.by_symbol,
@@ -118,7 +117,7 @@ def net_orders(table: PriceTable, settings: Settings, today: NettedToday, accoun
         reason=reason,
         warnings=[*warnings.items(), *roll_warnings(legs, owned)],
         anomalies=anomalies,
-        markets={symbol: own for leg, own in markets for symbol in leg.symbols},
+        markets=for_each_symbol(legs, symbol_markets(market, settings, prices.tolist())),
     )
     weights = wanted * prices * [each.multiplier for each in terms] / value if value > 0 else 0 * wanted
     prices_shown = {symbol: rebalance.markets[symbol].price for symbol in (*rebalance.held, *rebalance.wanted)}

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ...feeds.frequency import frequency_name
 from ...feeds.freshness import trading_days_between
 from ...feeds.holdings import HoldingsSource
 from ...feeds.pair import PricePair, as_pair
+from ...feeds.rerolling import rolled_by
 from ...feeds.sources.options import DecimalMark
 from ...strategies.accounting.bookkeeping import net_and_gross
 from ...strategies.accounting.market import Market
@@ -33,7 +33,7 @@ from ..output.jsonable import jsonable
 from ..windows.planning import plan_windows, schedule_of
 from ..windows.splits import Split, split_dates
 from .advice import Advice
-from .instruments import TradedLeg, instruments_of
+from .instruments import added_up, for_each_symbol, instruments_of
 from .next_trade import next_trade
 from .order_costs import symbol_markets
 from .orders import Rebalance, StatedAccount, order_fields, why_closed_out
@@ -103,7 +103,8 @@ def signal(
     >>> [(order["side"], order["symbol"]) for order in advice["orders"]]
     [('sell', 'S1'), ('buy', 'S2')]
     """
-    pair, settings = as_pair(prices), as_settings(settings)
+    settings = as_settings(settings)
+    pair = rolled_by(as_pair(prices), settings.roll)
     split = split_dates(pair.closes.index, settings)[-1]
     market = Market.of(pair, settings.train)
     fill = market.resolve(settings.fill)
@@ -123,16 +124,15 @@ def signal(
     quotes = np.array([each.price for each in instruments])
     benchmark = drifted_weights(market.closes[-1, 0], market.closes[0, 0]) if settings.long_only else None
     wanted, reason = _decide(reader, account, quotes, terms, _why_untradable(pair, market, settings), benchmark)
-    markets = zip(instruments, symbol_markets(market, settings, quotes.tolist()), strict=True)
     rebalanced = Rebalance(
         value=value,
         held=account.by_symbol,
-        wanted=dict(zip(account.symbols, wanted.tolist(), strict=True)),
+        wanted=added_up(account.symbols, wanted.tolist()),
         fill=fill,
         reason=reason,
-        warnings=_roll_warnings(pair, instruments, account),
+        warnings=roll_warnings(instruments, account),
         anomalies=pair.warnings,
-        markets={symbol: own for leg, own in markets for symbol in leg.symbols},
+        markets=for_each_symbol(instruments, symbol_markets(market, settings, quotes.tolist())),
     )
     scale = today.share / (value if today.in_money else 1) if value > 0 else 0.0
     exposure = wanted * quotes * [terms.first.multiplier, terms.second.multiplier]
@@ -236,14 +236,6 @@ def _window(pair: PricePair, settings: Settings, split: Split) -> dict[str, Any]
         "bars_to_refit": bars,
         "next_refit": next_refit,
     }
-
-
-def _roll_warnings(
-    pair: PricePair, instruments: Sequence[TradedLeg], account: LegPositions
-) -> Iterator[tuple[str, str]]:
-    yield from roll_warnings(instruments, account)
-    unrolled = [each.name for each, symbol in zip(instruments, account.symbols, strict=True) if symbol == each.symbol]
-    yield from (("roll", str(roll)) for roll in pair.coming_rolls if roll.symbol in unrolled)
 
 
 def _band_edges(today: Signal, scale: float, terms: PairTerms) -> Floats | None:

@@ -99,7 +99,8 @@ def screen(
     check_jobs(jobs)
     whole_number("lags", lags, least=0)
     most = math.inf if max_pairs is None else whole_number("max_pairs", max_pairs, least=1)
-    settings, table = as_settings(settings), as_table(prices, progress=progress)
+    settings = as_settings(settings)
+    table = as_table(prices, settings.roll, progress=progress)
     closes = table.closes
     min_bars = _min_bars(min_bars, lags, len(closes))
     members, notes = group_columns(table, groups)

@@ -10,7 +10,7 @@ from ...strategies.settings.fields import Settings
 # The gain is over cash, and a spread is as often long as short, so it holds at any rate.
 _OF_THE_GAIN = (
     *("periods_per_year", "gamma", "risk_aversion", "max_leverage", "band", "shrink_speeds"),
-    *("cash", "fill", "cost_bps", "cost_per_share", "slippage_bps", "borrow_bps", "instruments", "rate"),
+    *("cash", "fill", "cost_bps", "cost_per_share", "slippage_bps", "borrow_bps", "instruments", "rate", "roll"),
 )
 
 

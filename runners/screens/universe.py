@@ -1,6 +1,6 @@
 """A table of prices, and the pairs and groups that a user names in it."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PairsError
-from ...feeds.anomalies import Leg, find_anomalies
+from ...feeds.anomalies import Leg, find_anomalies, find_changes_of_unit
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
+from ...feeds.rerolling import rolled_by, with_months_named
 from ...feeds.sources.catalog import PriceSource
-from ...feeds.sources.options import Reading
+from ...feeds.sources.options import Reading, RollRule
 from ...feeds.table import PriceTable, read_table
 from ...strategies.portfolio.timeline import PairSymbols, longest_pause
 from ...symbols import Symbols
@@ -28,8 +29,11 @@ _CHECKED_CLOSELY = 20
 _LEFT_OUT = " is left out. "
 
 
-def as_table(prices: Prices, *, progress: bool = False) -> PriceTable:
-    table = prices if isinstance(prices, PriceTable) else read_with_progress(prices, Reading(), progress=progress)
+def as_table(prices: Prices, roll: RollRule = None, named: Iterable[str] = (), *, progress: bool = False) -> PriceTable:
+    """`named` may ask for the later months of its chains."""
+    if not isinstance(prices, PriceTable):
+        prices = read_with_progress(prices, Reading(roll=roll), progress=progress)
+    table = with_months_named(rolled_by(prices, roll), named)
     if len(table.closes.columns) < 2:
         why = "".join(f" {note}" for note in table.notes[:3])
         raise PairsError(f"Pairs need two series or more, and only {listed(table.closes)} can be used.{why}")
@@ -164,7 +168,7 @@ def anomalies_in(
 ) -> tuple[Anomaly, ...]:
     """What a backtest would warn of in the first pairs, and then splits, spikes and stale runs in the other series."""
     found: list[Anomaly] = []
-    unchecked = dict.fromkeys([*(symbol for pair in pairs for symbol in pair), *also])
+    unchecked = used = dict.fromkeys([*(symbol for pair in pairs for symbol in pair), *also])
     for pair in pairs[:closely]:
         with suppress(PairsError):  # a pair that a backtest would refuse is left to the second check
             found += as_pair(table.closes[list(pair)]).warnings
@@ -172,7 +176,19 @@ def anomalies_in(
     for symbol in unchecked:
         closes = table.closes[symbol].dropna()
         found += find_anomalies(Leg(symbol, closes.index.to_numpy(), closes.to_numpy()))
-    return each_once(found)
+    return each_once([*found, *changes_of_unit(table, used)])
+
+
+def changes_of_unit(table: PriceTable, symbols: Iterable[str]) -> Iterator[Anomaly]:
+    """At the rolls of those that are chains of futures."""
+    if table.contracts is None or table.quotes is None:
+        return
+    for symbol in symbols:
+        own = (table.contracts[symbol] != "") & table.closes[symbol].notna()
+        closes, quotes, contracts = (
+            each[symbol][own].to_numpy() for each in (table.closes, table.quotes, table.contracts)
+        )
+        yield from find_changes_of_unit(Leg(symbol, own.index[own].to_numpy(), closes), quotes, contracts)
 
 
 def each_once(anomalies: Iterable[Anomaly]) -> tuple[Anomaly, ...]:

@@ -5,7 +5,7 @@ from os import PathLike
 
 from ...checks import whole_number
 from ...errors import PairsError
-from ...feeds.lists.pair_lists import listed_pairs
+from ...feeds.lists.pair_lists import listed_pairs, pair_splits
 from ...strategies.accounting.market import Market
 from ...strategies.portfolio.policy import USUAL_MAX_WEIGHT, net_limits
 from ...strategies.settings.fields import Settings, as_settings
@@ -118,7 +118,8 @@ def study(
     if pairs is None and neighbours is None:
         best = whole_number("best", _USUAL_BEST if best is None else best, least=1)
     named = [] if pairs is None else listed_pairs(pairs)
-    table = as_table(prices, progress=progress)
+    symbols = (symbol for pair in named for split in pair_splits(pair) for symbol in split)
+    table = as_table(prices, settings.roll, symbols, progress=progress)
     Market(table.closes.index, table.closes.to_numpy()).resolve(settings.fill)  # refuse it before the slow part
     if neighbours is None or limits is None:
         return study_in_equal_parts(table, settings, named, best, groups, runner)

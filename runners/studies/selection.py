@@ -21,7 +21,7 @@ from ...text import counted, listed
 from ...types import Floats
 from ..parallel.resume_cache import Runner
 from ..screens.run import rank
-from ..screens.universe import Groups, anomalies_in, each_once, find_pair, group_columns, pairs_within
+from ..screens.universe import Groups, anomalies_in, changes_of_unit, each_once, find_pair, group_columns, pairs_within
 from ..windows.splits import Split, split_dates
 
 
@@ -62,7 +62,7 @@ def named_pairs(
         edges = [*shared.tolist(), len(timeline.dates)]
         for split in own:
             picks.append(Pick(pair, Split(*(slice(edges[part.start], edges[part.stop]) for part in split)), {}))
-        warnings += checked.warnings
+        warnings += [*checked.warnings, *changes_of_unit(table, pair)]
     if not picks:
         raise PairsError(" ".join(failures[:3]) or "No pair is named. Give some, as in KO/PEP,XOM/CVX.")
     return Selection(picks, len(places), failures, each_once(warnings), [])

@@ -55,6 +55,8 @@ def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Paramete
     checked: ParameterGrid = {}
     for given, values in grid.items():
         name = str(given).replace("-", "_")
+        if name == "roll":
+            raise PairsError("A sweep's trials share their prices, and roll changes those. Run a sweep for each roll.")
         values = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
         if not values:
             raise PairsError(f"The grid has no values for {name}. Give at least one.")

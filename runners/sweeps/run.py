@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
+from ...feeds.rerolling import rolled_by
 from ...strategies.accounting.market import Market
 from ...strategies.planning.plans import Plan
 from ...strategies.portfolio.tilts import pair_benchmark
@@ -89,7 +90,8 @@ def sweep(
     [2.0, 20.0]
     """
     runner = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
-    pair, settings = as_pair(prices), as_settings(settings)
+    settings = as_settings(settings)
+    pair = rolled_by(as_pair(prices), settings.roll)
     grid = default_grid(settings) if grid is None else grid
     checked = read_grid(grid, settings)
     candidates = combinations(checked, settings)

@@ -28,6 +28,7 @@ from .validators import (
     OrNone,
     PerLeg,
     Rate,
+    RollTiming,
     Switch,
     Unshortable,
 )
@@ -205,6 +206,11 @@ class Settings:
     )
     margin: ByFuturesLeg = _setting(
         None, PerLeg(OrNone(_POSITIVE)), "Initial margin of a futures contract, in money; none sets no limit."
+    )
+    roll: int | Literal["volume"] | None = _setting(
+        None,
+        OrNone(RollTiming()),
+        "Roll a chain so many weekdays before expiry, or by volume; none leaves it as it was loaded.",
     )
     lot: ByLeg = _setting(
         _UsualLot(0.0),

@@ -102,6 +102,15 @@ class CalendarName(Kind):
         return exchange_named(str(value))
 
 
+class RollTiming(Kind):
+    metavar = "DAYS|volume"
+
+    def read(self, name: str, value: object) -> int | str | None:
+        from ...feeds.sources.options import roll_rule
+
+        return roll_rule(value)
+
+
 @dataclass(frozen=True)
 class OrNone(Kind):
     """A value that can be switched off, by None or the word "none"."""

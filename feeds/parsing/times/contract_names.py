@@ -54,3 +54,8 @@ def read_contract_name(text: str) -> ContractName | None:
     month = parts["month"]
     number = int(month) if month.isdecimal() else (_MONTH_CODES if len(month) == 1 else _MONTHS).index(month) + 1
     return ContractName(parts["root"], parts["year"], number, int(parts.groupdict().get("day") or 1) or 1)
+
+
+def without_month(text: str) -> str:
+    """A name that has no year, less the word or the letter that it ends in: ES of ES Mar, and of ESH."""
+    return re.sub(rf"(?i)(?<![a-z])({'|'.join(_MONTHS)})[a-z]*$|.$", "", text[:_LONGEST_NAME], count=1)

@@ -1,6 +1,5 @@
 """The arguments and flags that say which prices to load, and how to read them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -11,10 +10,17 @@ from ....text import quoted
 
 if TYPE_CHECKING:
     from ....feeds import PricePair, PriceTable
+    from ....feeds.sources.options import RollRule
 
 
 def _flag(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False, rich_help_panel="Prices")
+
+
+# For the commands that take no settings.
+RollFlag = Annotated[
+    str | None, _flag(metavar="DAYS|volume", help="Roll a chain so many weekdays before expiry, or by volume.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,10 +56,12 @@ class PairOptions(ReadingOptions):
     ] = None
     fx_leg: Annotated[Literal["a", "b"], _flag(help="The leg that --fx converts; b unless you say.")] = "b"
 
-    def load(self) -> "PricePair":
+    def load(self, roll: "RollRule" = None) -> "PricePair":
         from ....feeds import load_pair
 
-        return load_pair(self.a, self.b, table=self.prices, fx=self.fx, fx_leg=self.fx_leg, **self.keywords())
+        return load_pair(
+            self.a, self.b, table=self.prices, roll=roll, fx=self.fx, fx_leg=self.fx_leg, **self.keywords()
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +81,7 @@ class TableOptions(ReadingOptions):
             rates[symbol] = rate
         return rates
 
-    def load(self, symbols: Sequence[str] | None = None) -> "PriceTable":
+    def load(self, roll: "RollRule" = None) -> "PriceTable":
         from ....feeds import load_table
 
-        return load_table(self.table, symbols=symbols, fx=self.exchange_rates(), **self.keywords())
+        return load_table(self.table, roll=roll, fx=self.exchange_rates(), **self.keywords())

@@ -36,13 +36,22 @@ def dated_terms(settings: Settings, broker: Any, feed: Any, leg: int, cerebro: A
         if scheme is not None and not sheet.names_itself(feed._name, _COMMISSIONS):
             terms = with_commission(terms, scheme)
         history.append(DatedTerms(since, terms, carry))
-    is_converted = history[0].instrument.futures and isinstance(feed, ArrayFeed) and feed._fx_rates
-    if is_converted and is_simulated(broker) and not getattr(broker, "_CONVERTS_PROFITS", False):
-        raise PairsError(
-            f"{feed._name or f'leg{leg + 1}'} is a future that fx converted, and this broker would book the rate's "
-            "move on its whole notional. Set cerebro.broker = optimal_pairs.strategies.MarginBroker()."
-        )
+    if isinstance(feed, ArrayFeed):
+        _check_futures(feed, feed._name or f"leg{leg + 1}", history[0].instrument, settings, broker)
     return history
+
+
+def _check_futures(feed: ArrayFeed, name: str, terms: Instrument, settings: Settings, broker: object) -> None:
+    if feed._notes.chain and not feed._notes.checked and settings.roll not in (None, feed._roll):
+        raise PairsError(
+            f"roll is {settings.roll!r}, but {name} was joined otherwise. Read it with "
+            f"read_prices(..., roll={settings.roll!r})."
+        )
+    if terms.futures and feed._fx_rates and is_simulated(broker) and not getattr(broker, "_CONVERTS_PROFITS", False):
+        raise PairsError(
+            f"{name} is a future that fx converted, and this broker would book the rate's move on its whole notional. "
+            "Set cerebro.broker = optimal_pairs.strategies.MarginBroker()."
+        )
 
 
 class LiquidityEstimates:
