@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..types import Floats, Stamps
 from .frequency import is_intraday, periods_per_year
+from .listings.delistings import long_absences
 from .records import Anomaly, AnomalyKind, day_text
 
 _MOST_OF_A_KIND = 5
@@ -56,11 +57,24 @@ def find_anomalies(leg: Leg, other: Leg | None = None) -> list[Anomaly]:
     spikes = _spikes(own, beside, alone=other is None)
     found = [
         [_describe_spike(leg, bar, other) for bar in spikes],
-        list(_jumps(leg, own, beside, skip={*spikes, *(bar + 1 for bar in spikes)})),
+        list(_jumps(leg, own, beside, skip={*spikes, *(bar + 1 for bar in spikes), *long_absences(leg.dates)})),
         list(_stale_runs(leg, own)),
         list(_wild_opens(leg)),
     ]
-    return [anomaly for kind in found for anomaly in _first_few(kind)]
+    # The bars that a pair shares do not show which leg was away.
+    return [anomaly for kind in found for anomaly in _first_few(kind)] + (find_absences(leg) if other is None else [])
+
+
+def find_absences(leg: Leg) -> list[Anomaly]:
+    found = []
+    for bar in long_absences(leg.dates).tolist():
+        text = (
+            f"it has no price between {leg.at(bar - 1)} and {leg.at(bar)}. A series that is gone so long while others "
+            "trade was delisted: it comes back as a new listing, and that move is not booked. If it traded meanwhile, "
+            "add the missing prices."
+        )
+        found.append(leg.anomaly("delisting", bar, leg.closes[bar], text))
+    return _first_few(found)
 
 
 def find_changes_of_unit(leg: Leg, quotes: Floats | None, contracts: NDArray[np.object_] | None) -> list[Anomaly]:

@@ -11,7 +11,7 @@ from .anomalies import Leg, find_anomalies, find_changes_of_unit
 from .fx import Exchange, FxSource, read_exchange
 from .months import as_calendar_spread, with_months
 from .pair import PricePair, align
-from .records import Anomaly
+from .records import Anomaly, as_attrs
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import History
 from .sources.options import Bound, DecimalMark, Reading, RollRule
@@ -64,7 +64,7 @@ def read_prices(
         futures, `close` is the joined series, `contract` the one held after each bar and `quote` its real close.
         Where `fx` is a series, `fx_rate` converted each close and `previous_fx_rate` each open.
         `attrs["name"]` names the series, `attrs["notes"]` says what was judged or dropped, and `attrs["warnings"]`
-        what looks wrong.
+        what looks wrong. A delisting's own return and a permanent identifier are in `attrs` too, for `ArrayFeed`.
 
     Raises
     ------
@@ -91,6 +91,7 @@ def read_prices(
     frame.attrs = {"name": history.name, "notes": list(history.remarks), "warnings": warnings}
     if reading.roll is not None:
         frame.attrs["roll"] = reading.roll
+    frame.attrs |= as_attrs(history.delistings, history.listings)
     return frame
 
 

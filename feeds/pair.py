@@ -10,10 +10,11 @@ import pandas as pd
 from ..errors import PairsError
 from ..text import counted, listed
 from ..types import Stamps
-from .anomalies import Leg, find_anomalies, find_asynchrony, find_changes_of_unit
+from .anomalies import Leg, find_absences, find_anomalies, find_asynchrony, find_changes_of_unit
 from .currencies import is_foreign
 from .frequency import frequency_name, periods_per_year, typical_step
-from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Roll, Source, day_text, next_roll
+from .listings.delistings import delistings_beside
+from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Delisting, Roll, Source, day_text, next_roll
 from .sources.catalog import distinct_names, open_catalog
 from .sources.history import History, date_index
 from .sources.options import Reading, RollRule
@@ -64,6 +65,9 @@ class PricePair:
         None if neither was.
     roll : int, "volume" or None
         The `roll` that its chains were loaded with.
+    delistings : tuple of Delisting
+        Each time that a leg ends, or is gone for months, while the other trades: its `symbol`, the `date` that shows
+        it, the `own_return` that the source states or else NaN, and when it was `relisted`, if ever.
     """
 
     closes: pd.DataFrame
@@ -81,6 +85,7 @@ class PricePair:
     fx_rates: pd.DataFrame | None = None
     previous_fx_rates: pd.DataFrame | None = None
     roll: RollRule = None
+    delistings: tuple[Delisting, ...] = ()
     _load_again: Callable[..., "PricePair"] | None = field(default=None, init=False)  # lost in an edited copy
 
     @property
@@ -184,6 +189,14 @@ def align(a: History, b: History) -> PricePair:
     warnings = (*find_anomalies(one, other), *find_anomalies(other, one), *find_asynchrony(one, other))
     for leg, own in zip((one, other), legs, strict=True):
         warnings += tuple(find_changes_of_unit(leg, own.fields.get("quote"), own.contracts))
+    for own in (a, b):
+        absences = find_absences(Leg(own.name, own.dates, own.fields["close"]))
+        warnings += tuple(each for each in absences if index[0] < each.date <= index[-1])
+    delistings = [
+        each
+        for own, peer in ((a, b), (b, a))
+        for each in delistings_beside(own.name, own.dates, peer.dates, own.delistings)
+    ]
 
     def beside(own: list[np.ndarray | None], usual: Sequence[Any]) -> pd.DataFrame | None:
         """A column for each leg, or None if neither has anything but its `usual` values."""
@@ -211,6 +224,7 @@ def align(a: History, b: History) -> PricePair:
         foreign=tuple(leg.name for leg in legs if is_foreign(leg.name, leg.currency)),
         fx_rates=beside([leg.fields.get(FX_RATE) for leg in legs], [1.0, 1.0]),
         previous_fx_rates=beside([leg.fields.get(PREVIOUS_FX_RATE) for leg in legs], [1.0, 1.0]),
+        delistings=tuple(sorted((each for each in delistings if each.date > index[0]), key=lambda each: each.date)),
     )
 
 

@@ -12,7 +12,7 @@ FRAME = "DataFrame"
 FX_FIELDS = FX_RATE, PREVIOUS_FX_RATE = "fx_rate", "previous_fx_rate"
 _NOTICE = datetime.timedelta(days=10)
 
-AnomalyKind = Literal["split", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency"]
+AnomalyKind = Literal["split", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency", "delisting"]
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,31 @@ class Anomaly:
 
 
 @dataclass(frozen=True)
+class TickerListing:
+    """The series `symbol` had this `ticker` from `first` to `last`. `scheme` is its kind of `identifier`: PERMNO."""
+
+    symbol: str
+    scheme: str
+    identifier: str
+    ticker: str
+    first: datetime.datetime
+    last: datetime.datetime
+
+
+@dataclass(frozen=True)
+class Delisting:
+    """`own_return` is what it paid beyond the last price, as a fraction; NaN if the file does not say.
+
+    In a pair, `date` is when the other leg shows it to be gone, and `relisted` when it has a price again, if ever.
+    """
+
+    symbol: str
+    date: datetime.datetime
+    own_return: float
+    relisted: datetime.datetime | None = None
+
+
+@dataclass(frozen=True)
 class Roll:
     """A chain's move from the contract `old` to `new`, at the close of `date`. `new` is "" if none is listed yet.
 
@@ -73,6 +98,28 @@ def next_roll(rolls: Iterable[Roll], symbol: str, held: str, last: datetime.date
     """Out of the contract that is `held` on the `last` bar, whose name an earlier one may have had too."""
     own = (roll for roll in rolls if (roll.symbol, roll.old) == (symbol, held))
     return next((roll for roll in own if roll.date > last or roll.estimated), None)
+
+
+def as_attrs(delistings: Iterable[Delisting], listings: Iterable[TickerListing]) -> dict[str, list[list[str | float]]]:
+    """In plain values, since pandas saves a frame's `attrs` as JSON."""
+    attrs: dict[str, list[list[str | float]]] = {
+        "delistings": [[day_text(each.date), each.own_return] for each in delistings],
+        "listings": [
+            [each.scheme, each.identifier, each.ticker, *map(day_text, (each.first, each.last))] for each in listings
+        ],
+    }
+    return {name: rows for name, rows in attrs.items() if rows}
+
+
+def from_attrs(symbol: str, prices: object) -> tuple[list[Delisting], list[TickerListing]]:
+    """What `read_prices` noted on a frame, if `prices` is one."""
+    attrs, read = getattr(prices, "attrs", {}), datetime.datetime.fromisoformat
+    delistings = [Delisting(symbol, read(date), own) for date, own in attrs.get("delistings", ())]
+    listings = [
+        TickerListing(symbol, scheme, identifier, ticker, read(first), read(last))
+        for scheme, identifier, ticker, first, last in attrs.get("listings", ())
+    ]
+    return delistings, listings
 
 
 def day_text(moment: datetime.datetime | np.datetime64) -> str:

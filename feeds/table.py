@@ -13,9 +13,10 @@ from ..errors import PairsError, blaming
 from ..text import listed
 from .currencies import is_foreign
 from .fx import Exchange, FxSource, read_exchange
+from .listings.identifiers import listings_of
 from .months import with_months
 from .parsing.files import check_count
-from .records import FX_RATE, Roll, Source
+from .records import FX_RATE, Delisting, Roll, Source, TickerListing
 from .sources.catalog import Catalog, PriceSource, open_catalog
 from .sources.history import REPEATS, History, date_index
 from .sources.options import Bound, DecimalMark, Reading, RollRule
@@ -57,6 +58,11 @@ class PriceTable:
         Each roll of a chain, and the next one after the last bar, as in a `PricePair`.
     roll : int, "volume" or None
         The `roll` that its chains were loaded with.
+    delistings : tuple of Delisting
+        The `symbol`, `date` and `own_return` of each delisting whose return the source states, as CRSP's DLRET does.
+    listings : tuple of TickerListing
+        Where the source has a permanent identifier such as PERMNO, each series' `identifier`, and each `ticker` that
+        it has had, from `first` to `last`.
     """
 
     closes: pd.DataFrame
@@ -70,6 +76,8 @@ class PriceTable:
     fx_rates: pd.DataFrame | None = None
     rolls: tuple[Roll, ...] = ()
     roll: RollRule = None
+    delistings: tuple[Delisting, ...] = ()
+    listings: tuple[TickerListing, ...] = ()
     _load_again: Callable[..., "PriceTable"] | None = field(
         default=None, init=False, repr=False
     )  # lost in an edited copy
@@ -96,7 +104,8 @@ def load_table(
 
     Nothing is filled. A bad row, such as a close of 0, costs its series that bar, and a note names it. A series with no
     usable prices is left out with a note. Weekly and slower bars are matched by period, whatever day each series
-    stamps them on.
+    stamps them on. A long table with a permanent identifier, such as PERMNO, has a series for each, under its latest
+    ticker.
 
     Parameters
     ----------
@@ -184,6 +193,8 @@ def read_table(
             each.name for each in kept if is_foreign(each.name, each.currency) and each.name not in exchanges
         ),
         rolls=tuple(roll for each in kept for roll in each.rolls),
+        delistings=tuple(replace(own, symbol=each.name) for each in kept for own in each.delistings),
+        listings=tuple(own for each in kept for own in listings_of(each.name, each.listings)),
         **_side_by_side(kept),
     )
     if table.contracts is None:

@@ -2,11 +2,9 @@
 
 import datetime
 import difflib
-import json
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,17 +13,15 @@ import pandas as pd
 from ...errors import PairsError, blaming
 from ...text import listed, printable, quoted
 from ..parsing.column_names import role
-from ..parsing.files import read_file
 from ..parsing.numbers import decide_mark, looks_numeric, read_numbers
 from ..parsing.preamble import Rows
 from ..parsing.sheet import text_column
 from ..parsing.times.dates import read_moments
-from ..parsing.undated import PlainTable, frame_table, readings
+from ..parsing.undated import BLANK, PlainTable, frame_table, tables_in
 
 InstrumentsSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, object]]
 
 _ROWS_SEARCHED = 50
-_BLANK = re.compile(r"(?i)[-–—]?|nan|nat|<na>|#?n/a|null|none")  # noqa: RUF001
 _MISSPELT = 0.75
 
 
@@ -47,28 +43,13 @@ def read_instruments(source: InstrumentsSource, terms: Collection[str]) -> list[
     """The rows of a file, a frame or a list of records, whose other columns are ignored."""
     if isinstance(source, str | os.PathLike):
         with blaming(printable(os.fspath(source))):
-            if not (path := Path(source).expanduser()).exists():
-                raise PairsError("no such file. Check the name of the file of instruments.")
-            return _read(_tables(read_file(path, hashed=False)[0]), terms)
+            return _read(tables_in(source, "instruments"), terms)
     with blaming("instruments"):
         try:
             frame = pd.DataFrame(source)
         except (TypeError, ValueError):
             raise PairsError("give a file, or a frame with a column of symbols and one for each setting.") from None
         return _read([frame_table(frame)], terms)
-
-
-def _tables(content: bytes) -> list[PlainTable]:
-    if content.startswith(b"ARROW1"):
-        from pyarrow import BufferReader, feather
-
-        return [frame_table(feather.read_feather(BufferReader(content)))]
-    if content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"[", b"{")):
-        try:
-            return [frame_table(pd.DataFrame(json.loads(content)))]
-        except (ValueError, TypeError, RecursionError):
-            pass  # a title in brackets
-    return readings(content)
 
 
 def _read(tables: list[PlainTable], terms: Collection[str]) -> list[TermsRow]:
@@ -80,7 +61,7 @@ def _read(tables: list[PlainTable], terms: Collection[str]) -> list[TermsRow]:
     _refuse_misspelt(headings, columns, terms)
     numbered = {}
     for number, row in enumerate(table.rows[columns.start :], columns.start + 1):
-        cells = ["" if _BLANK.fullmatch(cell) else cell for cell in row] + [""] * len(headings)
+        cells = ["" if BLANK.fullmatch(cell) else cell for cell in row] + [""] * len(headings)
         cells[columns.symbol] = "".join(row[columns.symbol : columns.symbol + 1])  # NAN is a ticker
         if row == headings or "".join(row[:1]).startswith("#") or not any(cells[k] for k in columns.terms.values()):
             continue

@@ -34,7 +34,8 @@ _NAMES = {
         unixtimestamp epoch ts dt period week month closetime""",
     "time": "time hour zeit uhrzeit hora heure ora czas tid aika klo jam время 时间 時間 時刻 시간",
     "symbol": """symbol symbols ticker tickers tic tckrsymb tscode 股票代码 证券代码 代码 コード 銘柄コード 종목코드
-        тикер símbolo ric permno code instrument security stock asset pair isin name company ratetype""",
+        тикер símbolo ric permno code instrument security stock asset pair isin name company ratetype
+        lpermno permaticker figi gvkey""",
     "contract": """contract contractname contractcode contractsymbol contractid contractmonth localsymbol deliverymonth
         kontrakt contrat contrato contratto контракт 合约 合约代码 合約 限月""",
     "expiry": """expiry expirydate expirydt xprydt expiration expirationdate expires lasttradingday lasttradingdate

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import PairsError
 from ...text import quoted
+from ..records import TickerListing
 from .column_names import BAR_FIELDS, Role, looks_like_ticker, names_dates, role
 from .numbers import looks_numeric
 from .price_columns import Series, is_word, plain_columns, series_with_fields
@@ -27,7 +28,7 @@ class SeriesLayout:
     """Where one series is in a sheet: its columns by position, and its rows if it shares them with others.
 
     A chain of futures has a column of `contracts`, and perhaps one of `expiries`. If it has `quotes`, its closes are
-    joined already, as `read_prices` gives them.
+    joined already, as `read_prices` gives them. A series with a permanent identifier has `listings`.
     """
 
     symbol: str
@@ -38,6 +39,7 @@ class SeriesLayout:
     contracts: int | None = None
     expiries: int | None = None
     quotes: int | None = None
+    listings: tuple[TickerListing, ...] = ()
 
 
 def find_listings(sheet: Sheet, main_column: Callable[[list[str]], int | None] | None = None) -> list[SeriesLayout]:

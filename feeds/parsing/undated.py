@@ -1,19 +1,24 @@
 """A small table without dates, such as a list of holdings, from any kind of file that holds prices."""
 
+import json
+import os
 import re
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ...errors import PairsError
 from .charsets import as_utf8
-from .files import is_workbook
+from .files import is_workbook, read_file
 from .preamble import Rows
 from .rows import check_line, split_line
 from .sheet import PADDING, cell_text
 from .typed_sources import parquet_frame, workbook_grids
+
+BLANK = re.compile(r"(?i)[-–—]?|nan|nat|<na>|#?n/a|null|none")  # noqa: RUF001
 
 _SEPARATORS = "\t;,|"
 _MOST_BYTES = 2**24
@@ -26,6 +31,23 @@ class PlainTable(NamedTuple):
     separator: str = ""
     notes: tuple[str, ...] = ()
     sheet: str = ""
+
+
+def tables_in(file: str | os.PathLike[str], subject: str) -> list[PlainTable]:
+    """The `readings` of a file with headings, which may also be JSON or Feather."""
+    if not (path := Path(file).expanduser()).exists():
+        raise PairsError(f"no such file. Check the name of the file of {subject}.")
+    content = read_file(path, hashed=False)[0]
+    if content.startswith(b"ARROW1"):
+        from pyarrow import BufferReader, feather
+
+        return [frame_table(feather.read_feather(BufferReader(content)))]
+    if content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"[", b"{")):
+        try:
+            return [frame_table(pd.DataFrame(json.loads(content)))]
+        except (ValueError, TypeError, RecursionError):
+            pass  # a title in brackets
+    return readings(content)
 
 
 def readings(content: bytes) -> list[PlainTable]:

@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeAlias
@@ -15,6 +15,7 @@ import pandas as pd
 from ...errors import PairsError, blaming
 from ...symbols import Symbols
 from ...text import listed, printable, quoted
+from ..listings.identifiers import listings_of, other_names
 from ..parsing.charsets import as_utf8
 from ..parsing.delimited import sheet_from_text
 from ..parsing.files import is_workbook, read_file
@@ -50,11 +51,15 @@ _SUFFIXES = {
 
 @dataclass(frozen=True)
 class Catalog:
-    """`label` is how messages refer to the source. A file of one series may have another name for it, its `alias`."""
+    """`label` is how messages refer to the source. A file of one series may have another name for it, its `alias`.
+
+    `also_known` has the series that each identifier and each former ticker stands for.
+    """
 
     label: str
     readers: dict[str, Callable[[], History]]
     alias: str = ""
+    also_known: dict[str, str] = field(default_factory=dict)
 
     def read(self, symbol: str | None = None) -> History:
         return self.readers[self.find(symbol)]()
@@ -63,6 +68,8 @@ class Catalog:
         """The name meant by `symbol`, however it is spelled."""
         names = self._symbols.names
         if symbol is not None:
+            if not self._symbols.candidates(str(symbol)) and (other := Symbols(self.also_known).get(str(symbol))):
+                return self.also_known[other]
             found = self._symbols.find(str(symbol))
             return found if found in self.readers else names[0]
         if len(self.readers) == 1:
@@ -107,13 +114,14 @@ def _from_sheets(sheets: Callable[[], list[Sheet]], source: Source, label: str, 
         name = listing.symbol if source.origin == FRAME and listing.symbol else source.name
         blamed = printable(name) if source.origin == FRAME else label
         read = partial(_read, extractor, listing, replace(source, name=name), blamed)
-        return Catalog(label, {name: read}, alias=printable(listing.symbol))
+        return Catalog(label, {name: read}, printable(listing.symbol), other_names(listings_of(name, listing.listings)))
     names = distinct_names([listing.symbol or extractor.sheet.name or "unnamed" for extractor, listing in found])
     readers: dict[str, Callable[[], History]] = {
         name: partial(_read, extractor, listing, replace(source, name=name), f"{label}, {printable(name)}")
         for name, (extractor, listing) in zip(names, found, strict=True)
     }
-    return Catalog(label, readers)
+    listings = (own for name, (_, each) in zip(names, found, strict=True) for own in listings_of(name, each.listings))
+    return Catalog(label, readers, also_known=other_names(listings))
 
 
 def _extractors(sheets: list[Sheet], reading: Reading) -> list[Extractor]:

@@ -3,15 +3,19 @@
 import hashlib
 import re
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...errors import PairsError
 from ...text import counted, quoted
 from ...types import Floats, Stamps
+from ..listings.delistings import are_final, known_returns, names_delisting_returns
+from ..listings.identifiers import by_security, ticker_notes
 from ..parsing.column_names import as_written, hints_at_adjustment, names_settlements, signs_midpoints
 from ..parsing.headerless import infer_fields
 from ..parsing.layout import SeriesLayout, find_listings, heading, with_clock_heading
@@ -19,7 +23,7 @@ from ..parsing.numbers import DecimalSign, decide_mark, read_numbers
 from ..parsing.sheet import Sheet, distinct, sample, text_at, trimmed
 from ..parsing.side_by_side import as_chain
 from ..parsing.times.dates import DateColumn, read_expiries, read_moments
-from ..records import FRAME, FX_FIELDS, Source, day_text
+from ..records import FRAME, FX_FIELDS, Delisting, Source, day_text
 from .bad_rows import BadRows
 from .contracts import ContractRows, chain_history
 from .halts import halted_bars
@@ -63,13 +67,15 @@ class Extractor:
         self._untraded: dict[int, tuple[NDArray[np.bool_], str] | None] = {}
         self.notes = sheet.notes + (("numbers have a decimal comma",) if self._mark == "," else ())
         self.notes += tuple(f"a bad row was dropped: {refusal}" for refusal in sheet.bad_rows)
+        if not reading.rates:
+            self.listings = by_security(sheet, self.listings, self._moments[self.listings[0].date].written)
         self._drop_footer_symbols()
         if len(self.listings) > 1 and not any(listing.symbol for listing in self.listings):
             self._infer_fields()
 
     def history(self, listing: SeriesLayout, source: Source) -> History:
         used, choice = self._choose_columns(listing)
-        choice += self._mend_untraded(listing)
+        choice += self._mend_untraded(listing) + ticker_notes(listing.listings, source.name)
         bad = BadRows(self.reading.skip_bad_rows)
         rows: RowPositions = slice(None) if listing.rows is None else listing.rows
         closes = self._numbers(used["close"])[rows]
@@ -90,6 +96,7 @@ class Extractor:
             bad.check_remaining(self.reading.covers(dates[usable]).sum())
             covered_rows(dates, self.reading)
             rows, dates, closes = positions(self.sheet, rows)[usable], dates[usable], closes[usable]
+        delistings = self._delistings(listing, source.name, dates, bad)
         fields = self._fields(listing, used, rows, closes)
         if listing.contracts is None or self.reading.rates:
             dates, fields, merged = tidy(dates, fields, self.reading, bad)
@@ -120,7 +127,40 @@ class Extractor:
             notes=(*self.notes, *moments.notes, *clock_notes, *choice, *history.notes, *_missing_opens(dates, fields)),
             halted=halted_bars(fields),
             bad_rows=tuple(bad.notes),
+            delistings=delistings,
+            listings=listing.listings,
         )
+
+    @cached_property
+    def _delisting_returns(self) -> Floats | None:
+        """For each row, if the sheet has a column of them beside a column of closes."""
+        if self.reading.rates or (len(self.listings) > 1 and self.listings[0].rows is None):
+            return None
+        columns = (
+            cells for k, cells in enumerate(self.sheet.columns) if names_delisting_returns(heading(self.sheet, k))
+        )
+        if (cells := next(columns, None)) is None:
+            return None
+        is_text = isinstance(cells, pa.ChunkedArray)
+        in_percent = is_text and pc.fill_null(pc.match_substring(cells, "%"), False).to_numpy()
+        return known_returns(read_numbers(cells, self._mark, percent=True), in_percent)
+
+    def _delistings(self, listing: SeriesLayout, name: str, priced: Stamps, bad: BadRows) -> tuple[Delisting, ...]:
+        """A delisting's return may stand on a row that has no price."""
+        if (returns := self._delisting_returns) is None:
+            return ()
+        rows = positions(self.sheet, slice(None) if listing.rows is None else listing.rows)
+        written = self._moments[listing.date].written
+        rows = rows[~np.isnan(returns[rows]) & ~np.isnat(written[rows])]
+        rows = rows[self.reading.covers(written[rows]) & are_final(written[rows], np.unique(priced))]
+        stated = dict(sorted(zip(map(pd.Timestamp, written[rows]), returns[rows].tolist(), strict=True)))
+        if wrong := [
+            f"the delisting return of {day_text(day)} is {own:g}"
+            for day, own in stated.items()
+            if not -1 <= own < np.inf
+        ]:
+            bad.drop(f"{wrong[0]}. Give it as a fraction, such as -0.3 for a loss of 30%.", wrong, len(wrong))
+        return tuple(Delisting(name, day, own) for day, own in stated.items() if -1 <= own < np.inf)
 
     def _contracts(self, names: int, expiries: int | None, rows: RowPositions) -> ContractRows:
         texts, codes = distinct(trimmed(self.sheet.columns[names].take(positions(self.sheet, rows))))

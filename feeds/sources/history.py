@@ -12,7 +12,7 @@ from ...text import counted
 from ...types import Floats, Stamps
 from ..frequency import is_intraday
 from ..parsing.times.dates import DateColumn
-from ..records import FX_FIELDS, Roll, Source, day_text
+from ..records import FX_FIELDS, Delisting, Roll, Source, TickerListing, day_text
 from .bad_rows import BadRows
 from .chain import Chain
 from .options import Reading
@@ -40,7 +40,8 @@ class History:
     adjusted or joined. A converted series has `FX_FIELDS` too. `halted` marks the bars on which nothing could be
     traded. A chain of futures also has the `contracts` held after each bar, the `chain` that they come from, and the
     `upcoming` roll after its last bar.
-    `bad_rows` are the notes that name the rows which a table dropped.
+    `bad_rows` are the notes that name the rows which a table dropped. `delistings` are those whose return the file
+    states, and `listings` the tickers of a series with a permanent identifier.
     """
 
     source: Source
@@ -56,6 +57,8 @@ class History:
     chain: Chain | None = None
     upcoming: Handover | None = None
     bad_rows: tuple[str, ...] = ()
+    delistings: tuple[Delisting, ...] = ()
+    listings: tuple[TickerListing, ...] = ()
 
     @property
     def name(self) -> str:

@@ -25,6 +25,7 @@ from hypothesis import strategies as st
 from optimal_pairs.feeds import PairsError, PairsWarning, read_rates
 from optimal_pairs.feeds.holdings import read_holdings
 from optimal_pairs.feeds.lists.groups import read_groups
+from optimal_pairs.feeds.lists.members import Membership, read_members
 from optimal_pairs.feeds.lists.pair_lists import pair_splits, read_pairs
 from optimal_pairs.feeds.loading import anomalies_of
 from optimal_pairs.feeds.pair import align
@@ -107,6 +108,17 @@ SAMPLES = {
         chain("date,contract,expiry,close", "{d:%F},{name},{last:%F},1{d.day}.5"),
         BARS[["close", "open"]].to_json(date_format="iso"),
     ],
+    "listings": [
+        table("PERMNO,date,TICKER,PRC,DLRET", "1,{d:%F},W,1{k}.5,\n2,{d:%F},X{d.month},2{k}.5,S")
+        + "\n1,2020-02-06,,,-0.3",
+        table("gvkey,datadate,tic,prccd,delisting return", "00{d.month},{d:%F},W,1{k}.5,-{k}%\n001,{d:%F},X,2{k},"),
+    ],
+    "members": [
+        "ticker,start_date,end_date\nW,1996-01-02,2020-01-30\nX,2020-01-28,\nW,2020-02-03,9999-12-31",
+        "PERMNO;Ticker;From;Thru\n1;W;20200127;20200131\n2;X;;",
+        "W 31/01/2019 30/01/2020\nX 28/01/2020 present",
+        '[{"symbol": "W", "start": "2020-01-28", "end": null}, {"symbol": "X", "start": null, "end": "2020-02-03"}]',
+    ],
     "rates": [
         table("Date,Rate Type,Rate (%),Target Rate (%)", "{d:%m/%d/%Y},EFFR,5.3{k},5\n{d:%m/%d/%Y},SOFR,5.2{k},"),
         table("Title\n\n,Mkt-RF,RF", "{d:%Y%m%d},  -0.2{k},  0.021"),
@@ -178,7 +190,23 @@ def has_finite_rates(path, _):
     return True
 
 
+def has_usable_listings(path, reading):
+    table = read_table(path, reading)
+    assert all(-1 <= each.own_return < np.inf for each in table.delistings)
+    assert {each.symbol for each in (*table.delistings, *table.listings)} <= set(table.closes)
+    Membership.of(read_members([(name, None, None) for name in ("W", "X", "X2")]), list(table.closes), table.listings)
+    return has_usable_closes(path, reading)
+
+
+def has_usable_spells(path, _):
+    membership = Membership.of(read_members(path), ["W", "X"])
+    assert all(printable(name) == name for name in membership.names)
+    return membership.on(DAYS.to_numpy()).shape == (len(DAYS), len(membership.names))
+
+
 OTHER_READERS = {
+    "listings": has_usable_listings,
+    "members": has_usable_spells,
     "tables": has_usable_closes,
     "rates": has_finite_rates,
     "pairs": lambda path, _: all(map(pair_splits, read_pairs(path))),

@@ -1,0 +1,1 @@
+"""Which security a series is, and when it stopped being listed."""
