@@ -5,14 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ...feeds.anomalies import Leg, find_anomalies
 from .feed_reader import FeedReader, is_price
-
-_UNMATCHED_KEPT = 16
-_LEAST_JUMP = 1.4
-_BARS_BEFORE_A_JUMP = 12
 
 
 class PairBar(NamedTuple):
@@ -33,39 +26,42 @@ class BarPairing:
     """Give `match` each step's news. It returns a bar once both feeds have a price for the same period.
 
     The bar has the closes that signals are made from. `prices` then has those that orders are sized on, and `halted`
-    says whether either leg could not be traded.
+    says whether either leg could not be traded. While one feed is `catching_up`, the other has later bars already.
     """
 
     def __init__(self, first: FeedReader, second: FeedReader) -> None:
         self._readers = first, second
-        self._unmatched: tuple[list[_Row], list[_Row]] = [], []
+        self._unmatched: tuple[deque[_Row], deque[_Row]] = deque(), deque()
+        self._lead = 0  # of one feed over the other, at the last shared bar
+        self.catching_up = False
         self._one_calendar = first.calendar == second.calendar
         self.prices, self.halted = (0.0, 0.0), False
         self.traded = first.traded, second.traded
 
     @property
     def unmatched(self) -> tuple[int, int]:
-        """How many bars of each leg have come since the last shared one, up to a limit."""
+        """How many bars of each leg have come since the last one of the other."""
         return len(self._unmatched[0]), len(self._unmatched[1])
 
     def match(self, fresh: Sequence[bool]) -> PairBar | None:
         first, second = self._readers
+        ones, twos = self._unmatched
+        intraday = first.intraday or second.intraday
         if first.stamp == second.stamp and all(fresh) and self._one_calendar:  # the usual bar
-            self._unmatched = [], []
-            return self._shared(first, second, first.when(first.stamp, first.intraday or second.intraday))
+            ones.clear()
+            twos.clear()
+            return self._shared(first, second, first.when(first.stamp, intraday))
         for reader, rows, new in zip(self._readers, self._unmatched, fresh, strict=True):
             if new:
                 rows.append(_Row(reader.stamp, reader.joined, reader.close, reader.halted, reader.traded))
-                del rows[:-_UNMATCHED_KEPT]
-        ones, twos = self._unmatched
-        intraday = first.intraday or second.intraday
-        seen = {second.period(row.stamp, intraday): row for row in twos}
-        for one in reversed(ones):
-            if two := seen.get(first.period(one.stamp, intraday)):
-                ones[:] = [row for row in ones if row.stamp > one.stamp]
-                twos[:] = [row for row in twos if row.stamp > two.stamp]
-                # Vendors stamp a week or a month on its first day or its last, and it closes on its last.
-                return self._shared(one, two, max(first.when(one.stamp, intraday), second.when(two.stamp, intraday)))
+        while ones and twos:
+            later_by = first.period(ones[0].stamp, intraday) - second.period(twos[0].stamp, intraday)
+            if later_by:
+                (twos if later_by > 0 else ones).popleft()
+                continue
+            one, two = ones.popleft(), twos.popleft()
+            # Vendors stamp a week or a month on its first day or its last, and it closes on its last.
+            return self._shared(one, two, max(first.when(one.stamp, intraday), second.when(two.stamp, intraday)))
         return None
 
     def upcoming(self, count: int) -> list[tuple[float, float]]:
@@ -78,28 +74,11 @@ class BarPairing:
         return closes
 
     def _shared(self, one: _Row | FeedReader, two: _Row | FeedReader, when: datetime.datetime) -> PairBar:
+        # A feed that is always as far behind is merely slow.
+        lead = max(self.unmatched)
+        self.catching_up = lead not in (0, self._lead)
+        self._lead = lead
         self.prices = one.close, two.close
         self.traded = one.traded, two.traded
         self.halted = (one.halted or two.halted) and not any(reader.expiring for reader in self._readers)
         return PairBar(when, one.joined, two.joined)
-
-
-class JumpWatch:
-    """Finds a split or a change of unit on the bar that brings it, from that bar and earlier ones."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names = names
-        self.recent: deque[PairBar] = deque(maxlen=_BARS_BEFORE_A_JUMP)
-
-    def jumps(self, bar: PairBar) -> list[str]:
-        last = self.recent[-1] if self.recent else bar
-        self.recent.append(bar)
-        if 1 / _LEAST_JUMP < bar[1] / last[1] < _LEAST_JUMP and 1 / _LEAST_JUMP < bar[2] / last[2] < _LEAST_JUMP:
-            return []
-        dates, *closes = zip(*self.recent, strict=True)
-        one, two = (
-            Leg(name, np.array(dates, "datetime64[us]"), np.array(prices))
-            for name, prices in zip(self._names, closes, strict=True)
-        )
-        found = (*find_anomalies(one, two), *find_anomalies(two, one))
-        return [each.message for each in found if each.date == bar.when and each.kind in ("split", "unit")]

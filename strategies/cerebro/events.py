@@ -11,7 +11,7 @@ from ...errors import PairsWarning
 Report = Callable[[str, str], None]  # takes an event's kind and message
 
 # These are part of normal running, so they are recorded without a warning.
-_ROUTINE = frozenset({"stood_aside", "unfilled_at_end", "went_flat", "halted"})
+_ROUTINE = frozenset({"stood_aside", "unfilled_at_end", "went_flat", "halted", "old_bars", "closing_first"})
 
 
 class StrategyWarning(PairsWarning):

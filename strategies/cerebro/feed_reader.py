@@ -14,6 +14,8 @@ from ...errors import PairsError
 from ...feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, timeframe_of
 from ...feeds.sources.halts import HaltWatch
 from .events import Report
+from .forks import check_feed
+from .rollover import Rollover, rollover_of
 
 _MILLISECONDS_A_DAY = 86_400_000
 _SHORTEST_DAY = 20 / 24
@@ -24,20 +26,29 @@ def is_price(value: float) -> bool:
     return 0 < value < math.inf
 
 
+def is_live(feed: bt.feed.AbstractDataBase) -> bool:
+    """backtrader's feeds of joined contracts call themselves live only so that they are not preloaded."""
+    return feed.islive() and not isinstance(feed, bt.feeds.RollOver | bt.feeds.Chainer)
+
+
 class FeedReader:
     """Call `poll` on each step. `close` is the latest good price, or 0 before the first.
 
     `joined` is the close that signals are made from, which differs only for a chain of futures. On the bar of a roll,
-    `expiring` is the old contract's close. With `refuse_negative`, a negative close is an error and not an event.
+    `expiring` is the old contract's close. If `strict`, prices that would spoil an account are an error.
     """
 
-    def __init__(self, feed: Any, name: str, report: Report, *, refuse_negative: bool = False) -> None:
+    def __init__(self, feed: Any, name: str, report: Report, *, strict: bool = False) -> None:
+        check_feed(feed)
         if feed.replaying:
             raise PairsError("A replayed feed shows unfinished bars. Use cerebro.resampledata in place of replaydata.")
-        self.feed, self.name, self._report, self._refuse_negative = feed, name, report, refuse_negative
+        self.feed, self.name, self._report, self._strict = feed, name, report, strict
         self._dates = feed.lines.datetime
         self._lines = [getattr(feed.lines, field) for field in (*_FIELDS, "volume")]
         self.notes = feed._notes_by_stamp() if isinstance(feed, ArrayFeed) else None
+        self._rollover = rollover_of(feed, name, strict=strict)
+        self.is_chain = bool(self._rollover or (self.notes and self.notes.chain))
+        self.is_live = is_live(feed)
         # backtrader turns an aware index into UTC, which can move a daily bar to the day before.
         index = getattr(feed.p.dataname, "index", None)
         self._zone = getattr(index, "tz", None) or getattr(feed, "_tzinput", None) or getattr(feed, "_tz", None)
@@ -45,6 +56,7 @@ class FeedReader:
         if isinstance(index, pd.DatetimeIndex) and self._timeframe == bt.TimeFrame.Days and not feed.resampling:
             self._timeframe = max(timeframe_of(index.sort_values().unique())[0], bt.TimeFrame.Days)
         self.intraday = self._timeframe < bt.TimeFrame.Days
+        self.calendar = self._zone, self._timeframe  # what turns a stamp into a period
         self.stamp = -math.inf
         self.close = self.joined = self.expiring = 0.0
         self.traded = (0.0, 0.0)  # the close as traded, and the volume
@@ -61,18 +73,15 @@ class FeedReader:
         """The money in one share or contract."""
         return self.close * self.multiplier
 
-    @property
-    def calendar(self) -> tuple[Any, int]:
-        """What turns a stamp into a period."""
-        return self._zone, self._timeframe
-
     def poll(self) -> bool:
         """Take in the feed's bar, and say whether it is new and has a price."""
         self.expiring = 0.0
-        if (rows := len(self._dates)) == self._rows:
+        dates = self._dates
+        if (rows := dates.lencount) == self._rows:
             return False
-        self._rows, stamp = rows, self._dates[0]
-        opening, high, low, close, volume = [line[0] for line in self._lines]
+        # Each line's own [0] would cost as much as all the rest.
+        self._rows, stamp = rows, dates.array[dates._idx]
+        opening, high, low, close, volume = [line.array[line._idx] for line in self._lines]
         if not (stamp > self.stamp and 0 < close < math.inf):
             self._ignore(stamp, close)
             return False
@@ -94,7 +103,20 @@ class FeedReader:
                 self.joined, self.expiring, self.next_contract = notes.chain[stamp]
                 if not self.contract:
                     self.contract, self.expiring = self.next_contract, 0.0
+        if self._rollover:
+            self._join(self._rollover, opening, high, low)
         return True
+
+    def _join(self, rollover: Rollover, *prices: float) -> None:
+        """On the bar of a roll, the feed shows the new contract, and the account still holds the old one."""
+        ratio = rollover.advance(self.stamp)
+        self.joined = self.close * rollover.scale
+        self.next_contract = rollover.contract
+        self.contract = self.contract or rollover.contract
+        if ratio:
+            self.expiring = self.close * ratio
+            shown = dict(zip(_FIELDS, prices, strict=False)) | self._stand_ins
+            self._stand_ins = {field: price * ratio for field, price in shown.items()}
 
     def loaded(self, count: int) -> Iterator[tuple[float, float]]:
         """The stamps and closes of up to so many later rows, if Cerebro has loaded them already."""
@@ -120,7 +142,7 @@ class FeedReader:
                 return  # a missing price is a gap, and no fault
             kind, fault = "bad_price", f"has a close of {close:g} on {when}"
             cure = "The model takes logarithms of prices: correct or delete the row, or end the run before it."
-            if close < 0 and self._refuse_negative:
+            if close < 0 and self._strict:
                 raise PairsError(f"{self.name} {fault}. {cure}")
         elif stamp == self.stamp:
             kind, fault = "bad_stamp", f"has a second bar for {when}, with a close of {close:g}"

@@ -1,16 +1,21 @@
 """A stand-in for a live venue, which can be told to misbehave."""
 
+import math
 import random
 from collections import defaultdict, deque
 from typing import Any
 
 import backtrader as bt
 
-from ...checks import finite_number
+from ...checks import finite_number, positive_number
 from ...errors import PairsError
+from ...text import listed
 from .feed_reader import is_price
 
 _FAULTS = ("refuse", "reject", "hold", "delay", "part_fill", "ignore_cancel", "drop", "late", "double", "no_data")
+# These draw a random number only if they are set, so that a seed gives the other faults as it always has.
+_OF_ADAPTERS = ("empty", "stale")
+_HABITS = ("announce", "forget", "refuse_flips")
 _LATEST_NOTICE = 3  # bars
 
 
@@ -26,6 +31,8 @@ class PaperBroker(bt.BrokerBase):
     ----------
     cash : float, default 100000
         Starting cash.
+    positions : mapping of str to float, optional
+        The shares held at the start beside that cash, by the feed's name, as at a restart.
     seed : int, default 0
         Seeds the faults.
     only : str, optional
@@ -46,19 +53,36 @@ class PaperBroker(bt.BrokerBase):
         A notice is lost, comes up to three bars late and so out of order, or comes twice.
     no_data : float, default 0
         Cash, value and positions read 0 on this bar.
+    empty : float, default 0
+        A notice gives the order's status, and none of its fills.
+    stale : float, default 0
+        Positions read as they did on the bar before.
+    announce : bool, default False
+        Each of `positions` is announced on its first bar as a completed order, marked as simulated.
+    forget : bool, default False
+        While this is true, positions count only the fills since it became so, as if the account had been flat.
+    refuse_flips : bool, default False
+        An order that would take a position from long to short, or back, is rejected.
 
     Raises
     ------
     PairsError
-        If a chance is not between 0 and 1.
+        If a chance is not between 0 and 1, or `positions` names no feed.
     """
 
-    params = (("cash", 100_000.0), ("seed", 0), ("only", None), *((fault, 0.0) for fault in _FAULTS))
+    params = (
+        ("cash", 100_000.0),
+        ("seed", 0),
+        ("only", None),
+        *((fault, 0.0) for fault in (*_FAULTS, *_OF_ADAPTERS)),
+        *((habit, False) for habit in _HABITS),
+        ("positions", None),
+    )
 
     def init(self) -> None:
         """Open an empty account; backtrader calls this before each run."""
         super().init()
-        for fault in _FAULTS:
+        for fault in (*_FAULTS, *_OF_ADAPTERS):
             finite_number(fault, getattr(self.p, fault), "a chance from 0 to 1", at_least=0, below=1 + 1e-9)
         # Cash is counted as if futures were paid for in full.
         self.startingcash = self._cash = self.p.cash
@@ -70,6 +94,20 @@ class PaperBroker(bt.BrokerBase):
         self._notices: deque[Any] = deque()
         self._late_notices: list[tuple[int, Any]] = []
         self._bars, self._blank = 0, False
+        self._splits: dict[bt.AbstractDataBase, tuple[float, int]] = {}  # the ratio, and the bars before it
+        self._stale: dict[bt.AbstractDataBase, float] | None = None
+        self._forgotten: dict[bt.AbstractDataBase, float] | None = None
+
+    def start(self) -> None:
+        """Open the account with its `positions`; backtrader calls this before a run."""
+        super().start()
+        positions = self.p.positions or {}
+        feeds = {feed._name: feed for feed in self.cerebro.datas} if positions else {}
+        if unknown := [name for name in positions if name not in feeds]:
+            raise PairsError(f"positions names {listed(unknown)}, but the feeds are {listed(feeds)}.")
+        for name, shares in positions.items():
+            self._positions[feeds[name]] = bt.Position(finite_number("positions", shares, "a number of shares"))
+        self._remember()
 
     @property
     def fundshares(self) -> float:
@@ -103,14 +141,33 @@ class PaperBroker(bt.BrokerBase):
         """
         self._book(data, size, self._closes[data])
 
+    def split(self, data: bt.AbstractDataBase, ratio: float) -> None:
+        """Split a feed's shares as its next bar begins, and tell nobody. The feed's prices must show the split.
+
+        Parameters
+        ----------
+        data : backtrader feed
+            The feed.
+        ratio : float
+            New shares for each old one, as in 4 / 3. Of a position in whole shares, a fraction is paid in cash.
+        """
+        self._splits[data] = positive_number("ratio", ratio), len(data)
+
     def next(self) -> None:
         """Fill the working orders and send their notices; backtrader calls this on each step."""
         self._bars, self._blank = self._bars + 1, self._happens("no_data")
+        self._remember()
+        is_stale = self.p.stale and self._happens("stale")
+        self._stale = (self._sizes() if self._stale is None else self._stale) if is_stale else None
         if self._deposits:
             self._units *= 1 + self._deposits / self._value()
             self._cash, self._deposits = self._cash + self._deposits, 0.0
         for feed in self.cerebro.datas:
             if len(feed) and is_price(feed.close[0]):
+                if feed in self._splits and len(feed) > self._splits[feed][1]:
+                    self._split(feed, self._splits.pop(feed)[0])
+                if not self._closes[feed] and self._positions.get(feed):
+                    self._take_over(feed)
                 self._closes[feed] = feed.close[0]
         for order in list(self._working):
             if (price := _fill_price(order)) is not None and not self._happens("delay", order):
@@ -156,7 +213,11 @@ class PaperBroker(bt.BrokerBase):
         backtrader.Position
             Its size and average price.
         """
-        return bt.Position() if self._blank else self._positions[data].clone()
+        position = self._positions[data]
+        size = position.size if self._stale is None else self._stale.get(data, 0.0)
+        if self._forgotten:
+            size -= self._forgotten.get(data, 0.0)
+        return bt.Position() if self._blank else bt.Position(size, position.price)
 
     def get_notification(self) -> Any:
         """Give the next notice; backtrader calls this on each step.
@@ -215,6 +276,36 @@ class PaperBroker(bt.BrokerBase):
         spared = order is not None and self.p.only not in (None, order.data._name)
         return not spared and self._random.random() < getattr(self.p, fault)
 
+    def _sizes(self) -> dict[bt.AbstractDataBase, float]:
+        return {feed: position.size for feed, position in self._positions.items()}
+
+    def _remember(self) -> None:
+        if not self.p.forget:
+            self._forgotten = None
+        elif self._forgotten is None:
+            self._forgotten = self._sizes()
+
+    def _take_over(self, feed: bt.AbstractDataBase) -> None:
+        """A position from before the run gets its first price."""
+        position, price = self._positions[feed], feed.close[0]
+        position.price = position.price or price
+        scheme = self.getcommissioninfo(feed)
+        if feed._name in (self.p.positions or ()) and not scheme.stocklike:
+            self._cash -= position.size * price * scheme.p.mult
+        if self.p.announce:
+            size, kind = position.size, bt.BuyOrder if position.size > 0 else bt.SellOrder
+            order = kind(data=feed, size=abs(size), price=price, simulated=True)
+            order.addcomminfo(scheme)
+            order.execute(0, size, price, 0, 0.0, 0.0, size, 0.0, 0.0, 0.0, 0.0, size, price)
+            self._notices.append(order)
+
+    def _split(self, feed: bt.AbstractDataBase, ratio: float) -> None:
+        position = self._positions[feed]
+        exact = position.size * ratio
+        size = math.trunc(round(exact, 9)) if position.size == int(position.size) else exact
+        self._cash += (exact - size) * feed.close[0] * self.getcommissioninfo(feed).p.mult
+        self._positions[feed] = bt.Position(size, position.price / ratio)
+
     def _value(self, *, futures_only: bool = False) -> float:
         schemes = ((feed, self.getcommissioninfo(feed)) for feed in self._positions)
         return self._cash + sum(
@@ -245,6 +336,8 @@ class PaperBroker(bt.BrokerBase):
 
     def _notify(self, order: Any) -> None:
         notice = order.clone()
+        if self.p.empty and self._happens("empty", order):
+            notice.executed = bt.order.OrderData()
         for _ in range(1 + self._happens("double", order)):
             if self._happens("late", order):
                 self._late_notices.append((self._bars + self._random.randint(1, _LATEST_NOTICE) + 1, notice))
@@ -262,7 +355,9 @@ class PaperBroker(bt.BrokerBase):
         order.addcomminfo(self.getcommissioninfo(data))
         order.submit(self)
         self._notify(order)
-        if self._happens("reject", order):
+        held = self._positions[data].size
+        is_flip = held * (held + order.size) < 0 and self.p.only in (None, data._name)
+        if self._happens("reject", order) or (is_flip and self.p.refuse_flips):
             order.reject(self)
         else:
             self._working.append(order)

@@ -1,5 +1,7 @@
 """The backtrader strategy for a netted account of many pairs."""
 
+import datetime
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,11 +19,10 @@ from .execution.buying_power import Ticket
 from .execution.exposure_guard import Shares
 from .execution.order_routing import SimulatedRouter
 from .feed_reader import covering
-from .rebalancing_strategy import RebalancingStrategy, Snapshot, document_settings
-from .table_bars import BarGatherer, TableBar
+from .late_bars import PolicyReader
+from .rebalancing_strategy import RebalancingStrategy, document_settings
+from .table_bars import BarGatherer, LateBar, Snapshot, TableBar, is_session
 from .warm_start import WarmStart
-
-_LEAST_JUMP = 1.4
 
 
 class PortfolioStrategy(RebalancingStrategy):
@@ -100,16 +101,19 @@ class PortfolioStrategy(RebalancingStrategy):
         self._names = [reader.name for reader in self._readers]
         self._limits = net_limits(self.settings, self.p.neighbours, self.p.max_weight)
         universe = Universe.of(self._names, self._groups(), self.p.neighbours)
-        self._policy = PortfolioPolicy(universe, self.settings, self._limits)
+        self._policy_reader = PolicyReader(functools.partial(PortfolioPolicy, universe, self.settings, self._limits))
         if self.p.holding is not None:
             self._holding = self._stated_holding(self.p.holding)
         if self.p.history is not None:
             self._history = WarmStart.of_table(self.p.history, self._readers, self._event_log.report)
-        self._gatherer = BarGatherer(self._readers)
-        self._arrived: list[TableBar] = []
+        self._gatherer = BarGatherer(self._readers, self._holding or ())
+        self._earlier: Sequence[TableBar] = ()
+        self._changed_since: datetime.datetime | None = None  # by a bar that came late
+        self._missed = 0
+        self._ended = np.zeros(len(self.legs), bool)
         self._written_off: dict[int, tuple[float, float]] = {}  # the shares, and their price
         self._left_out: dict[int, str] = {}
-        self._refused_until, self._distrusted_until = np.zeros((2, len(self.legs)))
+        self._refused_until = np.zeros(len(self.legs))
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -120,6 +124,10 @@ class PortfolioStrategy(RebalancingStrategy):
     def targets(self) -> dict[str, float]:
         """Each feed's latest net target, as a fraction of equity, before the no-trade band."""
         return dict(zip(self._names, self._policy.signal.target.tolist(), strict=True))
+
+    @property
+    def _policy(self) -> PortfolioPolicy:
+        return self._policy_reader.policy
 
     def _choose_legs(self) -> tuple[Any, ...]:
         if len(self.datas) < 2:
@@ -147,60 +155,92 @@ class PortfolioStrategy(RebalancingStrategy):
             raise PairsError(f"holding must map the feeds' names to their shares. They are {listed(self._names)}.")
         return [finite_number("holding", holding.get(name, 0.0), "a number of shares") for name in self._names]
 
-    def _take_terms(self) -> None:
-        for bar in self._arrived:
-            self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
+    def _prepare(self) -> None:
+        self._policy_reader.terms = self._leg_terms
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         overdue, bar = self._gatherer.gather(fresh)
-        self._arrived += filter(None, (overdue, bar))
         if overdue:
-            message = f"A feed never sent its bar of {overdue.when:%Y-%m-%d}, so no order was made on that bar."
-            self._event_log.report("bar_missed", message)
+            self._miss(*overdue)
         if bar is None:
             return None
         tradable = (bar.closes > 0) & ~bar.halted
         return Snapshot(bar.when, bar.closes.tolist(), [reader.close for reader in self._readers], tradable.tolist())
 
+    def _miss(self, bar: TableBar, legs: list[int]) -> None:
+        if self._is_covered(bar.when) or self._backfilling() or not (self._bars or is_session(bar)):
+            return
+        self._event_log.report(
+            "bar_missed",
+            f"No bar of {bar.when:%Y-%m-%d} had come from {listed(self._names[leg] for leg in legs)} when the next "
+            "one began, so no order was made on that bar.",
+        )
+        self._missed += 1
+        self._gatherer.is_patient = self._missed < self.p.patience
+
+    def _new_bars(self, snapshot: Snapshot) -> list[tuple[datetime.datetime, Floats]]:
+        pending = self._gatherer.pending
+        self._fill_in(pending if self._is_covered(snapshot.when) else pending[:-1])
+        return [(bar.when, np.where(bar.halted, np.nan, bar.closes)) for bar in pending]
+
+    def _fill_in(self, bars: Sequence[TableBar]) -> None:
+        if self._history:
+            for bar in bars:
+                self._history.fill_in(bar)
+
+    def _take_terms(self) -> None:
+        for bar in self._gatherer.pending:
+            self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
+
     def _learn(self, earlier: Sequence[TableBar]) -> bool:
-        is_bar = False
+        self._earlier, is_bar = earlier, False
         for bar in earlier:
-            if bar.when < self._arrived[0].when:
-                if self._terms.changing:
-                    self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
-                closes = np.where(bar.halted, np.nan, bar.closes)
-                is_bar = self._policy.see(np.datetime64(bar.when), closes, bar.halted, self._leg_terms)
+            if self._terms.changing:
+                self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
+            is_bar = self._policy_reader.read(bar)
+        self._ended = self._policy.timeline.ended.copy()
         return is_bar
+
+    def _before_broker(self) -> None:
+        if self._snapshot is not None and (late := self._gatherer.take_late()):
+            self._take_in_late(late)
+        super()._before_broker()
+
+    def _take_in_late(self, late: Sequence[LateBar]) -> None:
+        since = self._changed_since = min(bar.when for bar in late)
+        self._fill_in([bar for bar in self._gatherer.taken if bar.when >= since])
+        if self._liquidity:
+            for bar in late:
+                self._liquidity.add(bar.leg, bar.close, bar.traded)
+        self._event_log.report(
+            "bar_late",
+            f"Bars of {listed(dict.fromkeys(self._names[bar.leg] for bar in late))} from {since:%Y-%m-%d} on came "
+            "after those of the other feeds had been used. They are counted from here.",
+        )
 
     def _observe(self, snapshot: Snapshot) -> bool:
-        timeline, is_bar = self._policy.timeline, False
-        for bar in self._arrived:
-            ended_before = timeline.ended
-            closes = self._trusted(np.where(bar.halted, np.nan, bar.closes))
-            is_bar = self._policy.see(np.datetime64(bar.when), closes, bar.halted, self._leg_terms)
-            if not self._was_traded(bar.when):
-                for leg in np.flatnonzero(timeline.ended != ended_before).tolist():
-                    (self._write_off if timeline.ended[leg] else self._restore)(leg)
+        unsafe = self._jumps.distrusted
+        unsafe[list(self._jumps.paused)] = True
+        if (since := self._changed_since) is not None:
+            self._changed_since, taken = None, self._gatherer.taken
+            for bar in taken:
+                if bar.when >= since:
+                    bar.closes[unsafe] = np.nan
+            self._policy_reader.read_again([*(bar for bar in self._earlier if bar.when < taken[0].when), *taken], since)
+        is_bar = False
+        for bar in self._gatherer.take():
+            bar.closes[unsafe] = np.nan
+            is_bar = self._policy_reader.read(bar)
+            ended_before, self._ended = self._ended, self._policy.timeline.ended.copy()
+            if not self._is_covered(bar.when):
+                for leg in np.flatnonzero(self._ended != ended_before).tolist():
+                    (self._write_off if self._ended[leg] else self._restore)(leg)
             self._report_window()
-        self._arrived = []
         return is_bar
-
-    def _trusted(self, closes: Floats) -> Floats:
-        """A live feed that jumps may have had a split, which the pairs would take for a bargain."""
-        moves = np.abs(np.log(closes / self._policy.timeline.latest))
-        watched = (self._bars > self._distrusted_until) & ~self._policy.timeline.stopped
-        for leg in np.flatnonzero((moves > np.log(_LEAST_JUMP)) & watched):
-            before, action = self._policy.timeline.latest[leg], ""
-            if not self._simulated:
-                self._distrusted_until[leg] = self._bars + self.settings.train
-                action = f" It is closed for {self.settings.train} bars; restart with adjusted history=."
-            message = f"{self._names[leg]} went from {before:g} to {closes[leg]:g}. Check for a split.{action}"
-            self._event_log.report("price_jump", message)
-        return np.where(self._bars <= self._distrusted_until, np.nan, closes)
 
     def _write_off(self, leg: int) -> None:
         self._router.cancel(leg)
-        if not (shares := self._book.held[leg]) or self._bars <= self._distrusted_until[leg]:
+        if not (shares := self._book.held[leg]) or self._jumps.distrusted[leg]:
             return
         reader, outcome = self._readers[leg], "Its shares stay until it trades again or the broker settles them."
         if isinstance(self._router, SimulatedRouter):
@@ -242,8 +282,13 @@ class PortfolioStrategy(RebalancingStrategy):
             if working.at_market:
                 ordered[working.leg] += working.unfilled
                 can_trade[working.leg] = False
-        distrusted = self._bars <= self._distrusted_until
-        free = can_trade & ~distrusted & ((self._bars >= self._refused_until) | (capital <= 0))
+        may_open = self._bars >= self._refused_until
+        may_open[list(self._jumps.paused)] = False
+        for leg, shares in self._router.unanswered().items():
+            ordered[leg] += shares
+            may_open[leg] = False
+        distrusted = self._jumps.distrusted
+        free = can_trade & ~distrusted & (may_open | (capital <= 0))
         counted = np.where(self._policy.timeline.ended | distrusted, 0.0, at_stake(held, ordered))
         now = self._positions(snapshot, counted, free)
         wanted = rebalance_net(self._policy.signal, self._policy.risks, self._limits, capital, now)

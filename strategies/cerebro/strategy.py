@@ -17,12 +17,12 @@ from ..rebalancing.limits import HEDGE_TOLERANCE, Holding, hedged_lots
 from ..rebalancing.rule import rebalance
 from ..rebalancing.signals import FLAT, Signal
 from ..rebalancing.terms import PairTerms
-from .bar_pairing import BarPairing, JumpWatch, PairBar
+from .bar_pairing import BarPairing, PairBar
 from .execution.exposure_guard import Shares
 from .execution.in_step import in_step
-from .rebalancing_strategy import RebalancingStrategy, Snapshot, document_settings
+from .rebalancing_strategy import RebalancingStrategy, document_settings
 from .signal_sources import signal_source_for
-from .table_bars import TableBar
+from .table_bars import Snapshot, TableBar
 from .warm_start import WarmStart
 
 _BARS_BEFORE_STALE = 10
@@ -104,7 +104,6 @@ class OptimalPairsStrategy(RebalancingStrategy):
         if self.p.history is not None:
             self._history = WarmStart.of_pair(self.p.history, self._readers, self._event_log.report)
         self._pairing = BarPairing(*self._readers)
-        self._jump_watch = JumpWatch([reader.name for reader in self._readers])
         self._ratio = self._holding[1] / self._holding[0] if self._holding and self._holding[0] else 0.0
         self._unfinished: Shares | None = None
         self._first: PairBar | None = None
@@ -162,16 +161,13 @@ class OptimalPairsStrategy(RebalancingStrategy):
         signal = None
         for each in earlier:
             self._see_terms(each)
-            signal = self._signal_for(bar := PairBar(each.when, *each.closes.tolist()))
-            self._jump_watch.recent.append(bar)
+            signal = self._signal_for(PairBar(each.when, *each.closes.tolist()))
         if not self._terms.changing:
             self._signal_source.upcoming = self._pairing.upcoming
         return signal is not None
 
     def _observe(self, snapshot: Snapshot) -> bool:
         assert self.bar is not None
-        if not self._checked:
-            self._check(self.bar)
         if self._signal_for(self.bar) is None:
             return False
         if snapshot.tradable[0]:
@@ -180,16 +176,16 @@ class OptimalPairsStrategy(RebalancingStrategy):
             self._tell_once("halted", "A leg is suspended or locked at its limit. Neither trades until it reopens.")
         return True
 
-    def _check(self, bar: PairBar) -> None:
-        for message in self._jump_watch.jumps(bar):
-            if not self._simulated:
-                self._rest_until = self._bars + self.settings.train
-                message += f" The pair is closed for {self.settings.train} bars; restart with adjusted history=."
-            self._event_log.report("price_jump", message)
+    def _is_resting(self) -> bool:
+        is_unsafe = not self._simulated and (self._jumps.distrusted.any() or self._router.unanswered())
+        return super()._is_resting() or bool(is_unsafe)
+
+    def _backfilling(self) -> bool:
+        return super()._backfilling() or (self._pairing.catching_up and not self._simulated)
 
     def _rebalance(self, snapshot: Snapshot, capital: float) -> Shares:
         router, held, signal, (price1, price2) = self._router, self._book.held, self.signal, snapshot.prices
-        if not all(snapshot.tradable) or (self._book.orders and router.busy):
+        if not all(snapshot.tradable) or (self._book.orders and router.busy) or (self._jumps.paused and capital):
             return held
         if self.settings.long_only:
             return self._tilted(snapshot, capital)
@@ -213,6 +209,10 @@ class OptimalPairsStrategy(RebalancingStrategy):
         now = NetPositions(np.array(self._book.held), np.array(snapshot.prices), np.ones(2, bool), self._leg_terms)
         return rebalance_tilted(self.signal, benchmark, capital, now, self.settings).tolist()
 
+    def _needs_account(self) -> bool:
+        may_be_naked = self._book.orders or any(self._router.stuck)
+        return super()._needs_account() or bool(may_be_naked and self._trading_alone() is not None)
+
     def _after_broker(self) -> None:
         super()._after_broker()
         if not self._simulated and self._step.has_account and (alone := self._trading_alone()) is not None:
@@ -230,7 +230,7 @@ class OptimalPairsStrategy(RebalancingStrategy):
         """Live orders cannot be held back, so one may have filled while the other waits for its market to reopen."""
         router, wanted = self._router, list(self._book.held)
         router.review((True, True))
-        if router.stuck[1 - leg] and self._ratio and not router.busy:
+        if router.stuck[1 - leg] and self._ratio and not (router.busy or self._in_doubt() or self._backfilling()):
             hedge = wanted[1 - leg] * (self._ratio if leg else 1 / self._ratio)
             if abs(wanted[leg] - hedge) > HEDGE_TOLERANCE * abs(hedge):
                 wanted[leg] = in_lots(hedge, self._leg_terms[leg].lot)

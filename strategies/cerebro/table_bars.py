@@ -1,7 +1,9 @@
 """Gathers the bars of any number of feeds into one row of closes for each date."""
 
+import bisect
 import datetime
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,12 +15,37 @@ from ...feeds.table import PriceTable
 from ...types import Flags, Floats
 from .feed_reader import FeedReader
 
+_DATES_IN_A_LONG_WEEKEND = 5  # with the day before it
+
 
 class TableBar(NamedTuple):
     when: datetime.datetime  # midnight of the local date for daily bars; UTC for intraday bars
     closes: Floats  # NaN where a symbol is absent
     halted: Flags
     traded: Floats  # for each symbol, its close as traded and its volume
+
+
+class Snapshot(NamedTuple):
+    """A bar on which a strategy decides: the close that each leg's signal reads, its price, and if it can be traded."""
+
+    when: datetime.datetime
+    closes: Sequence[float]
+    prices: Sequence[float]
+    tradable: Sequence[bool]
+
+
+class LateBar(NamedTuple):
+    """One feed's bar of a date that had been taken without it."""
+
+    when: datetime.datetime
+    leg: int
+    close: float
+    traded: tuple[float, float]
+
+
+def is_session(bar: TableBar) -> bool:
+    """Whether enough feeds have a price for a portfolio to trade."""
+    return int(np.count_nonzero(bar.closes > 0)) > max(len(bar.closes) / 3, 1)
 
 
 def bars_of(prices: PricePair | PriceTable, columns: Sequence[str]) -> list[TableBar]:
@@ -38,44 +65,102 @@ def by_leg(
 
 
 class BarGatherer:
-    """Give `gather` each step's news. Feeds may stamp one date differently, so a date can take several steps."""
+    """Give `gather` each step's news. Feeds may stamp one date differently or send it apart, over several steps.
 
-    def __init__(self, readers: Sequence[FeedReader]) -> None:
+    Every bar goes into the row of its own date, however late it comes. A live feed that has sent nothing yet is
+    waited for while this `is_patient`, and for ever if `holding` has shares of it.
+    """
+
+    def __init__(self, readers: Sequence[FeedReader], holding: Sequence[float]) -> None:
         self._readers = readers
-        self._period, self._open = -math.inf, False
-        self._bar = self._blank(datetime.datetime.min)
-        self._seen = self._seen_before = np.zeros(len(readers), bool)
+        self._bars: list[TableBar] = []
+        self._periods: list[int] = []
+        self._taken = 0
+        self._late: list[LateBar] = []
+        self._latest = np.full(len(readers), -math.inf)  # each feed's last period
+        self._catching_up: set[int] = set()
+        self._missing: list[int] = []
+        self._held = {leg for leg, shares in enumerate(holding) if shares}
+        self.is_patient = True
 
-    def gather(self, fresh: Sequence[bool]) -> tuple[TableBar | None, TableBar | None]:
-        """An earlier date that waited in vain for a feed, if any; and this date, if no more feeds are to come."""
-        intraday, overdue = any(reader.intraday for reader in self._readers), None
-        news = [(leg, reader) for leg, reader in enumerate(self._readers) if fresh[leg]]
-        periods = [reader.period(reader.stamp, intraday) for _, reader in news]
-        if (latest := max(periods)) > self._period:
-            overdue = self._bar if self._open else None
-            self._period, self._open = latest, True
-            self._bar = self._blank(self._bar.when)
-            self._seen_before, self._seen = self._seen, np.zeros(len(fresh), bool)
-        for (leg, reader), period in zip(news, periods, strict=True):
-            if period == self._period and self._open:
-                self._seen[leg] = True
-                self._bar.closes[leg] = reader.joined
-                self._bar.halted[leg] = reader.halted
-                self._bar.traded[leg] = reader.traded
-                if (when := reader.when(reader.stamp, intraday)) > self._bar.when:
-                    self._bar = self._bar._replace(when=when)
-        if not self._open or any(self._is_to_come(leg, intraday) for leg in np.flatnonzero(~self._seen).tolist()):
-            return overdue, None
-        self._open = False
-        return overdue, self._bar
+    @property
+    def pending(self) -> list[TableBar]:
+        return self._bars[self._taken :]
 
-    def _blank(self, when: datetime.datetime) -> TableBar:
-        legs = len(self._readers)
-        return TableBar(when, np.full(legs, np.nan), np.zeros(legs, bool), np.zeros((legs, 2)))
+    @property
+    def taken(self) -> list[TableBar]:
+        return self._bars[: self._taken]
+
+    def take(self) -> list[TableBar]:
+        """The dates since the last call."""
+        pending, self._taken = self.pending, len(self._bars)
+        return pending
+
+    def take_late(self) -> list[LateBar]:
+        late, self._late = self._late, []
+        return late
+
+    def gather(self, fresh: Sequence[bool]) -> tuple[tuple[TableBar, list[int]] | None, TableBar | None]:
+        """An earlier date that waited in vain, with the feeds that it lacked; and the latest, if no more is to come."""
+        intraday = any([reader.intraday for reader in self._readers])  # noqa: C419
+        alike = defaultdict(list)
+        for leg, reader in enumerate(self._readers):
+            if fresh[leg]:
+                alike[reader.stamp, reader.calendar].append(leg)
+        before = self._periods[-1] if self._periods else None
+        overdue = (self._bars[-1], self._missing) if self._missing else None
+        for legs in alike.values():
+            self._enter(legs, intraday)
+        if self._periods[-1] == before:
+            if overdue is None:
+                return None, None
+            overdue = None
+        absent = np.flatnonzero(self._latest < self._periods[-1]).tolist()
+        self._missing = [leg for leg in absent if self._is_to_come(leg, intraday)]
+        return overdue, None if self._missing else self._bars[-1]
+
+    def _enter(self, legs: list[int], intraday: bool) -> None:
+        """These feeds have one stamp."""
+        readers = [self._readers[leg] for leg in legs]
+        first = readers[0]
+        when, period = first.when(first.stamp, intraday), first.period(first.stamp, intraday)
+        row = self._row_of(period, when)
+        if when > self._bars[row].when:
+            self._bars[row] = self._bars[row]._replace(when=when)
+        bar, columns = self._bars[row], np.array(legs)
+        bar.closes[columns] = [reader.joined for reader in readers]
+        bar.halted[columns] = [reader.halted for reader in readers]
+        bar.traded[columns] = [reader.traded for reader in readers]
+        self._latest[columns] = period
+        if period < self._periods[-1]:
+            self._catching_up.update(legs)
+        if row < self._taken:
+            self._late += [
+                LateBar(when, leg, each.joined, each.traded) for leg, each in zip(legs, readers, strict=True)
+            ]
+
+    def _row_of(self, period: int, when: datetime.datetime) -> int:
+        row, feeds = bisect.bisect_left(self._periods, period), len(self._readers)
+        if row == len(self._periods):
+            self._catching_up.clear()
+        elif self._periods[row] == period:
+            return row
+        self._periods.insert(row, period)
+        self._bars.insert(row, TableBar(when, np.full(feeds, np.nan), np.zeros(feeds, bool), np.zeros((feeds, 2))))
+        self._taken += row < self._taken
+        return row
 
     def _is_to_come(self, leg: int, intraday: bool) -> bool:
-        """A stored feed shows its next stamp, as it does to Cerebro. A live one is due if it came last time."""
+        """A stored feed shows its next stamp, as it does to Cerebro. A live one is due if it had the last session."""
         reader = self._readers[leg]
+        if reader.is_live and not reader.close and leg in self._held:
+            return True
         if math.isfinite(stamp := reader.feed.advance_peek()):
-            return reader.period(stamp, intraday) == self._period
-        return bool(reader.feed.islive() and self._seen_before[leg])
+            return reader.period(stamp, intraday) <= self._periods[-1]
+        if not reader.is_live:
+            return False
+        if not reader.close:
+            return self.is_patient
+        earlier = range(len(self._bars) - 1)[::-1][:_DATES_IN_A_LONG_WEEKEND]
+        session = next((row for row in earlier if is_session(self._bars[row])), max(len(self._bars) - 2, 0))
+        return leg in self._catching_up or self._latest[leg] >= self._periods[session]

@@ -15,7 +15,7 @@ from ...feeds.records import Anomaly
 from ...feeds.sources.catalog import PriceSource
 from ...feeds.table import PriceTable, load_table
 from ...text import listed
-from ...types import Floats
+from ...types import Floats, Stamps
 from ..portfolio.timeline import carried_forward
 from .events import Report
 from .feed_reader import FeedReader
@@ -77,7 +77,7 @@ class WarmStart:
         """0 for a leg that it lacks."""
         return np.nan_to_num(carried_forward(self._quotes)[-1]).tolist()
 
-    def before(self, when: datetime.datetime, closes: Sequence[float]) -> list[TableBar]:
+    def before(self, when: datetime.datetime, closes: Floats) -> list[TableBar]:
         """The bars that precede the run's first, which is this one. A gap or a jump at the join is reported."""
         count = int(self._dates.searchsorted(when))
         if not count:
@@ -86,11 +86,24 @@ class WarmStart:
         self._rescale_chains(min(count, len(self._dates) - 1))
         if count > 2:
             self._check_gap(self._dates[:count], when)
-            self._check_jump(self._closes[:count], np.array(closes))
+            self._check_jump(self._closes[:count], closes)
         lacking = np.flatnonzero(np.isnan(self._closes).all(axis=0) & ~np.isnan(closes)).tolist()
         if names := [self._readers[leg].name for leg in lacking]:
             self._report("history_lacks", f"history has no {listed(names)}, so each waits for a training window.")
         return [bar._replace(closes=closes) for bar, closes in zip(self._bars[:count], self._closes, strict=False)]
+
+    def dates_of(self, leg: int) -> Stamps:
+        """Those on which the leg has a price; all, for a leg that it lacks."""
+        priced = ~np.isnan(self._closes[:, leg])
+        return self._dates.to_numpy()[priced] if priced.any() else self._dates.to_numpy()
+
+    def fill_in(self, bar: TableBar) -> None:
+        """Give the bar the prices that it lacks, as when one feed reaches further back than another."""
+        if bar.when <= self.last_day and bar.when in self._dates:
+            row, absent = self._dates.get_loc(bar.when), np.isnan(bar.closes)
+            bar.closes[absent] = self._closes[row, absent]
+            bar.halted[absent] = self._bars[row].halted[absent]
+            bar.traded[absent] = self._bars[row].traded[absent]
 
     def compare(self, when: datetime.datetime, closes: Sequence[float]) -> None:
         """Report, for each leg, the first bar that both have on which their prices differ."""

@@ -96,6 +96,8 @@ class Recorder(bt.Analyzer):
         source, broker = self._source, self.strategy.broker
         if not self._ours:
             source.step()
+        elif not source._step.is_current:
+            return
         if source.starting_value is None or not _is_value(value := source._account_value(), broker):
             return
         costs = _NO_COSTS

@@ -10,6 +10,7 @@ import backtrader as bt
 from ...accounting.fills import Execution
 from ..events import EventLog
 from ..feed_reader import FeedReader
+from ..jumps import JumpWatch
 
 _ORDER = bt.Order
 _AT_MARKET = (_ORDER.Market, _ORDER.Close)
@@ -35,6 +36,8 @@ class WorkingOrder:
         self.status = _ORDER.Created
         self.bars = 0
         self.cancelled_at: int | None = None
+        self.changes_side = False
+        self.doubted = False  # it has been `unconfirmed` for too long
 
     @property
     def unfilled(self) -> float:
@@ -45,6 +48,12 @@ class WorkingOrder:
         """What notices say was filled beyond what the position has shown."""
         unseen = self.notified - self.filled
         return unseen if unseen * self.size > 0 and not same(self.notified, self.filled) else 0.0
+
+    @property
+    def unconfirmed(self) -> float:
+        """What the broker calls filled, and its position does not show. It may have dropped a fraction of a share."""
+        is_empty = self.status == _ORDER.Completed and not self.notified
+        return self.unfilled if is_empty and not (self.filled and abs(self.unfilled) < 1) else self.claimed
 
     @property
     def alive(self) -> bool:
@@ -61,8 +70,9 @@ class WorkingOrder:
 class Book:
     """`held` has this strategy's shares of each leg. `contracts` names each execution's contract, and if it rolled."""
 
-    def __init__(self, readers: Sequence[FeedReader], event_log: EventLog) -> None:
+    def __init__(self, readers: Sequence[FeedReader], event_log: EventLog, jumps: JumpWatch) -> None:
         self.readers, self.event_log = readers, event_log
+        self.jumps = jumps
         self.legs = {reader.feed: leg for leg, reader in enumerate(readers)}
         self.held = [0.0] * len(readers)
         self.orders: dict[int, WorkingOrder] = {}

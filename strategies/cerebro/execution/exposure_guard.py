@@ -59,6 +59,14 @@ class ExposureGuard:
         cut = self._in_lots([part * shares for shares in wanted])
         return cut if gross(cut) <= limit * (1 + _ROUNDING) else book.held
 
+    def surely_closable(self, leg: int) -> float:
+        """The shares of a leg that both the books and the broker have."""
+        held, feed = self._book.held[leg], self._book.readers[leg].feed
+        if feed not in self._reconciler.contradicted:
+            return held
+        left = self._reconciler.left_to_close(feed)
+        return min(held, left, key=abs) if held * left > 0 else 0.0
+
     def _toward_flat(self, wanted: Shares, values: Shares) -> Shares:
         """Only shrink what is held, and never sell through what the broker really has."""
         book = self._book

@@ -70,10 +70,14 @@ class LiquidityEstimates:
             self._first_dates.append(when)
             if count == self._train or (count > 1 and count.bit_count() == 1):
                 self._per_day = bars_a_day(np.array(self._first_dates, "datetime64[us]"))
-        for feed, (watch, close) in enumerate(zip(self._watches, closes, strict=True)):
+        for feed, close in enumerate(closes):
             if close > 0:
-                watch.add(close, *traded[feed])
-                self._latest[feed] = watch.estimate()
+                self.add(feed, close, traded[feed])
+
+    def add(self, feed: int, close: float, traded: Sequence[float]) -> None:
+        """One feed's next bar."""
+        self._watches[feed].add(close, *traded)
+        self._latest[feed] = self._watches[feed].estimate()
 
     def bars(self, feed: int) -> int:
         return self._watches[feed].bars
@@ -116,7 +120,7 @@ class LegTerms:
     def check(self, readers: Sequence[FeedReader], checked: bool) -> None:
         """Refuse what a runner would. The prices of a runner's own feeds are `checked` already."""
         legs = list(zip(readers, self.now, strict=True))
-        if self._settings.long_only and any(terms.futures or (own.notes and own.notes.chain) for own, terms in legs):
+        if self._settings.long_only and any(terms.futures or own.is_chain for own, terms in legs):
             raise PairsError(NO_LONG_FUTURES)
         if checked:
             return

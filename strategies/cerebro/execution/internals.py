@@ -5,26 +5,16 @@ from typing import Any
 
 import backtrader as bt
 
-from ....errors import PairsError
+from ..forks import check_parts, refusal
 
 _OF_A_SIMULATED_BROKER = ("_execute", "_get_value", "_slip_up", "_slip_down", "_pchildren", "pending", "positions")
 
 
-def refusal(finding: str) -> PairsError:
-    return PairsError(
-        f"This backtrader ({getattr(bt, '__version__', 'of no version')}) {finding}, so its figures would be wrong. "
-        "Install the original: pip install --force-reinstall backtrader==1.9.78.123"
-    )
-
-
-def check_parts(thing: Any, *names: str) -> None:
-    for name in names:
-        if not hasattr(thing, name):
-            raise refusal(f"has no {getattr(thing, '__name__', type(thing).__name__)}.{name}")
-
-
 def check_simulated_broker(broker: Any, feed: Any) -> None:
     check_parts(broker, *_OF_A_SIMULATED_BROKER)
+    check_parts(broker.p, "coc", "slip_open", "shortcash")
+    check_parts(bt.Position(), "adjbase", "pseudoupdate")
+    check_parts(bt.Order, "activate", "active")
     check_parts(feed, "_tick_fill")
     order = bt.BuyOrder(data=feed, size=1, price=1.0, simulated=True)
     hold_back(order)

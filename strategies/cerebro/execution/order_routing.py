@@ -15,13 +15,15 @@ from . import internals
 from .book import Book, WorkingOrder, same
 from .buying_power import Ticket, sales_first, will_fill
 from .exposure_guard import Shares, largest_part
-from .reconciler import Reconciler
+from .reconciler import IN_DOUBT, Reconciler
+from .side_change import closing_first, is_flip
 
 BARS_TO_CONFIRM = 2  # how long a cancellation may go unanswered
 # The part of equity kept in cash at a broker that does not lend, so that an opening gap does not void the orders.
 _CASH_RESERVE = 0.02
 _USE_MARGIN = "Set cerebro.broker = optimal_pairs.strategies.MarginBroker() to trade the full position."
 _REFUSED = (bt.Order.Rejected, bt.Order.Margin)
+_DEAD = (*_REFUSED, bt.Order.Canceled, bt.Order.Expired)
 
 
 class OrderRouter:
@@ -40,6 +42,9 @@ class OrderRouter:
         self.pace, self.stuck = [math.inf] * len(book.held), [False] * len(book.held)
         self.failures = 0
         self._told_of_fractions = False
+        self._closes_first = False  # the broker has refused to change a position's side in one order
+        self._interrupted = False
+        self._lost: list[tuple[WorkingOrder, float]] = []  # each with the position that the broker showed then
 
     @property
     def busy(self) -> bool:
@@ -51,10 +56,28 @@ class OrderRouter:
         """The legs with an order at the market that may yet fill. They get no other."""
         return {each.leg for each in self._book.orders.values() if each.at_market}
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the broker's position contradicts its own notices, or what was known of the account."""
+        contradicted = any(feed in self._book.legs for feed in self._reconciler.contradicted)
+        return contradicted or any(each.unconfirmed for each in self._book.orders.values())
+
+    def unanswered(self) -> dict[int, float]:
+        """By leg, the shares of lost orders that may have filled unseen: the position has not moved since."""
+        self._lost = [
+            (working, position)
+            for working, position in self._lost
+            if working.order.status not in _DEAD and self._position(working.leg) == position
+        ]
+        return {working.leg: working.size for working, _ in self._lost}
+
     def trade_to(self, wanted: Shares, prices: Shares) -> None:
-        failures = self.failures
+        if self._closes_first:
+            accounts = [self._reconciler.left_to_close(feed) for feed in self._feeds]
+            wanted = closing_first(wanted, self._book.held, accounts, prices, self._strategy._leg_terms)
+        self._interrupted = False
         for ticket in self._tickets(wanted, prices):
-            if self.failures == failures:
+            if not self._interrupted:
                 self._send(ticket)
         if self._book.orders:
             self.review(None)
@@ -70,6 +93,8 @@ class OrderRouter:
             working.bars += tradable is not None and tradable[working.leg]
             if not working.unfilled or self._is_over(working):
                 self._finish(working)
+            elif working.unconfirmed:
+                self._doubt(working)
             elif not working.at_market:
                 continue
             elif working.cancelled_at is None:
@@ -79,6 +104,8 @@ class OrderRouter:
             elif working.bars >= working.cancelled_at + BARS_TO_CONFIRM:
                 self._book.end(working)
                 if working.status != bt.Order.Rejected:
+                    if not working.filled:
+                        self._lost.append((working, self._position(working.leg)))
                     self._fail(working.leg, f"{self._describe(working)} was neither filled nor cancelled")
 
     def cancel(self, leg: int | None = None, *, resting: bool = False) -> None:
@@ -90,8 +117,26 @@ class OrderRouter:
 
     def _is_over(self, working: WorkingOrder) -> bool:
         """A live broker's rejection may be of an order that it only holds, and its completion may be empty."""
-        doubtful = working.status == bt.Order.Rejected or (working.status == bt.Order.Completed and not working.filled)
-        return not (working.alive or working.claimed or (doubtful and working.at_market))
+        may_be_held = working.status == bt.Order.Rejected and working.at_market and not working.changes_side
+        return not (working.alive or working.unconfirmed or may_be_held)
+
+    def _position(self, leg: int) -> float:
+        return self._broker.getposition(self._feeds[leg]).size
+
+    def _doubt(self, working: WorkingOrder) -> None:
+        if working.bars < self._patience or working.doubted:
+            return
+        finding = (
+            f"{self._describe(working)} is reported as filled, but after {working.bars} bars the broker's position "
+            f"of {self._position(working.leg):+g} lacks {working.unconfirmed:+g} of it"
+        )
+        if working.filled:  # the position does move, so another trade may have hidden the rest
+            self._cancel(working)
+            self._book.end(working)
+            self._fail(working.leg, finding)
+        else:  # the order is kept, so that its fill is counted if the position ever shows it
+            working.doubted = True
+            self._report("position_doubted", f"{finding}. {IN_DOUBT}")
 
     def _finish(self, working: WorkingOrder) -> None:
         self._book.end(working)
@@ -106,9 +151,15 @@ class OrderRouter:
 
     def _fall_short(self, working: WorkingOrder) -> None:
         leg, order = working.leg, self._describe(working)
+        ending = f"{order} ended as {bt.Order.Status[working.status]} with {working.filled:+g} filled"
+        if working.changes_side and working.status == bt.Order.Rejected:
+            self._ask_to_cancel(working)  # in case it is only held
+        if working.changes_side and not (working.filled or working.alive or working.status == bt.Order.Margin):
+            self._close_first(ending)
+            return
         self.stuck[leg] = not working.filled
         if working.status in _REFUSED or not (working.filled or working.alive):
-            self._fail(leg, f"{order} ended as {bt.Order.Status[working.status]} with {working.filled:+g} filled")
+            self._fail(leg, ending)
         elif working.filled:
             self.pace[leg] = abs(working.filled)
             self._report(
@@ -124,6 +175,21 @@ class OrderRouter:
         self.failures += 1
         self.stuck[leg] = True
         self._report("order_failed", f"{what}. {self._strategy._AFTER_A_FAILURE} Check the broker's limits.")
+        self._interrupt()
+
+    def _close_first(self, what: str) -> None:
+        if not self._closes_first:
+            self._report(
+                "closing_first",
+                f"{what}. It would have changed the position's side, which some brokers refuse. From here a position "
+                "is closed on one bar, and its other side opened on the next.",
+            )
+        self._closes_first = True
+        self._interrupt()
+
+    def _interrupt(self) -> None:
+        """The other orders were to hedge one that will not fill."""
+        self._interrupted = True
         for working in list(self._book.orders.values()):
             if working.target is not None and working.cancelled_at is None and working.alive and working.unfilled:
                 self._cancel(working)
@@ -165,19 +231,31 @@ class OrderRouter:
 
     def _place(self, ticket: Ticket, **options: Any) -> WorkingOrder | None:
         leg, place = self._book.legs[ticket.feed], self._strategy.buy if ticket.size > 0 else self._strategy.sell
+        changes_side = is_flip(self._position(leg), ticket.size) and not self._closes_first
         try:
             order, outcome = place(data=ticket.feed, size=abs(ticket.size), **options), "was not placed"
         except Exception as fault:  # as in _ask_to_cancel
             order, outcome = None, f"raised {fault!r}"
         if order is None or (working := self._book.track(order)) is None:
-            self._fail(leg, f"An order for {ticket.size:+g} {self._book.readers[leg].name} {outcome}")
+            what = f"An order for {ticket.size:+g} {self._book.readers[leg].name} {outcome}"
+            if changes_side:
+                self._close_first(what)
+            else:
+                self._fail(leg, what)
             return None
         working.target = ticket.target
+        working.changes_side = changes_side
         return working
 
 
 class SimulatedRouter(OrderRouter):
     """At a simulated broker, orders wait until their legs can trade, and fill by the chosen rule."""
+
+    _rule: Fill  # of the orders that are being sent
+
+    def trade_to(self, wanted: Shares, prices: Shares) -> None:
+        self._rule = self.rule()
+        super().trade_to(wanted, prices)
 
     def release(self, tradable: Sequence[bool]) -> None:
         for working in self._held_back(tradable):
@@ -215,7 +293,7 @@ class SimulatedRouter(OrderRouter):
         if self._broker.p.coc:
             return "close"
         readers = (reader for reader in self._book.readers if reader.close)
-        return "next-open" if all(is_price(reader.feed.open[0]) for reader in readers) else "next-close"
+        return "next-open" if all(is_price(reader.feed.lines.open[0]) for reader in readers) else "next-close"
 
     def backdate(self, stamp: float) -> None:
         """Make the waiting orders as old as `stamp`, so that they fill on this bar."""
@@ -249,7 +327,7 @@ class SimulatedRouter(OrderRouter):
             self._book.end(working)
 
     def _send(self, ticket: Ticket) -> None:
-        if (rule := self.rule()) == "close":
+        if (rule := self._rule) == "close":
             self._fill_now(ticket)
         elif working := self._place(ticket, exectype=bt.Order.Close if rule == "next-close" else bt.Order.Market):
             working.order.dteos = working.order.created.dt  # the next bar's close, not the session's
@@ -311,7 +389,7 @@ class CashRouter(SimulatedRouter):
         unlimited = super()._tickets
         if self._strategy.settings.long_only:
             tickets = unlimited(wanted, prices)
-            if self.rule() != "close":
+            if self._rule != "close":
                 return tickets
             slipped = [
                 each._replace(price=internals.slipped(self._broker, each.price, each.size > 0)) for each in tickets

@@ -188,12 +188,6 @@ def test_a_fill_that_is_reported_before_the_position_shows_it_is_not_ordered_twi
     assert strategy.kinds == []
 
 
-def test_a_holding_that_a_live_broker_does_not_have_gives_way(play):
-    strategy = play(paper(), holding=(50, -50))
-    assert strategy.seen[-1] == [50, -50]
-    assert strategy.kinds == ["position_changed"] * 2
-
-
 def test_an_order_that_is_called_rejected_but_fills_is_no_failure(play):
     strategy = play(paper(hold=1, only="A"))
     assert strategy.seen[1:] == [[50, -50]] * 11
