@@ -49,6 +49,9 @@ class _LegScheme(bt.CommInfoBase):
     def get_margin(self, price: float) -> float:
         return self.p.terms.margin
 
+    def get_credit_interest(self, data: object, pos: object, dt: object) -> float:
+        return 0.0  # the broker charges for borrowing itself
+
     def _getcommission(self, size: float, price: float, pseudoexec: bool) -> float:
         # backtrader asks for the closing and opening parts of a fill apart, and the minimum is for the whole order.
         whole = self.order_size or size
@@ -109,6 +112,7 @@ class MarginBroker(bt.brokers.BackBroker):
         self._paid_by: dict[Any, list[float]] = defaultdict(_no_costs)
         self._payers: dict[Any, dict[Any, _Payer]] = {}
         self._schemes: dict[Any, _LegScheme] = {}
+        self._with_carry: set[bt.feed.AbstractDataBase] = set()
         self._readers: dict[Any, FeedReader] = {}  # of the feeds whose terms change
         self._estimates: dict[Any, LiquidityEstimates] = {}  # for whoever has none
         self._lender: Settings | None = None
@@ -165,7 +169,8 @@ class MarginBroker(bt.brokers.BackBroker):
         backtrader.CommInfoBase
             The scheme that you set, or else one made from the settings.
         """
-        scheme = super().getcommissioninfo(data)
+        schemes = self.comminfo  # not through super(): backtrader asks four times a bar for each position
+        scheme = schemes[data._name if data._name in schemes else None]
         return self._schemes.get(data, scheme) if scheme is self.p.commission else scheme
 
     def next(self) -> None:
@@ -221,6 +226,8 @@ class MarginBroker(bt.brokers.BackBroker):
             least = min((each.instrument for each in given), key=lambda terms: terms.margin)
             self._schemes[feed] = _LegScheme(terms=least)  # type: ignore[call-arg]
         history = dated_terms(settings, self, feed, leg, self.cerebro)
+        if any(dated.carry for dated in history):
+            self._with_carry.add(feed)
         estimates = getattr(strategy, "_liquidity", None)
         payers[strategy] = _Payer(strategy, leg, settings, history, estimates)
         if first:
@@ -279,8 +286,10 @@ class MarginBroker(bt.brokers.BackBroker):
 
     def _charge_for_holding(self, feed: Any, position: float, since: float, now: float) -> float:
         """Each owner pays its own carry. Only the net short is borrowed, and those who are short share its fee."""
+        if position > 0 and feed not in self._with_carry:
+            return 0.0
         payers, price, years = self._payers[feed], self._last_closes[feed], (now - since) / DAYS_A_YEAR
-        owners = [(payer, payer.strategy.held[payer.leg]) for payer in payers.values() if payer.strategy is not None]
+        owners = [(payer, owner._book.held[payer.leg]) for owner, payer in payers.items() if owner is not None]
         if abs(rest := position - sum([shares for _, shares in owners])) > 1e-12 * abs(position):
             owners.append((payers[None], rest))
         short, paid = sum([shares for _, shares in owners if shares < 0]), 0.0

@@ -12,7 +12,7 @@ from ...errors import PairsError
 from ...text import listed
 from ...types import Flags, Floats
 from ..portfolio.neighbours import Universe
-from ..portfolio.net_rule import NetPositions, at_stake, net_opens, rebalance_net
+from ..portfolio.net_rule import NetPositions, at_stake, net_opens
 from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_limits
 from ..rebalancing.least_account import Opens
 from .execution.buying_power import Ticket
@@ -20,6 +20,7 @@ from .execution.exposure_guard import Shares
 from .execution.order_routing import SimulatedRouter
 from .feed_reader import covering
 from .late_bars import PolicyReader
+from .net_rebalancer import NetRebalancer
 from .rebalancing_strategy import RebalancingStrategy, document_settings
 from .table_bars import BarGatherer, LateBar, Snapshot, TableBar, is_session
 from .warm_start import WarmStart
@@ -100,6 +101,9 @@ class PortfolioStrategy(RebalancingStrategy):
         super().__init__(**unknown)
         self._names = [reader.name for reader in self._readers]
         self._limits = net_limits(self.settings, self.p.neighbours, self.p.max_weight)
+        # A live order must not wait for a compiler.
+        loaded = sum(feed.buflen() for feed in self.legs) if self._simulated else 0
+        self._rebalancer = NetRebalancer(self._limits, loaded)
         universe = Universe.of(self._names, self._groups(), self.p.neighbours)
         self._policy_reader = PolicyReader(functools.partial(PortfolioPolicy, universe, self.settings, self._limits))
         if self.p.holding is not None:
@@ -291,7 +295,7 @@ class PortfolioStrategy(RebalancingStrategy):
         free = can_trade & ~distrusted & (may_open | (capital <= 0))
         counted = np.where(self._policy.timeline.ended | distrusted, 0.0, at_stake(held, ordered))
         now = self._positions(snapshot, counted, free)
-        wanted = rebalance_net(self._policy.signal, self._policy.risks, self._limits, capital, now)
+        wanted = self._rebalancer(self._policy.signal, self._policy.risks, capital, now)
         return np.where(free, wanted, np.where(can_trade & distrusted, 0.0, held)).tolist()
 
     def _opens(self, snapshot: Snapshot) -> Opens:

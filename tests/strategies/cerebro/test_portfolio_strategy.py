@@ -6,6 +6,7 @@ import pytest
 from optimal_pairs.feeds import ArrayFeed, PairsError
 from optimal_pairs.runners import study
 from optimal_pairs.strategies import MarginBroker, PairAnalyzer, PaperBroker, PortfolioStrategy, Settings
+from optimal_pairs.strategies.cerebro import net_rebalancer
 
 pytestmark = pytest.mark.filterwarnings("ignore::optimal_pairs.strategies.StrategyWarning")
 
@@ -146,3 +147,13 @@ def test_at_a_faulty_venue_the_books_follow_the_broker_and_a_split_is_not_traded
 def test_mistakes_are_explained(closes, params, message):
     with pytest.raises(PairsError, match=message):
         trade(closes[:30], **params)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"lot": 1, "min_commission": 1, "no_short": ["B"]}, {"long_only": True}], ids=str
+)
+def test_a_long_run_is_compiled_and_is_still_the_study(closes, changes, monkeypatch):
+    monkeypatch.setattr(net_rebalancer, "_WORTH_COMPILING", closes.size // 2)
+    strategy = trade(closes, settings=(settings := ADAPTIVE.replace(**changes)))
+    assert strategy._rebalancer._compiled
+    assert_is_the_study(strategy, closes, settings)
