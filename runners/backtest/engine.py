@@ -12,11 +12,11 @@ from ...feeds.records import FX_RATE, PREVIOUS_FX_RATE
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.market import Market
 from ...strategies.cerebro.analysis.recorder import Recorder
+from ...strategies.cerebro.bars.table_bars import bars_of
 from ...strategies.cerebro.broker import MarginBroker
 from ...strategies.cerebro.events import Event, StrategyWarning
 from ...strategies.cerebro.signal_sources import Replay
 from ...strategies.cerebro.strategy import OptimalPairsStrategy
-from ...strategies.cerebro.table_bars import bars_of
 from ...strategies.settings.fields import Settings
 from ...types import Floats
 

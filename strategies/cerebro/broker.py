@@ -25,11 +25,11 @@ from ..rebalancing.instrument import borrow_fee, commission, market_impact, mark
 from ..rebalancing.liquidity import FEWEST_BARS
 from ..rebalancing.terms import DAYS_A_YEAR, AccountTerms, DatedTerms, Instrument, terms_on
 from ..settings.fields import Rates, Settings, as_settings
+from .bars.feed_reader import FeedReader
 from .events import StrategyWarning
 from .execution.feed_terms import LiquidityEstimates, dated_terms, needs_volume, sheet_of
 from .execution.internals import check_cash_is_writable
 from .execution.schemes import is_misvalued, misstated_value
-from .feed_reader import FeedReader
 
 
 class _UsualCash(float):

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from .bars.feed_reader import FeedReader, covering, is_live, needs_cover
 from .execution.reconciler import Reconciler
 from .execution.schemes import is_simulated
-from .feed_reader import FeedReader, covering, is_live, needs_cover
 
 _HOOK = "_brokernotify"
 

@@ -10,7 +10,7 @@ import backtrader as bt
 from ...checks import finite_number, positive_number
 from ...errors import PairsError
 from ...text import listed
-from .feed_reader import is_price
+from .bars.feed_reader import is_price
 
 _FAULTS = ("refuse", "reject", "hold", "delay", "part_fill", "ignore_cancel", "drop", "late", "double", "no_data")
 # These draw a random number only if they are set, so that a seed gives the other faults as it always has.

@@ -15,15 +15,15 @@ from ..portfolio.neighbours import Universe
 from ..portfolio.net_rule import NetPositions, at_stake, net_opens
 from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_limits
 from ..rebalancing.least_account import Opens
+from .bars.feed_reader import covering
+from .bars.late_bars import RereadingPolicy
+from .bars.table_bars import BarGatherer, LateBar, Snapshot, TableBar, is_session
+from .bars.warm_start import WarmStart
 from .execution.buying_power import Ticket
 from .execution.exposure_guard import Shares
 from .execution.order_routing import SimulatedRouter
-from .feed_reader import covering
-from .late_bars import PolicyReader
 from .net_rebalancer import NetRebalancer
 from .rebalancing_strategy import RebalancingStrategy, document_settings
-from .table_bars import BarGatherer, LateBar, Snapshot, TableBar, is_session
-from .warm_start import WarmStart
 
 
 class PortfolioStrategy(RebalancingStrategy):
@@ -105,7 +105,7 @@ class PortfolioStrategy(RebalancingStrategy):
         loaded = sum(feed.buflen() for feed in self.legs) if self._simulated else 0
         self._rebalancer = NetRebalancer(self._limits, loaded)
         universe = Universe.of(self._names, self._groups(), self.p.neighbours)
-        self._policy_reader = PolicyReader(functools.partial(PortfolioPolicy, universe, self.settings, self._limits))
+        self._rereading = RereadingPolicy(functools.partial(PortfolioPolicy, universe, self.settings, self._limits))
         if self.p.holding is not None:
             self._holding = self._stated_holding(self.p.holding)
         if self.p.history is not None:
@@ -131,7 +131,7 @@ class PortfolioStrategy(RebalancingStrategy):
 
     @property
     def _policy(self) -> PortfolioPolicy:
-        return self._policy_reader.policy
+        return self._rereading.policy
 
     def _choose_legs(self) -> tuple[Any, ...]:
         if len(self.datas) < 2:
@@ -160,7 +160,7 @@ class PortfolioStrategy(RebalancingStrategy):
         return [finite_number("holding", holding.get(name, 0.0), "a number of shares") for name in self._names]
 
     def _prepare(self) -> None:
-        self._policy_reader.terms = self._leg_terms
+        self._rereading.terms = self._leg_terms
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         overdue, bar = self._gatherer.gather(fresh)
@@ -201,7 +201,7 @@ class PortfolioStrategy(RebalancingStrategy):
         for bar in earlier:
             if self._terms.changing:
                 self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
-            is_bar = self._policy_reader.read(bar)
+            is_bar = self._rereading.read(bar)
         self._ended = self._policy.timeline.ended.copy()
         return is_bar
 
@@ -230,11 +230,11 @@ class PortfolioStrategy(RebalancingStrategy):
             for bar in taken:
                 if bar.when >= since:
                     bar.closes[unsafe] = np.nan
-            self._policy_reader.read_again([*(bar for bar in self._earlier if bar.when < taken[0].when), *taken], since)
+            self._rereading.read_again([*(bar for bar in self._earlier if bar.when < taken[0].when), *taken], since)
         is_bar = False
         for bar in self._gatherer.take():
             bar.closes[unsafe] = np.nan
-            is_bar = self._policy_reader.read(bar)
+            is_bar = self._rereading.read(bar)
             ended_before, self._ended = self._ended, self._policy.timeline.ended.copy()
             if not self._is_covered(bar.when):
                 for leg in np.flatnonzero(self._ended != ended_before).tolist():

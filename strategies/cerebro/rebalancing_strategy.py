@@ -15,7 +15,11 @@ from ..rebalancing.instrument import in_lots
 from ..rebalancing.least_account import Opens, is_too_small, why_too_small
 from ..rebalancing.liquidity import no_volume
 from ..settings.fields import SETTING_NAMES, Settings, as_settings
-from .bar_length import BarLengthWatch
+from .bars.bar_length import BarLengthWatch
+from .bars.feed_reader import FeedReader, covering, needs_cover
+from .bars.jumps import JumpWatch
+from .bars.table_bars import Snapshot, TableBar
+from .bars.warm_start import WarmStart
 from .broker import MarginBroker
 from .broker_step import BrokerStep
 from .events import EventLog
@@ -24,15 +28,11 @@ from .execution.exposure_guard import ExposureGuard, Shares
 from .execution.feed_terms import LegTerms, LiquidityEstimates, sheet_of
 from .execution.order_routing import CashRouter, OrderRouter, SimulatedRouter
 from .execution.schemes import is_simulated, misstated_value
-from .feed_reader import FeedReader, covering, needs_cover
 from .forks import check_parts, refusal
-from .jumps import JumpWatch
 from .restart import open_book, snapshot_at_stop, wind_back
 from .set_up import admit_leg, claim_share, misstates_value
-from .table_bars import Snapshot, TableBar
 from .tracked_strategy import TrackedStrategy
 from .unused_settings import uncharged_costs, unused_by_broker, unused_by_policy
-from .warm_start import WarmStart
 
 
 class RebalancingStrategy(TrackedStrategy):

@@ -6,13 +6,13 @@ import backtrader as bt
 
 from ...errors import PairsError
 from ...text import listed
+from .bars.table_bars import Snapshot, TableBar
 from .broker import MarginBroker
 from .execution import internals
 from .execution.book import Book
 from .execution.exposure_guard import Shares
 from .execution.reconciler import Reconciler
 from .execution.schemes import is_simulated
-from .table_bars import Snapshot, TableBar
 
 
 def open_book(book: Book, holding: Shares, prices: Shares, broker: bt.BrokerBase, reconciler: Reconciler) -> None:

@@ -7,12 +7,12 @@ import backtrader as bt
 from ...errors import PairsError
 from ..rebalancing.terms import DatedTerms
 from ..settings.fields import Settings
+from .bars.feed_reader import FeedReader
 from .broker import MarginBroker
 from .events import Report
 from .execution import internals
 from .execution.feed_terms import dated_terms
 from .execution.schemes import is_misvalued, is_simulated
-from .feed_reader import FeedReader
 from .forks import check_parts
 
 

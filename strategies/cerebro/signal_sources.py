@@ -22,9 +22,9 @@ from ..rebalancing.no_trade_band import BandCosts
 from ..rebalancing.signals import FLAT, Signal
 from ..rebalancing.terms import Instrument, PairTerms
 from ..settings.fields import Settings
-from .bar_pairing import PairBar
+from .bars.bar_pairing import PairBar
+from .bars.table_bars import TableBar
 from .events import Report
-from .table_bars import TableBar
 
 _DATES_TO_TELL_FREQUENCY = 2048
 _BARS_AT_ONCE = 64

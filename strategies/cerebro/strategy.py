@@ -17,13 +17,13 @@ from ..rebalancing.limits import HEDGE_TOLERANCE, Holding, hedged_lots
 from ..rebalancing.rule import rebalance
 from ..rebalancing.signals import FLAT, Signal
 from ..rebalancing.terms import PairTerms
-from .bar_pairing import BarPairing, PairBar
+from .bars.bar_pairing import BarPairing, PairBar
+from .bars.table_bars import Snapshot, TableBar
+from .bars.warm_start import WarmStart
 from .execution.exposure_guard import Shares
 from .execution.in_step import in_step
 from .rebalancing_strategy import RebalancingStrategy, document_settings
 from .signal_sources import signal_source_for
-from .table_bars import Snapshot, TableBar
-from .warm_start import WarmStart
 
 _BARS_BEFORE_STALE = 10
 _LONG_WEEKEND = 4  # days

@@ -10,11 +10,11 @@ from ...text import listed
 from ..planning.policies import unused_notes
 from ..rebalancing.terms import DatedTerms
 from ..settings.fields import SETTING_NAMES, Settings, changed
+from .bars.feed_reader import FeedReader, is_price
 from .broker import MarginBroker
 from .execution import internals
 from .execution.feed_terms import sheet_of
 from .execution.schemes import is_simulated, with_commission
-from .feed_reader import FeedReader, is_price
 
 _CHARGED = (
     "cost_bps",

@@ -5,9 +5,9 @@ from typing import Any
 
 from ...accounting.fills import Execution
 from ...rebalancing.terms import Instrument
+from ..bars.feed_reader import FeedReader
 from ..events import Report
 from ..execution.schemes import is_simulated
-from ..feed_reader import FeedReader
 
 # Dividends, interest and fees move cash too, but seldom by this part of equity in one bar.
 _LEAST_FLOW = 0.02

@@ -18,10 +18,10 @@ from ...accounting.fills import Execution, FillLog, trade_table
 from ...accounting.market import Market
 from ...rebalancing.terms import Instrument
 from ...settings.fields import Settings
+from ..bars.feed_reader import FeedReader
 from ..broker import MarginBroker
 from ..events import EventLog
 from ..execution.schemes import is_simulated, with_scheme
-from ..feed_reader import FeedReader
 from ..rebalancing_strategy import RebalancingStrategy
 from .cash_flows import FundUnits
 

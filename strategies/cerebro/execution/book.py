@@ -8,9 +8,9 @@ from typing import Any
 import backtrader as bt
 
 from ...accounting.fills import Execution
+from ..bars.feed_reader import FeedReader
+from ..bars.jumps import JumpWatch
 from ..events import EventLog
-from ..feed_reader import FeedReader
-from ..jumps import JumpWatch
 
 _ORDER = bt.Order
 _AT_MARKET = (_ORDER.Market, _ORDER.Close)

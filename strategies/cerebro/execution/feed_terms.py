@@ -16,7 +16,7 @@ from ...rebalancing.instrument import with_liquidity
 from ...rebalancing.liquidity import FEWEST_BARS, LiquidityWatch, half_spread, impact_factor, no_volume, not_in_dollars
 from ...rebalancing.terms import DatedTerms, Instrument, TermSheet, term_sheet, terms_on
 from ...settings.fields import Settings
-from ..feed_reader import FeedReader
+from ..bars.feed_reader import FeedReader
 from .schemes import is_simulated, with_commission, with_scheme
 
 _COMMISSIONS = ("cost_bps", "cost_per_share", "min_commission")

@@ -10,7 +10,7 @@ from ...rebalancing.instrument import in_lots, rolled
 from ...rebalancing.no_loan import DUST, cut_to_cash
 from ...rebalancing.terms import Instrument
 from ...settings.fields import Fill
-from ..feed_reader import is_price
+from ..bars.feed_reader import is_price
 from . import internals
 from .book import Book, WorkingOrder, same
 from .buying_power import Ticket, sales_first, will_fill

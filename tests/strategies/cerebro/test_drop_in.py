@@ -11,7 +11,7 @@ from optimal_pairs.feeds import ArrayFeed, PairsError, load_pair
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.solvers import solve
 from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy, PairAnalyzer, Settings
-from optimal_pairs.strategies.cerebro.bar_pairing import BarPairing
+from optimal_pairs.strategies.cerebro.bars.bar_pairing import BarPairing
 
 SHORT = Settings(train=150, test=40)
 

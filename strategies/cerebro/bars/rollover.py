@@ -3,9 +3,9 @@
 import backtrader as bt
 import numpy as np
 
-from ...errors import PairsError
-from ...types import Floats
-from .forks import check_parts
+from ....errors import PairsError
+from ....types import Floats
+from ..forks import check_parts
 
 
 class Rollover:

@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...errors import PairsError, blaming
-from ...feeds.anomalies import Leg, find_anomalies
-from ...feeds.frequency import is_intraday, typical_step
-from ...feeds.pair import PricePair, as_pair
-from ...feeds.records import Anomaly
-from ...feeds.sources.catalog import PriceSource
-from ...feeds.table import PriceTable, load_table
-from ...text import listed
-from ...types import Floats, Stamps
-from ..portfolio.timeline import carried_forward
-from .events import Report
+from ....errors import PairsError, blaming
+from ....feeds.anomalies import Leg, find_anomalies
+from ....feeds.frequency import is_intraday, typical_step
+from ....feeds.pair import PricePair, as_pair
+from ....feeds.records import Anomaly
+from ....feeds.sources.catalog import PriceSource
+from ....feeds.table import PriceTable, load_table
+from ....text import listed
+from ....types import Floats, Stamps
+from ...portfolio.timeline import carried_forward
+from ..events import Report
 from .feed_reader import FeedReader
 from .table_bars import TableBar, bars_of, by_leg
 

@@ -10,11 +10,11 @@ from typing import Any
 import backtrader as bt
 import pandas as pd
 
-from ...errors import PairsError
-from ...feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, timeframe_of
-from ...feeds.sources.halts import HaltWatch
-from .events import Report
-from .forks import check_feed
+from ....errors import PairsError
+from ....feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, timeframe_of
+from ....feeds.sources.halts import HaltWatch
+from ..events import Report
+from ..forks import check_feed
 from .rollover import Rollover, rollover_of
 
 _MILLISECONDS_A_DAY = 86_400_000

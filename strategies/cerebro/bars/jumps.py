@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...feeds.anomalies import Leg, find_anomalies
-from ...types import Flags, Floats
-from .events import Report
+from ....feeds.anomalies import Leg, find_anomalies
+from ....types import Flags, Floats
+from ..events import Report
 
 _BARS_KEPT = 64
 _LEAST_JUMP = math.log(1.4)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...feeds.pair import PricePair
-from ...feeds.table import PriceTable
-from ...types import Flags, Floats
+from ....feeds.pair import PricePair
+from ....feeds.table import PriceTable
+from ....types import Flags, Floats
 from .feed_reader import FeedReader
 
 _DATES_IN_A_LONG_WEEKEND = 5  # with the day before it

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import backtrader as bt
 import numpy as np
 
-from ...errors import PairsError
-from ...feeds.frequency import DAY, frequency_name, is_intraday, typical_step
-from ...types import Floats, Stamps
+from ....errors import PairsError
+from ....feeds.frequency import DAY, frequency_name, is_intraday, typical_step
+from ....types import Floats, Stamps
 from .feed_reader import FeedReader
 
 _BARS_TO_JUDGE = 30

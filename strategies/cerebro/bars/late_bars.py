@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..portfolio.policy import PortfolioPolicy
-from ..rebalancing.terms import Instrument
+from ...portfolio.policy import PortfolioPolicy
+from ...rebalancing.terms import Instrument
 from .table_bars import TableBar
 
 _BARS_OFTEN_LATE = 8
 
 
-class PolicyReader:
+class RereadingPolicy:
     """Gives `policy` its bars. The strategy sets `terms`, and keeps them up to date."""
 
     def __init__(self, new_policy: Callable[[], PortfolioPolicy]) -> None:
