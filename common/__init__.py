@@ -1,9 +1,10 @@
 """Optimal pairs trading with time-varying volatility, as a backtrader plugin.
 
-The public names are in `feeds`, `estimation`, `solvers`, `strategies` and `runners`. The modules beside those are what
-they share: errors, checks, text, stored files and compiling.
+`import optimal_pairs as op`, and then `op.backtest("A.csv", "B.csv", policy="adaptive")`. The runners, the strategies
+and `Settings` are here, each loaded on first use. The rest is in `feeds`, `estimation`, `solvers`, `strategies` and
+`runners`.
 """
 
-from .moved import forward_moved_names
+from .install import public_names
 
-forward_moved_names(__name__)
+__getattr__, __dir__, __all__ = public_names(__name__, __file__)

@@ -1,12 +1,26 @@
 """The figure that every `plot()` returns. It imports matplotlib, so import it late."""
 
 import io
+from typing import Self
 
 from matplotlib.figure import Figure
 
 
 class NotebookFigure(Figure):
-    """A notebook shows it as a picture, which a plain figure made without pyplot needs `%matplotlib inline` for."""
+    """Made without pyplot. A notebook shows it as a picture, and a script calls `show()`."""
+
+    def show(self, warn: bool = True) -> None:
+        """Open it in a window, and wait as `pyplot.show` does."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+    def shown(self, wanted: bool) -> Self:
+        if wanted:
+            self.show()
+        return self
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

@@ -112,6 +112,7 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
 def test_help_gives_each_setting_with_its_meaning_and_default():
     text = sections(Settings)["Parameters"]
     entries = re.findall(r"^(\w+) : .*, default (.*)\n    (.*)", text, re.MULTILINE)
+    assert entries.pop()[0] == "stop_z"
     assert entries == [(f.name, repr(f.default), f.metadata["meaning"]) for f in dataclasses.fields(Settings)]
     assert "max_leverage : float or None, default 2.0\n" in text
     assert "cost_bps : float or tuple[float, float] or dict, default 5.0\n" in text

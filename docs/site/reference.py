@@ -31,7 +31,7 @@ PROPERTIES = (property, functools.cached_property)
 def packages(config: MkDocsConfig) -> dict[str, ModuleType]:
     """Each package that lists public names, by the path of its page."""
     stubs = sorted(Path(config.config_file_path).parent.glob("*/__init__.pyi"))
-    names = [stub.parent.name for stub in stubs]
+    names = [stub.parent.name for stub in stubs if stub.parent.name != "common"]  # that one only repeats names
     return {f"reference/{name}.md": importlib.import_module(f"{NAMESPACE}.{name}") for name in names}
 
 

@@ -15,7 +15,7 @@ def belief_charts(record: BacktestRecord) -> list[Chart]:
     """The probability of reversion first. There are none unless the policy is adaptive."""
     if not isinstance(plan := record.schedule.plans[0], AdaptivePlan):
         return []
-    now = record.schedule.readings(record.market.closes[:, 0], record.settings)
+    now = record._beliefs
     forecast = spread_variance(now["h11"], now["h12"], now["h22"], now["hedge_ratio"])
     first, second = record.prices.names
     return [

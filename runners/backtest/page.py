@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from matplotlib.figure import Figure
-
 from ...feeds.records import day_text
+from ...figure import NotebookFigure
 from ...presentation import Table
 from ...strategies.cerebro.events import Event
 from ..output.tables import PrintableSummary
@@ -27,7 +26,7 @@ from .record import BacktestRecord
 from .window_charts import estimate_charts, evidence_chart
 
 
-def backtest_figure(record: BacktestRecord, summary: PrintableSummary) -> Figure:
+def backtest_figure(record: BacktestRecord, summary: PrintableSummary) -> NotebookFigure:
     drawdown = drawdown_chart(record.equity, record.settings.cash)
     weights = weights_chart(record.books.account, record.prices.names)
     charts = (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.records import day_text
-from ...strategies.planning.plans import Z_SCORE_ENTRY, PolicyPlan, ZScorePlan
+from ...strategies.planning.plans import PolicyPlan, ZScorePlan
 from ...strategies.rebalancing.no_trade_band import Covariance
 from ...strategies.rebalancing.signals import columns_of
 from ...strategies.settings.fields import is_fitted
@@ -47,13 +47,13 @@ def spread_chart(record: BacktestRecord) -> Chart:
         return Chart("Spread, in deviations", [Line("Spread", traded)], levels=[0], note=note)
     idle = pd.concat([_fitted_spread(record, window) for window in record.fitted]).reindex(dates)
     lines = [Line("Traded", traded), Line("Not traded", idle.where(traded.isna()), GREY)]
-    edge = pd.Series(Z_SCORE_ENTRY, dates[[0, -1]])
+    edge = pd.Series(record.settings.entry_z, dates[[0, -1]])
     refits = dates[[span.start for span in record.schedule.spans]]
     every = -(-len(refits) // _MOST_RULES)
     return Chart(
         "Spread, in deviations",
         [
-            Band(f"\N{PLUS-MINUS SIGN}{Z_SCORE_ENTRY:g}", -edge, edge, GREEN),
+            Band(f"\N{PLUS-MINUS SIGN}{record.settings.entry_z:g}", -edge, edge, GREEN),
             *(line for line in lines if line.values.notna().any()),
             Rules("Refit" if every == 1 else f"Refit (1 in {every})", refits[::every]),
         ],

@@ -8,6 +8,7 @@ import pandas as pd
 from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account, buy_and_hold
 from ...strategies.accounting.market import Market
+from ...strategies.accounting.round_trips import round_trips, with_payments
 from ...strategies.cerebro.events import Event
 from ...strategies.planning.planner import make_plan
 from ...strategies.planning.policies import with_policy
@@ -18,7 +19,7 @@ from ...strategies.settings.policies import PolicyName
 from ...types import Floats
 from ..windows.planning import Window, legs_by_window, schedule_of, signals_of
 from .engine import Books
-from .window_table import window_table
+from .window_table import state_table, window_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +49,28 @@ class BacktestRecord:
     @cached_property
     def windows(self) -> pd.DataFrame:
         """Each window's dates, estimates and tests, and what was done."""
-        return window_table(self.prices, self.fitted, self.signals, self.books.account.ruined_on)
+        return window_table(self.prices, self.fitted, self.signals, self.books.account.ruined_on, self._beliefs)
 
     @property
     def trades(self) -> pd.DataFrame:
         """Each fill: symbol, shares, price, value and commission, by date."""
         return self.books.trades
+
+    @property
+    def returns(self) -> pd.Series:
+        """The strategy's return on each out-of-sample bar after the first, as quantstats and pyfolio take them."""
+        return self.books.account.dated_returns
+
+    @cached_property
+    def round_trips(self) -> pd.DataFrame:
+        """Each trade from its entry to its exit, with its profit after costs."""
+        names = self.prices.names
+        return round_trips(with_payments(self.books.account, self.trades, names, alone=True), names)
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """What the policy saw and held at each close."""
+        return state_table(self.fitted, self.signals, self.books.account, self._beliefs)
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -116,6 +133,11 @@ class BacktestRecord:
             signals = signals_of(schedule_of(self.prices, settings, plans), self.market, settings)
             self._baselines[policy] = rule_for(signals[:, None], self.market, settings).follow(self.market, settings)
         return self._baselines[policy]
+
+    @cached_property
+    def _beliefs(self) -> pd.DataFrame:
+        """The adaptive filter's, by bar. Other policies have no rows."""
+        return self.schedule.readings(self.market.closes[:, 0], self.settings)
 
     @cached_property
     def _baselines(self) -> dict[PolicyName, Account]:

@@ -12,7 +12,7 @@ from .summary import Summary, summarise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("equity.csv", "windows.csv", "trades.csv", "chart.png", "report.html")
+FILES = ("equity.csv", "windows.csv", "trades.csv", "round_trips.csv", "states.csv", "chart.png", "report.html")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +43,16 @@ class WalkForwardResult(BacktestRecord, ShownAsSummary):
     trades : pandas.DataFrame
         A row for each fill, by date: `symbol`, `shares` (negative for a sale), `price`, `value` and `commission`.
         For a chain of futures it also has the `contract`, and whether the fill was part of a `roll`.
+    returns : pandas.Series
+        The strategy's return on each bar after the first, ready for quantstats.
+    round_trips : pandas.DataFrame
+        A row for each trade: its `entry` and `exit`, its `side` (that of the first leg), its largest gross `size` in
+        money, the `bars` held, its `pnl` after all costs but interest, and that as a `return` on the account. The last
+        may be `open`. With interest, the `pnl` adds up to the account's profit.
+    states : pandas.DataFrame
+        By date, for the policy that traded: the `z_score`, the `hedge_ratio` (value sold of the second leg for each
+        unit bought of the first), the `probability` that the spread reverts, the gross `size` held over equity, and
+        both weights. The first two are NaN in a window that was not traded.
     events : tuple
         What did not go as the policy asked, each with a `date`, `kind` and `message`.
     ruined : bool
@@ -73,8 +83,13 @@ class WalkForwardResult(BacktestRecord, ShownAsSummary):
         """
         return self._summary
 
-    def plot(self) -> "Figure":
+    def plot(self, *, show: bool = False) -> "Figure":
         """Draw the equity, the drawdown, the spread and the weights.
+
+        Parameters
+        ----------
+        show : bool, default False
+            Also open it in a window, as its `show()` does.
 
         Returns
         -------
@@ -84,10 +99,10 @@ class WalkForwardResult(BacktestRecord, ShownAsSummary):
         """
         from .page import backtest_figure
 
-        return backtest_figure(self, self.summary())
+        return backtest_figure(self, self.summary()).shown(show)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write summary.json, equity.csv, windows.csv, trades.csv, chart.png and report.html.
+        """Write summary.json, a CSV of each table, chart.png and report.html.
 
         Parameters
         ----------
@@ -102,7 +117,7 @@ class WalkForwardResult(BacktestRecord, ShownAsSummary):
         from ..output.folder import csv_bytes, png_bytes, write_folder
         from .page import backtest_page
 
-        tables = map(csv_bytes, (self.equity, self.windows, self.trades))
+        tables = map(csv_bytes, (self.equity, self.windows, self.trades, self.round_trips, self.states))
         contents = (*tables, png_bytes(self.plot()), backtest_page(self, self.summary()).encode())
         write_folder(folder, dict(zip(FILES, contents, strict=True)), self.summary())
 

@@ -11,7 +11,12 @@ from .result import WalkForwardResult
 
 
 def walk_forward(
-    prices: PricePair | pd.DataFrame, settings: Settings | None = None, *, jobs: int = 1, progress: bool = False
+    prices: PricePair | pd.DataFrame,
+    settings: Settings | None = None,
+    *,
+    jobs: int = 1,
+    progress: bool = False,
+    **changes: object,
 ) -> WalkForwardResult:
     """Fit on each training window, solve, and trade the next window in backtrader, all in one account.
 
@@ -28,6 +33,8 @@ def walk_forward(
         Processes that fit the windows; -1 uses every core. The result is the same for any number.
     progress : bool, default False
         Show a progress bar on standard error, if that is a terminal.
+    **changes
+        Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 
     Returns
     -------
@@ -52,7 +59,7 @@ def walk_forward(
     >>> result.summary()["strategy"]["total_return"] > 0
     True
     """
-    settings = as_settings(settings)
+    settings = as_settings(settings, **changes)
     pair = rolled_by(as_pair(prices), settings.roll)
     market = traded_market(pair, settings)
     windows = plan_windows(pair, settings, market, jobs=jobs, progress=progress, always_fit=True)

@@ -6,10 +6,10 @@ from collections import Counter
 from ...feeds.frequency import traded_periods_per_year
 from ...presentation import Presentation
 from ...solvers.policy import ROUGH_GRID_ERROR
+from ...strategies.accounting.round_trips import trade_statistics
 from ...strategies.portfolio.tilts import benchmark_rule, pair_benchmark, rule_for
-from ...strategies.settings.policies import key_of
+from ...strategies.settings.policies import POLICIES, key_of
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance, settings_notes
-from ..evaluation.baselines import BASELINE_POLICIES
 from ..evaluation.verdict import backtest_presentation
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary
@@ -27,7 +27,7 @@ def summarise(record: BacktestRecord) -> Summary:
     accounts = {
         "strategy": account,
         "buy_and_hold": pair_benchmark(market, settings),
-        **{key_of(policy): record.baseline(policy) for policy in BASELINE_POLICIES},
+        **{key_of(policy): record.baseline(policy) for policy in POLICIES},
         "hold_first": record.buy_and_hold((1, 0)),
         "hold_second": record.buy_and_hold((0, 1)),
     }
@@ -42,6 +42,7 @@ def summarise(record: BacktestRecord) -> Summary:
             periods,
             benchmark_rule(market, settings),
         ),
+        "round_trips": trade_statistics(record.round_trips),
         "windows": {
             "count": len(windows),
             "traded": windows["traded"].sum(),

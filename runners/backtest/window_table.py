@@ -1,4 +1,4 @@
-"""A row for each window: its dates, estimates, tests, and what was done."""
+"""A row for each window, with its estimates and what was done, and a row for each bar."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...estimation.gmm.parameters import MODEL_NAMES
 from ...feeds.pair import PricePair
+from ...strategies.accounting.account import Account
 from ...strategies.planning.plans import Plan, PolicyPlan
 from ...strategies.rebalancing.signals import columns_of
 from ...types import Floats
@@ -26,7 +27,7 @@ _COLUMNS = (
 
 
 def window_table(
-    pair: PricePair, windows: Sequence[Window], signals: Floats, ruined_on: pd.Timestamp | None
+    pair: PricePair, windows: Sequence[Window], signals: Floats, ruined_on: pd.Timestamp | None, beliefs: pd.DataFrame
 ) -> pd.DataFrame:
     first, dates = len(pair) - len(signals), pair.closes.index
     if ruined_on:
@@ -38,7 +39,34 @@ def window_table(
         | _done(pair, window, signals[window.split.test.start - first : window.split.test.stop - first])
         for window in windows
     ]
-    return pd.DataFrame(rows, columns=_COLUMNS).rename_axis("window")
+    table = pd.DataFrame(rows, columns=_COLUMNS).rename_axis("window")
+    if beliefs.empty:
+        return table
+    # The adaptive policy traded on no fit, so its filter's figures on each window's last bar stand in their place.
+    last = beliefs.loc[table["test_end"]].set_axis(table.index)
+    unused = [*_ESTIMATES, *(f"{name}_se" for name in _ESTIMATES), "j_statistic", "j_pvalue"]
+    hedge = dict.fromkeys(("beta", "used_beta"), -last["hedge_ratio"])
+    return table.assign(
+        **dict.fromkeys(unused, np.nan) | hedge, probability=last["probability"], half_life_bars=last["half_life"]
+    )
+
+
+def state_table(windows: Sequence[Window], signals: Floats, account: Account, beliefs: pd.DataFrame) -> pd.DataFrame:
+    asked, weights = columns_of(signals), account.weights[:, 0]
+    if beliefs.empty:
+        bars = [window.split.test.stop - window.split.test.start for window in windows]
+        probability = np.repeat([each.probability if each.fit else np.nan for _, each, _ in windows], bars)
+    else:
+        probability = beliefs["probability"].to_numpy()
+    columns = {
+        "z_score": asked.z,
+        "hedge_ratio": np.where(np.isnan(asked.z), np.nan, -asked.beta),
+        "probability": probability,
+        "size": np.abs(weights).sum(axis=1),
+        "weight1": weights[:, 0],
+        "weight2": weights[:, 1],
+    }
+    return pd.DataFrame(columns, account.dates)
 
 
 def _tested(pair: PricePair, window: Window) -> dict[str, Any]:

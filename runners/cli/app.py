@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -13,7 +14,7 @@ from .backtest import backtest
 from .demo import demo
 from .fit import fit
 from .groups import expand_groups
-from .options.paired_values import respell_pairs
+from .options.paired_values import refuse_unknown_flags, respell_pairs
 from .prices import prices
 from .reproduce import reproduce
 from .samples import samples
@@ -62,8 +63,10 @@ def main() -> None:
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe's code page may lack the letters of a symbol
+    warnings.filterwarnings("ignore", r"\w+ is in basis points")  # every result says it among its warnings
     try:
         program = build_program(app)
+        refuse_unknown_flags(sys.argv[1:], program.commands)
         program(respell_pairs(sys.argv[1:], program.commands), prog_name="optimal-pairs")
     except PairsError as mistake:
         print(f"Error: {mistake}", file=sys.stderr)

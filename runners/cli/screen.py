@@ -7,14 +7,14 @@ import typer
 from ...strategies.settings.toml_file import read_toml
 from .options.data import TableOptions
 from .options.run import GroupOptions, given_settings
-from .options.settings import JobsFlag, OutFlag, SettingOptions
+from .options.settings import JobsFlag, OutFlag, ScreenSettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
 
 def screen(
     table: TableOptions,
     grouping: GroupOptions,
-    options: SettingOptions,
+    options: ScreenSettingOptions,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="Pairs to show; --out saves more.")] = 20,
     lags: Annotated[int, typer.Option(metavar="N", help="Lagged changes in the test's regression.")] = 1,
     min_bars: Annotated[

@@ -22,7 +22,7 @@ def sweep(
         typer.Option(
             metavar="NAME=V1,V2",
             help="A setting and its values; 1:3 is a value for each leg. Repeatable. "
-            "Default: train, gamma, max-leverage, evidence and exit-z.",
+            "Default: train, gamma, max-leverage, evidence and stop-z.",
         ),
     ] = None,
     out: OutFlag = None,

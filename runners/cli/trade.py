@@ -12,7 +12,7 @@ from ...errors import PairsError
 from .options.account import in_whole_shares
 from .options.data import PairOptions, ReadingOptions, TableOptions
 from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, RunOptions, weight_limit
-from .options.settings import SettingOptions
+from .options.settings import TradeSettingOptions
 from .terminal import JsonFlag, say, show_summary
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def trade(
     a: Annotated[str, typer.Argument(metavar="A|TABLE", help="A leg, as for signal; or a table, as for study.")],
     reading: ReadingOptions,
     grouping: GroupOptions,
-    options: SettingOptions,
+    options: TradeSettingOptions,
     run: RunOptions,
     b: Annotated[str | None, typer.Argument(metavar="B", help="The other leg.", show_default=False)] = None,
     prices: Annotated[str | None, typer.Option(metavar="TABLE", help="A table that holds A and B.")] = None,

@@ -21,7 +21,9 @@ def build_program(app: typer.Typer) -> Any:
         for parameter in command.params:
             require_attributes("typer", parameter, "param_type_name")
             if parameter.param_type_name == "option":
-                require_attributes("typer", parameter, "is_flag", "metavar", "nargs", "opts")
+                require_attributes(
+                    "typer", parameter, "hidden", "is_flag", "metavar", "nargs", "opts", "secondary_opts"
+                )
         for parameter in command.get_params(typer.Context(command)):  # these include --help
             if parameter.param_type_name == "option" and parameter.is_flag:
                 parameter.metavar = " "  # in place of <bool>: a switch takes no value

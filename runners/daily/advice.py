@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from ...presentation import Table
 from ...strategies.settings.policies import POLICIES
 from ...text import counted
+from ..evaluation.verdict import policy_name
 from ..output.basket import orders_text, quantity_text
 from ..output.tables import figure
 from .orders import Orders
@@ -14,7 +15,7 @@ class Advice(Orders):
     """The JSON of `optimal-pairs signal`. Each list has the first leg, then the second."""
 
     def _subject(self) -> str:
-        return " / ".join(self["pair"])
+        return f"{' / '.join(self['pair'])}, {policy_name(self)},"
 
     def _instructions(self) -> list[str | None]:
         action = f"Orders ({self['fill']}): {orders_text(self['orders'])}." if self["orders"] else "No orders."
@@ -32,7 +33,7 @@ class Advice(Orders):
             *([["Contract", *symbols]] if symbols != self["pair"] else []),
             row("Close", self["prices"], ",.6g"),
             *([row("Weight in buy and hold", held, "+.3f")] if (held := self.get("benchmark_weights")) else []),
-            row("Policy weight, before the cap", self["policy_weights"], "+.3f"),
+            row("Band centre, before the cap", self["policy_weights"], "+.3f"),
             row("No-trade band, one edge", edges[0], "+.3f"),
             row("No-trade band, other edge", edges[1], "+.3f"),
             row("Target weight", self["target_weights"], "+.3f"),
@@ -50,7 +51,7 @@ class Advice(Orders):
         if since := self.get("benchmark_since"):
             yield "Buy and hold", f"half in each leg on {since}, the first bar after training, and left to drift"
         if self["z"] is not None:
-            yield "Spread", f"{self['z']:+.2f} deviations"
+            yield "Z-score", f"{self['z']:+.2f}"
         if self.get("next_trade"):
             yield "Next trade", self._next_trade()
         if not POLICIES[self["settings"]["policy"]].fitted:
@@ -65,5 +66,5 @@ class Advice(Orders):
         if not any(map(any, trade["prices"])):
             return f"{after}none on the next bar, whatever one leg does"
         levels = " or ".join(f"{z:+.2f}" for z in trade["z"] if z is not None)
-        spread = f"; for {self['pair'][0]}, that is at a spread of {levels}" * bool(levels)
+        spread = f"; for {self['pair'][0]}, that is at a z-score of {levels}" * bool(levels)
         return f"{after}if one leg alone closes as in the table{spread}"

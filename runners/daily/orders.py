@@ -18,10 +18,10 @@ from ...feeds.table import PriceTable
 from ...presentation import Presentation, Table
 from ...strategies.accounting.bookkeeping import below_maintenance
 from ...strategies.rebalancing.terms import term_sheet
+from ...strategies.settings.doubts import doubtful_settings
 from ...strategies.settings.fields import Fill, Settings
 from ...text import listed, printable
 from ..evaluation.account_summary import settings_notes
-from ..evaluation.verdict import tiny_positions
 from ..output.basket import Order, OrdersFormat, orders_between, write_basket, write_orders
 from ..output.tables import PrintableSummary
 from .ib_basket import ib_rows
@@ -83,7 +83,7 @@ def order_fields(
         *large_order_warnings(costs["participation"]),
         *account.warnings.items(),
         *(("settings", text) for text in term_sheet(settings, tuple(prices.closes)).warnings()),
-        *(("settings", text) for text in tiny_positions(settings.to_dict(), rebalance.value)),
+        *(("settings", text) for text in doubtful_settings(settings.to_dict(), rebalance.value)),
     ]
     return OrderFields(
         format=_FORMAT,

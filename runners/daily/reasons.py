@@ -16,6 +16,8 @@ def why_flat(reader: PlanReader, equity: float, held: Floats, prices: Floats, te
         return "the account has no equity"
     if plan.reason:
         return plan.reason
+    if reader.stopped:
+        return f"{reader.stopped}, so the pair is closed until the policy leaves this side"
     if not today.share:
         return _why_no_capital(reader)
     free = terms._replace(first=terms.first._replace(shortable=True), second=terms.second._replace(shortable=True))
@@ -39,5 +41,5 @@ def _why_no_capital(reader: PlanReader) -> str:
     if is_fitted(reader.settings):
         return "the spread has broken, so the pair is closed until the next fit"
     if state:
-        return "the spread has passed exit_z, so the pair is closed until it is back at its mean"
+        return "the spread has passed stop_z, so the pair is closed until it is back at its mean"
     return "there is too little evidence that the spread reverts"

@@ -26,7 +26,7 @@ from ...strategies.rebalancing.liquidity import FEWEST_BARS
 from ...strategies.rebalancing.rule import rebalance
 from ...strategies.rebalancing.signals import Signal
 from ...strategies.rebalancing.terms import PairTerms
-from ...strategies.settings.fields import Settings, as_settings, is_fitted
+from ...strategies.settings.fields import Settings, as_settings, has_stops, is_fitted
 from ...strategies.settings.policies import POLICIES
 from ...types import Floats
 from ..output.jsonable import jsonable
@@ -49,6 +49,7 @@ def signal(
     holding: tuple[float, float] = (0.0, 0.0),
     holdings: HoldingsSource | None = None,
     decimal: DecimalMark | None = None,
+    **changes: object,
 ) -> Advice:
     """Say what the backtest would do on the latest bar, for an account that you describe.
 
@@ -71,6 +72,8 @@ def signal(
         same in memory, as in {"GDX": 310, "GLD": -120, "cash": 48200}. A chain's positions go by contract.
     decimal : {"point", "comma"}, optional
         The decimal mark of `holdings`, if the file does not show it.
+    **changes
+        Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 
     Returns
     -------
@@ -103,7 +106,7 @@ def signal(
     >>> [(order["side"], order["symbol"]) for order in advice["orders"]]
     [('sell', 'S1'), ('buy', 'S2')]
     """
-    settings = as_settings(settings)
+    settings = as_settings(settings, **changes)
     pair = rolled_by(as_pair(prices), settings.roll)
     split = split_dates(pair.closes.index, settings)[-1]
     market = Market.of(pair, settings.train)
@@ -139,7 +142,12 @@ def signal(
     window = _window(pair, settings, split)
     # What a new fit will ask for cannot be known before it is made.
     never_refits = not (is_fitted(settings) or settings.refit)
-    is_settled = reader.plan.confidence and (window["bars_to_refit"] > 1 or never_refits) and benchmark is None
+    is_settled = (
+        reader.plan.confidence
+        and (window["bars_to_refit"] > 1 or never_refits)
+        and benchmark is None
+        and not has_stops(settings)
+    )
     advice = {
         **order_fields(pair, settings, stated, rebalanced),
         "pair": pair.names,
@@ -154,7 +162,7 @@ def signal(
         "target_weights": exposure / value if value > 0 else 0 * exposure,
         "target_shares": wanted,
         "margin": sum(map(initial_margin, wanted, quotes, terms[:2])),
-        "explanation": why_this_size(reader),
+        "explanation": why_this_size(reader, np.abs(exposure).sum() / value if value > 0 else 0.0),
         "beliefs": beliefs(reader),
         "next_trade": _next_trade(reader, pair, quotes, account, wanted, terms) if is_settled and value > 0 else None,
         **window,
@@ -174,7 +182,7 @@ def signal(
 def _read_to_today(pair: PricePair, market: Market, settings: Settings, last: Split) -> PlanReader:
     if is_fitted(settings):
         settings.rate_on(pair.closes.index[last.test.start].date())  # refuse rates that start too late
-    if not POLICIES[settings.policy].remembers:
+    if not (POLICIES[settings.policy].remembers or has_stops(settings)):
         market = market.between(last.test.start - settings.train, None)
         pair, settings = pair[last.train.start :], settings.replace(train=last.train.stop - last.train.start)
     schedule = schedule_of(pair, settings, [window.plan for window in plan_windows(pair, settings, market)])

@@ -25,6 +25,7 @@ from .replays import Replays
 from .significance import alpha_and_beta, break_even_cost, sharpe_intervals
 
 SUMMARY_FORMAT = 1
+_NEAR_THE_LIMIT = 0.95  # prices move a position after it is cut to the limit
 _LIBRARIES = ("optimal-pairs", "backtrader", "numpy", "scipy", "pandas", "statsmodels", "arch")
 
 
@@ -73,6 +74,7 @@ def evaluate_accounts(
         "by_fill": {fill: replays.at(settings.replace(fill=fill)).figures() for fill in fills},
         "exposure": exposure(account),
         "cap_binds": _cap_binds(account, rule.signals, settings) if isinstance(rule, PairRule) else None,
+        "time_at_leverage_limit": _time_at_limit(account, settings),
         "costs": costs_by_kind(account),
         **by_symbol_and_group(in_ledger, market),
         "yearly_returns": yearly_returns({name: accounts[name] for name in ("strategy", "buy_and_hold")}),
@@ -87,6 +89,12 @@ def _chains_as_shares(market: Market, settings: Settings) -> bool:
         return False
     as_shares = np.asarray(market.terms(settings).by_date.futures) == 0
     return bool(np.any(market.rolls.reshape(len(market.dates), -1) & as_shares))
+
+
+def _time_at_limit(account: Account, settings: Settings) -> float | None:
+    if settings.max_leverage is None or settings.long_only:
+        return None
+    return float(np.mean(np.abs(account.weights).sum(axis=(1, 2)) >= _NEAR_THE_LIMIT * settings.max_leverage))
 
 
 def _cap_binds(account: Account, signals: Floats, settings: Settings) -> float | None:

@@ -1,18 +1,16 @@
 """The accounts that a strategy is set beside, by their keys in a summary."""
 
-from ...strategies.settings.policies import POLICIES, PolicyName, key_of
+from ...strategies.settings.policies import POLICIES, key_of
 
 BEFORE_COSTS = "_before_costs"
-# A backtest trades each of these on the same fits.
-BASELINE_POLICIES: tuple[PolicyName, ...] = tuple(policy for policy in POLICIES if policy != "optimal")
 
 LABELS = {
     "strategy": "Strategy",
     "buy_and_hold": "Buy and hold",
     "distance": "Distance rule",
-    **{key_of(policy): POLICIES[policy].label for policy in BASELINE_POLICIES},
+    **{key_of(policy): POLICIES[policy].label for policy in POLICIES},
 }
 
 
 def label_of(key: str) -> str:
-    return LABELS[key.removesuffix(BEFORE_COSTS)] + " before costs" * key.endswith(BEFORE_COSTS)
+    return LABELS[key.removesuffix(BEFORE_COSTS)] + " at zero cost" * key.endswith(BEFORE_COSTS)

@@ -80,9 +80,9 @@ def costs_table(rows: Mapping[str, Figures], corner: str) -> Table:
     kinds = [kind for kind in COST_NAMES if kind != "carry" or any(own[kind] for own in rows.values())]
     best_first = sorted(rows.items(), key=lambda row: -row[1]["gain_before_costs"])
     return Table(
-        [corner, "Gain before", *(COST_NAMES[kind] for kind in kinds)],
+        [corner, "Trading profit", *(COST_NAMES[kind] for kind in kinds)],
         [
-            [name, f"{own['gain_before_costs']:+z,.0f}", *(f"{own[kind]:z,.0f}" for kind in kinds)]
+            [name, figure(own["gain_before_costs"], "+z,.0f"), *(figure(own[kind], "z,.0f") for kind in kinds)]
             for name, own in best_first
         ],
     )
@@ -120,7 +120,7 @@ def cost_facts(summary: Figures) -> Iterator[tuple[str, str]]:
 def amounts(by_kind: Mapping[str, float]) -> str:
     """Those above zero."""
     return ", ".join(
-        f"{kind.replace('_', ' ')} {amount:,.{0 if amount >= 10 else 2}f}"
+        f"{kind.replace('_', ' ')} {figure(amount, ',.0f' if amount >= 10 else '.2f')}"
         for kind, amount in by_kind.items()
         if amount > 0
     )

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from ...presentation import Presentation
-from ...strategies.settings.policies import POLICIES
+from ...strategies.settings.doubts import doubtful_settings
+from ...strategies.settings.policies import POLICIES, key_of
 from ...text import counted
 from ..output.tables import figure, interval, noting_ruin, performance_table, shows_ruin
 from .baselines import LABELS
@@ -20,8 +21,6 @@ _EVENTS = {"too_small": "Too small", "halted": "Halted"}
 _ROUNDING = 1e-9
 _MOST = 0.5
 _SELDOM, _NEARLY_ALWAYS = 0.1, 0.95
-# Cautious investors are put at 10.
-_MOST_RELATIVE_AVERSION = 500
 _REBOUND = "What is left came from a rebound before the closing orders filled. A real broker would not have waited."
 
 
@@ -30,7 +29,7 @@ def backtest_presentation(summary: Figures) -> Presentation:
     labels = LABELS | {"hold_first": f"Hold {first}", "hold_second": f"Hold {second}"}
     facts = [*trust_facts(summary), *_window_facts(summary), *_event_facts(summary)]
     return Presentation(
-        f"{first} / {second}, {period(summary)}",
+        f"{first} / {second}, {policy_name(summary)}, {period(summary)}",
         verdict(summary),
         [performance_table(accounts_shown(summary, labels)), *cost_tables(summary)],
         [*facts, *(("Data", note) for note in summary["notes"])],
@@ -40,7 +39,8 @@ def backtest_presentation(summary: Figures) -> Presentation:
 
 def accounts_shown(summary: Figures, labels: Mapping[str, str]) -> dict[str, Figures]:
     """By label. What the strategy makes at liquidity costs stands right below it."""
-    rows = {label: summary[key] for key, label in labels.items() if key in summary}
+    itself = key_of(summary["settings"]["policy"])
+    rows = {label: summary[key] for key, label in labels.items() if key in summary and key != itself}
     return {labels["strategy"]: summary["strategy"]} | liquidity_row(summary) | rows
 
 
@@ -66,6 +66,11 @@ def _event_facts(summary: Figures) -> list[tuple[str, str]]:
             first = events[0]
             facts.append((label, f"{counted(len(events), 'time')}, first on {first['date'][:10]}: {first['message']}"))
     return facts
+
+
+def policy_name(summary: Figures) -> str:
+    settings = summary["settings"]
+    return f"policy {settings['policy']}" + ", long only" * settings.get("long_only", False)
 
 
 def period(summary: Figures) -> str:
@@ -128,22 +133,9 @@ def warning_texts(summary: Figures) -> list[str]:
     settings = summary["settings"]
     return [
         *([_NO_MULTIPLIER] if summary.get("chains_as_shares") else []),
-        *tiny_positions(settings, settings["cash"]),
+        *doubtful_settings(settings, settings["cash"]),
         *summary.get("unknown_symbols", ()),
         *(warning["message"] for warning in summary["warnings"]),
-    ]
-
-
-def tiny_positions(settings: Figures, equity: float) -> list[str]:
-    """A `risk_aversion` that was meant as a relative one."""
-    aversion = settings["risk_aversion"]
-    if aversion is None or aversion * equity <= _MOST_RELATIVE_AVERSION or settings["policy"] == "z-score":
-        return []
-    meant = aversion if aversion >= 0.1 else 5.0
-    return [
-        f"risk_aversion is per unit of money: on an account of {equity:,.0f}, {aversion:g} is a relative aversion of "
-        f"{aversion * equity:,.0f}, so positions are tiny. For a relative aversion of {meant:g}, give --gamma "
-        f"{1 - meant:g} in its place, or --risk-aversion {meant / equity:.3g}."
     ]
 
 
@@ -152,55 +144,76 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         return []
     costs, exposure = summary["costs"], summary["exposure"]
     fills = (
-        noting_ruin(f"{_FILLS[fill]} {figures['total_return']:+,.1%}", figures)
+        noting_ruin(f"{_FILLS[fill]} {figure(figures['total_return'], '+,.1%')}", figures)
         + (" (used)" if fill == summary["fill"] else "")
         for fill, figures in summary["by_fill"].items()
     )
     paid, earned = (amounts({kind: sign * amount for kind, amount in costs.items()}) for sign in (1, -1))
     alpha, beta = figure(summary["alpha"], "+z.1%"), figure(summary["beta"], "z.2f")
     skill = [
-        ("Sharpe, 95% interval", interval(summary["sharpe_interval"])),
-        ("Sharpe lead, 95%", f"{interval(summary['sharpe_lead_interval'])}, over buy and hold"),
+        ("Sharpe, 95% CI", interval(summary["sharpe_interval"])),
+        ("Sharpe difference", f"{interval(summary['sharpe_lead_interval'])} over buy and hold, as a 95% CI"),
+        *_downside_facts(summary["strategy"]),
         ("Alpha and beta", f"{alpha} a year and {beta}, against buy and hold"),
     ]
     return [
         *([] if summary["ruined"] else skill),
-        ("Profit vanishes at", _break_even(summary["break_even_cost_bps"])),
+        *_trade_facts(summary),
+        ("Break-even cost", _break_even(summary["break_even_cost_bps"])),
         ("Return by fill", ", ".join(fills)),
         ("Costs paid", f"{paid or 'none'}, from {summary['settings']['cash']:,.0f} at the start"),
         *([("Earned", earned)] if earned else []),
         *cost_facts(summary),
         (
             "Gross leverage",
-            f"mean {exposure['mean_gross_leverage']:.2f}, most {exposure['max_gross_leverage']:.2f}; "
+            f"mean {figure(exposure['mean_gross_leverage'], ',.2f')}, "
+            f"max {figure(exposure['max_gross_leverage'], ',.2f')}; "
             f"invested on {exposure['time_invested']:.0%} of bars",
         ),
         *_less_risk(summary),
     ]
 
 
-def _less_risk(summary: Figures) -> list[tuple[str, str]]:
-    if (binds := summary.get("cap_binds")) is None:
+def _downside_facts(figures: Figures) -> list[tuple[str, str]]:
+    if "sortino" not in figures:  # an earlier release made the summary
         return []
+    longest = counted(int(figures["longest_drawdown_bars"]), "bar")
+    return [
+        ("Sortino and Calmar", f"{figure(figures['sortino'], 'z.2f')} and {figure(figures['calmar'], 'z.2f')}"),
+        ("Time under water", f"{figures['time_under_water']:.0%} of bars, and at most {longest} in a row"),
+    ]
+
+
+def _trade_facts(summary: Figures) -> list[tuple[str, str]]:
+    """A long-only account never closes its holding."""
+    if not (trips := summary.get("round_trips")) or summary.get("active"):
+        return []
+    won = f"win rate {figure(trips['win_rate'], '.0%')}, profit factor {figure(trips['profit_factor'], ',.2f')}"
+    return [("Round trips", f"{trips['count']:,}; {won}, mean length {figure(trips['mean_bars'], ',.0f')} bars")]
+
+
+def _less_risk(summary: Figures) -> list[tuple[str, str]]:
+    at_limit = summary.get("time_at_leverage_limit")
+    facts = [] if at_limit is None else [("Time at the leverage limit", f"{at_limit:.0%} of bars")]
+    if (binds := summary.get("cap_binds")) is None:
+        return facts
     settings = summary["settings"]
     cap, by_aversion = settings["max_leverage"], settings["risk_aversion"]
     aversion = f"--risk-aversion {2 * by_aversion:g}" if by_aversion else f"--gamma {2 * settings['gamma'] - 1:g}"
     if binds < _SELDOM:
-        advice = f"{aversion} takes about half the risk"
-    else:
-        advice = f"for less risk lower it, as in --max-leverage {cap / 2:g}"
-        advice += f"; {aversion} would change less" * (settings["policy"] != "z-score")
-    return [("The cap binds", f"on {binds:.0%} of the bars that ask for a position; {advice}")]
+        return [*facts, ("For less risk", f"{aversion} takes about half")]
+    weaker = f"; {aversion} would change less" * (settings["policy"] != "z-score")
+    return [*facts, ("For less risk", f"--max-leverage {cap / 2:g}{weaker}")]
 
 
 def _break_even(bps: float | None) -> str:
     if bps is None:
         return "over 1000 bp commission"
-    return f"{bps:.1f} bp commission" if bps else "0 bp: there is none even without commission"
+    return f"{bps:.1f} bp commission" if bps else "0 bp: there is no profit even without commission"
 
 
 def _made(total_return: float) -> str:
-    return f"{'made' if total_return >= 0 else 'lost'} {abs(total_return):,.1%}"
+    return f"{'made' if total_return >= 0 else 'lost'} {figure(abs(total_return), ',.1%')}"
 
 
 def _active_luck(bounds: list[float] | None) -> str:
@@ -215,9 +228,9 @@ def _active_luck(bounds: list[float] | None) -> str:
 
 def _luck(bounds: list[float] | None) -> str:
     if bounds is None:
-        return "There are too few bars to tell skill from luck."
+        return "There are too few bars to test it."
     if bounds[0] > 0:
-        return "Its Sharpe ratio is above zero by more than chance, if this is the only pair and setting tried."
+        return "Its Sharpe ratio is statistically significant, if this is the only pair and setting tried."
     if bounds[1] < 0:
-        return "It did worse than cash by more than chance."
-    return "The result cannot be told from luck."
+        return "It trailed cash by a statistically significant margin."
+    return "The result is not statistically significant."

@@ -6,6 +6,8 @@ from typing import Any
 
 from ...presentation import Presentation, Table
 
+_MOST_IN_FULL, _MOST_PERCENT = 1e13, 1e4
+
 
 class PrintableSummary(dict[str, Any]):
     """Plain JSON values that print as tables."""
@@ -34,7 +36,13 @@ class ShownAsSummary(ABC):
 
 
 def figure(value: float | None, style: str) -> str:
-    return "n/a" if value is None else format(value, style)
+    """The accounts that paper settings ruin can reach twenty digits, which say no more than two."""
+    if value is None:
+        return "n/a"
+    if abs(value) < (_MOST_PERCENT if style.endswith("%") else _MOST_IN_FULL):
+        return format(value, style)
+    sign = "+" * style.startswith("+")
+    return f"{100 * value:{sign}.1e}%" if style.endswith("%") else f"{value:{sign}.1e}"
 
 
 def interval(bounds: Sequence[float] | None) -> str:
@@ -52,10 +60,10 @@ def noting_ruin(text: str, figures: Mapping[str, Any]) -> str:
 
 _COLUMNS = {
     "total_return": ("Return", "+,.1%"),
-    "cagr": ("A year", "+,.1%"),
+    "cagr": ("CAGR", "+,.1%"),
     "volatility": ("Volatility", ",.1%"),
     "sharpe": ("Sharpe", ".2f"),
-    "max_drawdown": ("Drawdown", ".1%"),
+    "max_drawdown": ("Max drawdown", ".1%"),
     "turnover": ("Turnover", ",.1f"),
 }
 

@@ -12,7 +12,7 @@ from ...presentation import Table
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.performance import costs_by_kind
 from ..evaluation.cost_tables import capacity_table, costs_table, group_tables, is_flat
-from ..output.tables import PrintableSummary
+from ..output.tables import PrintableSummary, figure
 from .account_charts import COSTS, capacity_charts, costs_chart
 from .document import Calendar, Code, Items, Listing, Section
 
@@ -44,11 +44,13 @@ def costs_section(account: Account, summary: PrintableSummary) -> Section:
         return Section("Costs", ["Nothing was paid, and no interest was earned.", *_who_paid(summary)])
     profit = account.values[-1] - cash
     amounts = {
-        "Profit before costs": profit + sum(costs.values()),
+        "Trading profit": profit + sum(costs.values()),
         **{COSTS[kind]: 0.0 - amount for kind, amount in costs.items()},
         "Profit after costs": profit,
     }
-    rows = [[name, f"{amount:+,.0f}", f"{amount / cash:+,.2%}"] for name, amount in amounts.items() if amount]
+    rows = [
+        [name, figure(amount, "+,.0f"), figure(amount / cash, "+,.2%")] for name, amount in amounts.items() if amount
+    ]
     return Section(
         "Costs",
         [Listing("", Table(["", "Money", "Of starting value"], rows)), costs_chart(account), *_who_paid(summary)],

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -31,11 +30,11 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def under_verdict(presentation: Presentation, *charts: Chart) -> Figure:
+def under_verdict(presentation: Presentation, *charts: Chart) -> NotebookFigure:
     return stacked(presentation.title, presentation.verdict, charts)
 
 
-def stacked(title: str, subtitle: str, charts: Sequence[Chart]) -> Figure:
+def stacked(title: str, subtitle: str, charts: Sequence[Chart]) -> NotebookFigure:
     """Charts one above another. Those over time share that axis."""
     heights = [_INCHES[chart.size] for chart in charts]
     labels = sum(0.45 for chart in charts if not isinstance(chart.across, pd.DatetimeIndex))

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from ...figure import NotebookFigure
 from ...presentation import Table
 from ...text import listed
 from ..output.tables import PrintableSummary
@@ -20,7 +20,7 @@ _SPREADS_DRAWN = 3
 _SMALLEST_DRAWN = 1e-12
 
 
-def screen_figure(record: ScreenRecord, summary: PrintableSummary) -> Figure:
+def screen_figure(record: ScreenRecord, summary: PrintableSummary) -> NotebookFigure:
     return under_verdict(summary.presentation(), *_charts(record, summary["tested"]))
 
 

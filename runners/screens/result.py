@@ -70,8 +70,13 @@ class ScreenResult(ScreenRecord, ShownAsSummary):
         whole_number("top", top, least=1)
         return summarise_screen(self, top)
 
-    def plot(self) -> "Figure":
+    def plot(self, *, show: bool = False) -> "Figure":
         """Draw the lowest p-values against those of chance, and the best three spreads.
+
+        Parameters
+        ----------
+        show : bool, default False
+            Also open it in a window, as its `show()` does.
 
         Returns
         -------
@@ -80,7 +85,7 @@ class ScreenResult(ScreenRecord, ShownAsSummary):
         """
         from .page import screen_figure
 
-        return screen_figure(self, self.summary())
+        return screen_figure(self, self.summary()).shown(show)
 
     def save(self, folder: str | PathLike[str], *, top: int = 20) -> None:
         """Write the summary, tables, chart and report.

@@ -38,6 +38,7 @@ def screen(
     checks: bool = True,
     max_pairs: int | None = 1_000_000,
     progress: bool = False,
+    **changes: object,
 ) -> ScreenResult:
     """Rank every pair of a table by the Engle-Granger test, each on all the bars that both its legs have.
 
@@ -69,6 +70,8 @@ def screen(
         allow for every pair that was tested.
     progress : bool, default False
         Show progress on standard error.
+    **changes
+        Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 
     Returns
     -------
@@ -99,7 +102,7 @@ def screen(
     check_jobs(jobs)
     whole_number("lags", lags, least=0)
     most = math.inf if max_pairs is None else whole_number("max_pairs", max_pairs, least=1)
-    settings = as_settings(settings)
+    settings = as_settings(settings, **changes)
     table = as_table(prices, settings.roll, progress=progress)
     closes = table.closes
     min_bars = _min_bars(min_bars, lags, len(closes))

@@ -6,17 +6,12 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...strategies.settings.fields import Settings
-
-# The gain is over cash, and a spread is as often long as short, so it holds at any rate.
-_OF_THE_GAIN = (
-    *("periods_per_year", "gamma", "risk_aversion", "max_leverage", "band", "shrink_speeds"),
-    *("cash", "fill", "cost_bps", "cost_per_share", "slippage_bps", "borrow_bps", "instruments", "rate", "roll"),
-)
+from ...strategies.settings.names import OF_THE_EXPECTED_GAIN
 
 
 def used_settings(settings: Settings, closes: pd.DataFrame) -> tuple[str, ...]:
     """`train` is among them if no series has more bars than that."""
-    return ("train", *_OF_THE_GAIN) if closes.count().max() <= settings.train else _OF_THE_GAIN
+    return ("train", *OF_THE_EXPECTED_GAIN) if closes.count().max() <= settings.train else OF_THE_EXPECTED_GAIN
 
 
 def unused_settings(settings: Settings, used: Collection[str]) -> list[str]:
@@ -26,7 +21,7 @@ def unused_settings(settings: Settings, used: Collection[str]) -> list[str]:
 
 
 def refuse_unused_flags(settings: Settings, given: Collection[str]) -> None:
-    unused = [name for name in unused_settings(settings, ("train", *_OF_THE_GAIN)) if name in given]
+    unused = [name for name in unused_settings(settings, ("train", *OF_THE_EXPECTED_GAIN)) if name in given]
     if unused:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
         raise PairsError(f"screen has no use for {flags}. Leave that out here, and give it to study or backtest.")

@@ -13,7 +13,7 @@ _MOST_SYMBOLS, _MOST_PERIODS = 20, 200
 
 
 def portfolio_chart(record: StudyRecord) -> Chart:
-    free = Line("Before costs", record.equity["strategy_before_costs"], SKY)
+    free = Line("At zero cost", record.equity["strategy_before_costs"], SKY)
     return value_chart([*account_lines(record.equity), free, *ruin_marks(record.accounts["strategy"])])
 
 

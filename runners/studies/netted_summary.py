@@ -88,7 +88,7 @@ def halves_table(summary: Mapping[str, Any]) -> Table:
         ]
         for half in summary["halves"]
     ]
-    return Table(["Each half", "Return", "Drawdown", "Sharpe", "95% interval"], rows)
+    return Table(["Each half", "Return", "Max drawdown", "Sharpe", "95% CI"], rows)
 
 
 def series_table(summary: Mapping[str, Any], *, whole: bool = False) -> Table:
@@ -99,7 +99,7 @@ def series_table(summary: Mapping[str, Any], *, whole: bool = False) -> Table:
     ]
     if not whole and (hidden := len(rows) - 2 * _SHOWN_AT_EACH_END) > 1:
         rows[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [[f"({hidden:,} more)", *[""] * 3]]
-    return Table(["Series", "Gain before costs", "Mean size", "Largest"], rows)
+    return Table(["Symbol", "Trading profit", "Mean size", "Largest"], rows)
 
 
 def netted_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -4,9 +4,9 @@ import shlex
 from collections import Counter
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ...feeds.records import day_text
+from ...figure import NotebookFigure
 from ...presentation import Table
 from ..output.tables import PrintableSummary, performance_table
 from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart
@@ -35,7 +35,7 @@ from .record import StudyRecord
 from .summary import z_score_cell
 
 
-def study_figure(record: StudyRecord, summary: PrintableSummary) -> Figure:
+def study_figure(record: StudyRecord, summary: PrintableSummary) -> NotebookFigure:
     earners = pairs_chart(record) if record.series is None else gains_chart(record.series)
     leverage = leverage_chart(record.accounts["strategy"], record.settings.max_leverage)
     return under_verdict(

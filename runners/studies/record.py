@@ -11,6 +11,7 @@ from ...feeds.lists.pair_lists import pair_splits
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import Account
+from ...strategies.accounting.round_trips import round_trips
 from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.settings.fields import Settings, without_costs
 from ..daily.net_orders import NEEDS_NEIGHBOURS, NettedToday
@@ -61,6 +62,19 @@ class StudyRecord:
     def weights(self) -> pd.DataFrame:
         """The strategy's net weight in each series at each close."""
         return self.portfolio.market.by_symbol(self.accounts["strategy"].weights)
+
+    @property
+    def returns(self) -> pd.Series:
+        """The strategy's return on each bar after the first, as quantstats and pyfolio take them."""
+        return self.accounts["strategy"].dated_returns
+
+    @cached_property
+    def round_trips(self) -> pd.DataFrame:
+        """Each trade of each pair, or if they are netted, of each symbol. The columns are those of a backtest's."""
+        account, market = self.accounts["strategy"], self.portfolio.market
+        if account.paid is None:  # an earlier release kept it
+            account = self.portfolio.rules["strategy"].follow(market, self.settings)
+        return round_trips(account, market.names, market.columns)
 
     @cached_property
     def series(self) -> pd.DataFrame | None:

@@ -85,8 +85,13 @@ class StudyResult(StudyRecord, ShownAsSummary):
             self.prices, self.settings, today_of(self), table_account(holdings, cash, self.prices, self.settings)
         )
 
-    def plot(self) -> "Figure":
+    def plot(self, *, show: bool = False) -> "Figure":
         """Draw the accounts, their drawdowns, the leverage, and what each pair or series made.
+
+        Parameters
+        ----------
+        show : bool, default False
+            Also open it in a window, as its `show()` does.
 
         Returns
         -------
@@ -95,7 +100,7 @@ class StudyResult(StudyRecord, ShownAsSummary):
         """
         from .page import study_figure
 
-        return study_figure(self, self.summary())
+        return study_figure(self, self.summary()).shown(show)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the summary, the tables, the chart and the report.

@@ -36,6 +36,7 @@ def study(
     scheduler: str | None = None,
     resume: bool = True,
     progress: bool = False,
+    **changes: object,
 ) -> StudyResult:
     """Walk many pairs forward in one account.
 
@@ -68,6 +69,8 @@ def study(
         folder, or in the one that the environment variable OPTIMAL_PAIRS_CACHE names.
     progress : bool, default False
         Show a progress bar on standard error, if that is a terminal.
+    **changes
+        Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 
     Returns
     -------
@@ -103,7 +106,10 @@ def study(
     >>> list(netted.weights)
     ['A', 'B', 'C', 'D']
     """
-    runner, settings = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress), as_settings(settings)
+    runner, settings = (
+        Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress),
+        as_settings(settings, **changes),
+    )
     if pairs is not None and (best is not None or groups is not None):
         raise PairsError("Either name the pairs, or let the study choose the best within groups; not both.")
     if neighbours is not None and (pairs is not None or best is not None):

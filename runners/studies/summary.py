@@ -6,14 +6,15 @@ from typing import Any
 
 from ...presentation import Presentation, Table
 from ...strategies.accounting.performance import rated_returns
-from ...strategies.settings.policies import POLICIES, key_of
+from ...strategies.accounting.round_trips import trade_statistics
+from ...strategies.settings.policies import key_of
 from ...text import counted, listed
 from ..daily.orders import price_faults
 from ..evaluation.account_summary import SUMMARY_FORMAT, evaluate_accounts, provenance, settings_notes
 from ..evaluation.baselines import BEFORE_COSTS, LABELS, label_of
 from ..evaluation.cost_tables import cost_tables
 from ..evaluation.significance import sharpe_intervals
-from ..evaluation.verdict import accounts_shown, period, trust_facts, verdict, warning_texts
+from ..evaluation.verdict import accounts_shown, period, policy_name, trust_facts, verdict, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, interval, performance_table
 from .netted_summary import halves_table, netted_facts, netted_figures, series_table
@@ -29,20 +30,19 @@ class StudySummary(PrintableSummary):
         rules = sorted(LABELS, key=lambda key: key == "buy_and_hold")
         labels = {key: label_of(key) for rule in rules for key in (rule, rule + BEFORE_COSTS) if key in self}
         if netted := self.get("neighbours"):
-            subject = f"{len(self['series']):,} series with {counted(netted, 'neighbour')} each, netted"
+            subject = f"{len(self['series']):,} symbols with {counted(netted, 'neighbour')} each, netted"
             labels["buy_and_hold"] = "Buy and hold, equal weights"
         else:
             subject = f"The best {self['best']} of each window" if self["best"] else counted(len(self["pairs"]), "pair")
-        if not POLICIES[policy := self["settings"]["policy"]].fitted:
-            labels.pop(key_of(policy), None)  # it is the strategy
+        labels.pop(key_of(self["settings"]["policy"]), None)  # it is the strategy
         intervals = [[label, interval(self["sharpe_intervals"][key])] for key, label in labels.items()]
         own = [halves_table(self), series_table(self)] if netted else [self._pair_table()]
         return Presentation(
-            f"{subject}, {period(self)}",
+            f"{subject}, {policy_name(self)}, {period(self)}",
             verdict(self),
             [
                 performance_table(accounts_shown(self, labels), "Portfolio"),
-                Table(["Portfolio", "Sharpe, 95% interval"], intervals),
+                Table(["Portfolio", "Sharpe, 95% CI"], intervals),
                 *(table for table in own if table.rows),
                 *cost_tables(self),
             ],
@@ -103,6 +103,7 @@ def summarise_study(record: StudyRecord) -> StudySummary:
         "best": record.best,
         **figures,
         "sharpe_intervals": {"strategy": figures["sharpe_interval"], **intervals},
+        "round_trips": trade_statistics(record.round_trips),
         "pairs": record.pairs.reset_index().to_dict("records"),
         "windows": {
             "count": len(windows),

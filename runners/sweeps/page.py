@@ -1,7 +1,6 @@
 """A sweep's chart and page."""
 
-from matplotlib.figure import Figure
-
+from ...figure import NotebookFigure
 from ...presentation import Table
 from ..backtest.page import pair_sections
 from ..backtest.run import walk_forward
@@ -18,7 +17,7 @@ from .record import SweepRecord
 _LEADERS = 5
 
 
-def sweep_figure(record: SweepRecord, summary: PrintableSummary) -> Figure:
+def sweep_figure(record: SweepRecord, summary: PrintableSummary) -> NotebookFigure:
     ranking = ranking_charts(record)
     effects = (grid_charts(record) or setting_charts(record)) if ranking else []
     return under_verdict(summary.presentation(), trials_chart(record), *ranking, *effects, *overfitting_charts(record))

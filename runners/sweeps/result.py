@@ -65,8 +65,13 @@ class SweepResult(SweepRecord, ShownAsSummary):
         """
         return self._summary
 
-    def plot(self) -> "Figure":
+    def plot(self, *, show: bool = False) -> "Figure":
         """Draw the trials' accounts, their ranking, the effect of the settings, and whether a winner lasts.
+
+        Parameters
+        ----------
+        show : bool, default False
+            Also open it in a window, as its `show()` does.
 
         Returns
         -------
@@ -75,7 +80,7 @@ class SweepResult(SweepRecord, ShownAsSummary):
         """
         from .page import sweep_figure
 
-        return sweep_figure(self, self.summary())
+        return sweep_figure(self, self.summary()).shown(show)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `summary.json`, `trials.csv`, `equity.csv`, `chart.png` and `report.html`.

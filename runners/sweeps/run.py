@@ -37,6 +37,7 @@ def sweep(
     scheduler: str | None = None,
     resume: bool = True,
     progress: bool = False,
+    **changes: object,
 ) -> SweepResult:
     """Walk a pair forward under every combination in `grid`, and judge the best against luck.
 
@@ -59,6 +60,8 @@ def sweep(
         folder, or in the one that the environment variable OPTIMAL_PAIRS_CACHE names.
     progress : bool, default False
         Show a progress bar on standard error, if that is a terminal.
+    **changes
+        Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 
     Returns
     -------
@@ -90,7 +93,7 @@ def sweep(
     [2.0, 20.0]
     """
     runner = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
-    settings = as_settings(settings)
+    settings = as_settings(settings, **changes)
     pair = rolled_by(as_pair(prices), settings.roll)
     grid = default_grid(settings) if grid is None else grid
     checked = read_grid(grid, settings)

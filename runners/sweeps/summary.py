@@ -10,7 +10,7 @@ from ...text import counted, listed
 from ..evaluation.account_summary import SUMMARY_FORMAT, provenance, settings_notes
 from ..evaluation.cost_tables import cost_tables
 from ..evaluation.overfitting import CONFIDENCE
-from ..evaluation.verdict import FAULTY_PRICES, doubts, period, trust_facts, warning_texts
+from ..evaluation.verdict import FAULTY_PRICES, doubts, period, policy_name, trust_facts, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, noting_ruin, performance_table
 from .grids import column_of, plain_setting, setting_text
@@ -33,8 +33,9 @@ class SweepSummary(PrintableSummary):
             facts.append(("Not counted", f"{counted(repeats, 'combination')} that traded just as another did"))
         if self["ruined_trials"]:
             facts.append(("Ruined", f"{counted(self['ruined_trials'], 'trial')}, ranked last"))
+        policy = "" if "policy" in self["grid"] else f"{policy_name(self)}, "
         return Presentation(
-            f"{first} / {second}, {counted(self['trials'], 'trial')}, {period(self)}",
+            f"{first} / {second}, {policy}{counted(self['trials'], 'trial')}, {period(self)}",
             self._verdict(),
             [
                 self._settings_table(shown),
@@ -86,12 +87,12 @@ class SweepSummary(PrintableSummary):
             why = (self.get("best_checks") or {}).get("too_small")
             return f"Nothing was found. The best trial took no position{f': {why}' if why else ''}."
         if self["deflated_sharpe"] is None:
-            return "Nothing was found. There are too few bars to tell skill from luck."
+            return "Nothing was found. There are too few bars to test it."
         score = f"The best of {counted(self['trials'], 'trial')} has a Sharpe ratio of {best['common_sharpe']:.2f}"
         checked = doubts(trial) if (trial := self._best()) else [FAULTY_PRICES] * bool(self["warnings"])
         if not self["found"]:
-            return " ".join([f"Nothing was found. {score}, which cannot be told from luck.", *checked])
-        sentences = [f"{score}, which is more than luck explains, if this is the only pair and grid tried."]
+            return " ".join([f"Nothing was found. {score}, which is not statistically significant.", *checked])
+        sentences = [f"{score}, which is statistically significant, if this is the only pair and grid tried."]
         if (self["overfitting_probability"] or 0) > 0.25:
             sentences.append("Its lead over the other settings may well not last.")
         return " ".join([*sentences, *checked])

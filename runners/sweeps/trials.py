@@ -13,6 +13,7 @@ from ...feeds.pair import PricePair
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.market import Market
 from ...strategies.accounting.performance import excess_returns, performance, rated_returns, sharpe_ratio
+from ...strategies.accounting.round_trips import round_trips, trade_statistics
 from ...strategies.planning.plans import Plan
 from ...strategies.planning.policies import with_policy
 from ...strategies.portfolio.tilts import benchmark_rule, rule_for
@@ -54,6 +55,7 @@ def check_trial(
     }
     periods = trial_periods(pair, settings, settings.train)
     checks = evaluate_accounts(accounts, market, rule, settings, periods, benchmark_rule(market, settings))
+    checks["round_trips"] = trade_statistics(round_trips(accounts["strategy"], pair.names))
     return checks | {"too_small": None if accounts["strategy"].traded.any() else _too_small(market, signals, settings)}
 
 

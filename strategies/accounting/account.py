@@ -46,6 +46,7 @@ class Account:
     closeouts: tuple[pd.Timestamp, ...] = ()  # the bars on which equity fell below the maintenance margin
     gains: Floats | None = None  # what each symbol made before costs, if the ledger kept the account
     attribution: Attribution | None = None
+    paid: Floats | None = None  # for each position on each bar: purchases less sales, and all its costs
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from an earlier release has fewer kinds of cost.
@@ -68,6 +69,11 @@ class Account:
         """Each bar's trading over the equity at the close before."""
         before = np.append(self.starting_value, self.values[:-1])
         return np.divide(self.traded, before, out=np.zeros(len(before)), where=before > 0)
+
+    @property
+    def dated_returns(self) -> pd.Series:
+        returns = self.returns
+        return pd.Series(returns, self.dates[1 : len(returns) + 1], name="strategy")
 
     @property
     def returns(self) -> Floats:

@@ -32,6 +32,7 @@ class Journal(NamedTuple):
 
     by_group: Floats  # (groups, entries), for this bar
     by_symbol: Floats  # (symbols, entries), over all dates
+    by_position: Floats  # all money paid, for this bar
     symbols: Numbering  # each position's
     groups: Numbering  # each symbol's
 
@@ -167,4 +168,6 @@ def _post(journal: Journal, position: int, entry: int, amount: float) -> float:
     symbol = journal.symbols[position]
     journal.by_group[journal.groups[symbol], entry] += amount
     journal.by_symbol[symbol, entry] += amount
+    if entry != TRADED:
+        journal.by_position[position] += amount
     return amount

@@ -74,6 +74,7 @@ class LedgerBooks(NamedTuple):
     closed_out: Flags
     entries: Floats  # (bars, groups, entries)
     by_symbol: Floats
+    paid: Floats  # (bars, positions)
 
 
 class LedgerRun(NamedTuple):
@@ -114,7 +115,7 @@ def keep_books(run: LedgerRun, decide: Callable[[Signals, Decision, Positions], 
             books.values[bar] = cash
             bar += 1
             continue
-        journal = Journal(books.entries[bar], books.by_symbol, on(tape.symbols, date), tape.groups)
+        journal = Journal(books.entries[bar], books.by_symbol, books.paid[bar], on(tape.symbols, date), tape.groups)
         spendable = cash
         if date:
             cash += _finance(run, date, cash, instruments, journal)
@@ -192,6 +193,7 @@ def run_ledger(
         closed_out=np.zeros(len(dates), bool),
         entries=np.zeros((len(dates) + 1, tape.groups.max() + 1, ENTRIES)),
         by_symbol=np.zeros((len(tape.groups), ENTRIES)),
+        paid=np.zeros((len(dates) + 1, count)),
     )
     positions = Positions(*(each.tolist() if as_lists else each for each in np.zeros((4, count))))
     same_close = market.resolve(settings.fill) == "close"
@@ -214,6 +216,7 @@ def run_ledger(
         costs=totals[:, : len(COST_KINDS)],
         closeouts=tuple(dates[books.closed_out]),
         gains=gains + 0.0,
+        paid=books.paid[:-1].reshape(shape),
         attribution=_attribution(books, tape, values),
     )
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...types import Floats
+from ...types import Flags, Floats
 from .account import Account, itemised
 
 # Returns that vary less than this are rounding errors of an account that holds only cash.
@@ -16,6 +16,13 @@ def sharpe_ratio(excess: Floats, periods_per_year: float) -> float:
     if len(excess) < 2 or (deviation := excess.std(ddof=1)) < _NO_RISK:
         return math.nan
     return float(excess.mean() / deviation * math.sqrt(periods_per_year))
+
+
+def sortino_ratio(excess: Floats, periods_per_year: float) -> float:
+    """As the Sharpe ratio, but over the root mean square of the losses, taken over all bars."""
+    if len(excess) < 2 or (downside := math.sqrt(np.mean(np.minimum(excess, 0) ** 2))) < _NO_RISK:
+        return math.nan
+    return float(excess.mean() / downside * math.sqrt(periods_per_year))
 
 
 def excess_returns(account: Account, cash_returns: Floats | None) -> Floats:
@@ -44,16 +51,26 @@ def performance(
     returns = account.returns
     years = (len(account.values) - 1) / periods_per_year
     growth = float(account.values[-1] / account.starting_value)
+    excess, falls = rated_returns(account, cash_returns), drawdowns(account.values, account.starting_value)
     with np.errstate(over="ignore"):
+        cagr = np.power(growth, 1 / years) - 1 if years and not account.ruined_on else math.nan
         figures = {
             "total_return": growth - 1,
-            "cagr": np.power(growth, 1 / years) - 1 if years and not account.ruined_on else math.nan,
+            "cagr": cagr,
             "volatility": returns.std(ddof=1) * math.sqrt(periods_per_year) if len(returns) > 1 else math.nan,
-            "sharpe": sharpe_ratio(rated_returns(account, cash_returns), periods_per_year),
-            "max_drawdown": drawdowns(account.values, account.starting_value).max(),
+            "sharpe": sharpe_ratio(excess, periods_per_year),
+            "max_drawdown": falls.max(),
             "turnover": account.turnover.sum() / years if years else math.nan,
+            "sortino": sortino_ratio(excess, periods_per_year),
+            "calmar": cagr / falls.max() if falls.max() > _NO_RISK else math.nan,
+            "time_under_water": np.mean(falls > _NO_RISK),
+            "longest_drawdown_bars": _longest_run(falls > _NO_RISK),
         }
     return {name: float(value) if math.isfinite(value) else None for name, value in figures.items()}
+
+
+def _longest_run(flags: Flags) -> int:
+    return int(np.diff(np.flatnonzero(~np.r_[False, flags, False])).max()) - 1
 
 
 def exposure(account: Account) -> dict[str, float]:

@@ -7,11 +7,13 @@ import numpy as np
 
 from ...types import Floats, Stamps
 from ..rebalancing.no_trade_band import BandCosts
-from ..rebalancing.terms import Instrument
+from ..rebalancing.signals import columns_of
+from ..rebalancing.terms import Instrument, PairTerms
 from ..settings.fields import Settings
 from .estimate import needed_estimate
 from .planner import make_plan
 from .plans import Plan, PlanReader
+from .stops import Stops
 
 
 class Follower:
@@ -23,6 +25,7 @@ class Follower:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.reader: PlanReader = Plan().reader(settings)
+        self._stops = Stops.of(settings)
         self.step = 0  # bars read in this window
 
     @property
@@ -53,6 +56,12 @@ class Follower:
         steps = np.arange(self.step, self.step + len(closes), dtype=float)
         self.step += len(closes)
         s1, s2 = np.ascontiguousarray(closes.T)
-        return self.reader.read(
-            steps, s1, s2, None if costs is None else BandCosts(costs[:, 0], costs[:, 1], band_share)
-        )
+        told = None if costs is None else BandCosts(costs[:, 0], costs[:, 1], band_share)
+        rows = self.reader.read(steps, s1, s2, told)
+        if self._stops and len(rows):
+            paid = told or BandCosts.of(s1, s2, PairTerms.of(self.settings))
+            rows = rows.copy()  # a recorded plan lends its own
+            columns_of(rows).share[:] *= self._stops.allow(rows, closes, np.column_stack(paid[:2]))
+            self.reader.last = self.reader.last._replace(share=float(columns_of(rows).share[-1]))
+            self.reader.stopped = self._stops.reason
+        return rows

@@ -28,6 +28,8 @@ Legs = Sequence[Instrument] | None
 
 # Besides its estimate and first day, a plan depends on these settings alone, and on `why_it_cannot_pay`.
 PLAN_SETTINGS = (
+    "entry_z",
+    "take_profit_z",
     "test",
     "refit",
     "expanding",
@@ -109,7 +111,7 @@ def _z_score_plan(estimate: Estimate, settings: Settings, first_day: datetime.da
     side = None
     if settings.refit:  # a side carried over from earlier windows would depend on where the prices start
         residuals = estimate.logs[:, 0] - test.intercept - test.slope * estimate.logs[:, 1]
-        side = float(z_score_states(residuals / test.residual_sd)[-1])
+        side = float(z_score_states(residuals / test.residual_sd, settings.replace(exit_z=None))[-1])
     return ZScorePlan(
         confidence=1.0, intercept=test.intercept, slope=test.slope, spread_deviation=test.residual_sd, opening_side=side
     )

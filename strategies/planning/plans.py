@@ -1,6 +1,7 @@
 """What to do through one trading window. A plan turns each bar's prices into a `Signal`."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +12,8 @@ from ..adaptive.forecasts import CevForecast, CovarianceForecast, GarchForecast
 from ..rebalancing.no_trade_band import BandCosts, Covariance, targets_and_band
 from ..rebalancing.signals import FLAT, Signal, columns_of, signal_rows
 from ..rebalancing.terms import PairTerms
-from ..settings.fields import Settings
+from ..settings.fields import Settings, has_stops
 
-Z_SCORE_ENTRY = 2.0
 # The z-score rule's state once `exit_z` has closed it. Otherwise its state is its side: -1, 0 or 1.
 STOPPED = 2.0
 FAILED = "failed"
@@ -58,6 +58,7 @@ class Plan:
 class PlanReader:
     """Gives a window's signals a stretch of bars at a time, and remembers what the next stretch needs."""
 
+    stopped = ""  # why `stop_loss` or `max_holding` keeps the pair flat after the last bar
     runs_on = False  # into the next window, with no new plan
 
     def __init__(self, plan: Plan, settings: Settings, previous: "PlanReader | None") -> None:
@@ -110,7 +111,7 @@ class PolicyPlan(Plan):
         return PolicyReader(self, settings, previous)
 
     def is_memoryless(self, settings: Settings) -> bool:
-        return self.training_logs is None and settings.exit_z is None
+        return self.training_logs is None and settings.exit_z is None and not has_stops(settings)
 
     def forecast(self, settings: Settings) -> CovarianceForecast:
         """The forecast of risk, as it stands before the window's first bar."""
@@ -161,7 +162,7 @@ class PolicyReader(PlanReader):
 
 @dataclass(frozen=True, kw_only=True)
 class ZScorePlan(Plan):
-    """The classic rule on the least-squares spread: in at 2 deviations, out at 0, at the leverage cap.
+    """The classic rule on the least-squares spread: in at `entry_z`, out at `take_profit_z`, at the leverage cap.
 
     Shares are left alone between entry and exit, except to follow a new hedge ratio or to respect the cap.
     """
@@ -184,7 +185,7 @@ class ZScorePlan(Plan):
         state = before.state
         if bars[0] == 0 and (self.opening_side is not None or state == STOPPED):
             state = self.opening_side or 0.0
-        states = z_score_states(z, state, settings.exit_z)
+        states = z_score_states(z, settings, state)
         side = np.where(states[1:] == STOPPED, 0.0, states[1:])
         units = side * (settings.max_leverage or 1.0) / (1 + abs(self.slope))
         width = np.where((states[1:] == states[:-1]) & (bars > 0), np.inf, 0.0)
@@ -202,13 +203,13 @@ class ZScorePlan(Plan):
         )
 
 
-def z_score_states(z: Floats, state: float = 0.0, exit_z: float | None = None) -> Floats:
+def z_score_states(z: Floats, settings: Settings, state: float = 0.0) -> Floats:
     """`state`, and then the z-score rule's state after each score."""
-    states = [state]
+    states, stop = [state], settings.stop_z or math.inf
     for score in z.tolist():
-        if state == STOPPED or (exit_z is not None and abs(score) > exit_z):
+        if state == STOPPED or abs(score) > stop:
             state = STOPPED
-        elif not state * score < 0:
-            state = -np.sign(score) if abs(score) >= Z_SCORE_ENTRY else 0.0
+        elif not (state and state * score < -settings.take_profit_z):
+            state = -np.sign(score) if abs(score) >= settings.entry_z else 0.0
         states.append(state)
     return np.array(states)

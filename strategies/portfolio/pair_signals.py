@@ -14,10 +14,11 @@ from ..planning.estimate import window_periods
 from ..planning.follower import Follower
 from ..planning.plans import Plan
 from ..planning.policies import runs_on
+from ..planning.stops import Stops
 from ..rebalancing.no_trade_band import BandCosts
 from ..rebalancing.signals import FLAT, SignalColumns
 from ..rebalancing.terms import Instrument
-from ..settings.fields import Settings
+from ..settings.fields import Settings, has_stops
 
 _FILTERED = Plan(confidence=1.0)
 
@@ -59,7 +60,9 @@ class PlannedPairs:
         columns.T[:] = FLAT
         both = np.stack(costs[:2], axis=-1)
         for pair, follower in enumerate(self._followers):
-            if follower.plan.confidence or follower.reader.last.state:  # most are flat, with no side to forget
+            if (
+                follower.plan.confidence or follower.reader.last.state or has_stops(self._settings)
+            ):  # most are flat, with no side to forget
                 bars = shared[:, pair]
                 columns[:, bars, pair] = follower.read(closes[bars, pair], both[bars, pair], costs.band_share).T
         return SignalColumns._make(columns)
@@ -73,11 +76,14 @@ class FilteredPairs:
         self._filters = SpreadFilters(0, settings.train, expanding=settings.expanding)
         self._place_of: dict[tuple[int, int], int] = {}
         self._places = np.zeros(0, np.intp)  # of this window's pairs
+        self._stops: list[Stops] = []
         # By place:
         self._bars_seen = np.zeros(0, np.intp)
         self._sides = np.zeros(0)  # on which `exit_z` stopped it
 
     def begin_window(self, pairs: Ints, earlier: Ints, past: Past) -> list[Plan]:
+        if has_stops(self._settings):
+            self._stops = [self._stops[place] if place >= 0 else Stops(self._settings) for place in earlier]
         if not runs_on(self._settings):
             self._place_of = {}
         known, place_of = len(self._place_of), self._place_of
@@ -100,6 +106,11 @@ class FilteredPairs:
             sides = sides_beyond(asked.z, self._settings.exit_z, self._sides[self._places], shared)
             self._sides[self._places] = sides[-1]
             asked.share[sides != 0] = 0.0
+        if self._stops:
+            rows, both = np.stack(np.broadcast_arrays(*asked), axis=-1), np.stack(costs[:2], axis=-1)
+            for pair, stops in enumerate(self._stops):
+                cells = shared[:, pair], pair
+                asked.share[cells] *= stops.allow(rows[cells], closes[cells], both[cells])
         return asked
 
     def _catch_up(self, place: int, pair: Sequence[int], past: Past) -> None:

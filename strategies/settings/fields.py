@@ -1,18 +1,22 @@
 """Every choice that a backtest depends on, in one checked, immutable object."""
 
+import copy
 import dataclasses
 import datetime
-import difflib
+import functools
 import inspect
 import types
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
 from ...checks import one_of
-from ...errors import PairsError
+from ...errors import PairsError, PairsWarning
 from .by_symbol import BY_SYMBOL, BySymbol, InstrumentTable
+from .doubts import fractions_for_basis_points
+from .names import standard_names
 from .policies import POLICIES, PolicyName
 from .rates import RateSeries
 from .toml_file import read_toml
@@ -114,6 +118,8 @@ class Settings:
     Parameters
     ----------
     {settings}
+    stop_z : float or None, default None
+        The same as `exit_z`, under its true name.
 
     Raises
     ------
@@ -173,8 +179,18 @@ class Settings:
     shrink_speeds: bool = _setting(True, Switch(), "Trade only the spread, at the speed that the data support.")
     evidence: Evidence = _one_of("graded", Evidence, "How evidence of cointegration sizes the position")
     exit_z: float | None = _setting(
-        None, OrNone(_POSITIVE), "Close until the next fit if the spread passes this many standard deviations."
+        None, OrNone(_POSITIVE), "A stop: close the pair when its z-score is beyond this. Also named stop_z."
     )
+    entry_z: float = _setting(2.0, _POSITIVE, "The z-score rule enters when the z-score is this far from 0.")
+    take_profit_z: float = _setting(
+        0.0, Number("a z-score"), "The z-score rule closes when the z-score is back within this."
+    )
+    stop_loss: float | None = _setting(
+        None,
+        OrNone(Number("a fraction between 0 and 1, such as 0.05 for 5%", above=0, below=1)),
+        "Close a trade that has lost this fraction of the pair's capital.",
+    )
+    max_holding: int | None = _setting(None, OrNone(Bars(1)), "Close a trade after this many bars.")
 
     cash: float = _setting(100_000.0, _POSITIVE, "Starting value of the account, in money.")
     fill: Fill = _one_of("auto", Fill, "When orders fill (auto is the next open, or the next close without opens)")
@@ -230,11 +246,23 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
+        self._check()
+
+    @property
+    def stop_z(self) -> float | None:
+        """The z-score beyond which the pair is closed. It is stored under its older name, `exit_z`."""
+        return self.exit_z
+
+    def _check(self) -> None:
         usual_lot = isinstance(self.lot, _UsualLot | _UsualLots | _UsualLotsBySymbol)
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, field.metadata["kind"].read(field.name, getattr(self, field.name)))
         if usual_lot:
             object.__setattr__(self, "lot", _usual_lots(self))
+        if self.take_profit_z > self.entry_z:
+            raise PairsError(
+                f"take_profit_z is {self.take_profit_z:g}; give a level inside entry_z, which is {self.entry_z:g}."
+            )
         if self.long_only and self.risk_aversion is not None:
             raise PairsError("With long_only, positions are parts of equity, so risk_aversion is no use. Give gamma.")
         if self.risk_aversion is not None and self.solver == "paper":
@@ -315,11 +343,10 @@ class Settings:
         PairsError
             If a name is not a setting, or a value is out of range.
         """
-        changes = {name.replace("-", "_"): value for name, value in changes.items()}
-        for name in changes.keys() - set(SETTING_NAMES):
-            nearest = difflib.get_close_matches(name, SETTING_NAMES, n=1, cutoff=0)[0]
-            raise PairsError(f"There is no setting {name!r}. Did you mean {nearest!r}?")
-        return dataclasses.replace(self, **changes)
+        changed = copy.copy(self)
+        vars(changed).update(standard_names(changes, SETTING_NAMES))
+        changed._check()
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Give the settings as plain values.
@@ -353,6 +380,23 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in dataclasses.fields(Settings))
+
+
+def _by_any_name(init: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(init)
+    def by_any_name(self: Settings, **given: object) -> None:
+        init(self, **standard_names(given, SETTING_NAMES))
+        _query_units(self, given)
+
+    return by_any_name
+
+
+def _query_units(settings: Settings, names: Collection[str]) -> None:
+    for doubt in fractions_for_basis_points({name: getattr(settings, name) for name in names if name in SETTING_NAMES}):
+        warnings.warn(doubt, PairsWarning, stacklevel=3)
+
+
+Settings.__init__ = _by_any_name(Settings.__init__)  # type: ignore[method-assign]
 _TYPE_NAMES = {RateSeries: "path or pandas.Series", InstrumentTable: "path or pandas.DataFrame", types.NoneType: "None"}
 
 
@@ -412,6 +456,10 @@ def is_fitted(settings: Settings) -> bool:
     return POLICIES[settings.policy].fitted
 
 
+def has_stops(settings: Settings) -> bool:
+    return settings.stop_loss is not None or settings.max_holding is not None
+
+
 def for_every_symbol(settings: Settings, **values: float) -> Settings:
     """A copy in which these values also stand in place of any that `instruments` gives."""
     return settings.replace(**values, instruments=settings.instruments and settings.instruments.without(values))
@@ -422,10 +470,15 @@ def without_costs(settings: Settings) -> Settings:
     return for_every_symbol(settings, **free).replace(loan_spread_bps=0, slippage_model="flat")
 
 
-def as_settings(settings: Settings | None) -> Settings:
+def as_settings(settings: Settings | None, **changes: object) -> Settings:
+    """A runner's `settings`, with those that it was given as keywords."""
     if settings is not None and not isinstance(settings, Settings):
         raise PairsError(f"settings is a {type(settings).__name__}; give a Settings, as in Settings(gamma=-2).")
-    return settings or Settings()
+    if not changes:
+        return settings or Settings()
+    settings = (settings or Settings()).replace(**changes)
+    _query_units(settings, changes)
+    return settings
 
 
 def preset_named(name: str) -> Settings:

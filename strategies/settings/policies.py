@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 PolicyName = Literal["optimal", "myopic", "constant-volatility", "z-score", "adaptive"]
 
+_LEVELS = ("entry_z", "take_profit_z")
 _FIT = ("solver", "estimator", "trend", "drift_prior", "theta_prior", "shrink_hedge", "shrink_speeds")
 
 
@@ -19,15 +20,17 @@ class PolicyTraits(NamedTuple):
 
 
 POLICIES: dict[PolicyName, PolicyTraits] = {
-    "optimal": PolicyTraits("Optimal policy"),
+    "optimal": PolicyTraits("Li-Tourin policy", ignores=_LEVELS),
     "adaptive": PolicyTraits(
-        "Adaptive policy", fitted=False, remembers=True, refuses=_FIT, ignores=("test", "volatility")
+        "Adaptive policy", fitted=False, remembers=True, refuses=_FIT, ignores=("test", "volatility", *_LEVELS)
     ),
     "z-score": PolicyTraits(
         "Z-score rule", remembers=True, refuses=("volatility",), ignores=(*_FIT, "gamma", "risk_aversion", "band")
     ),
-    "myopic": PolicyTraits("Myopic policy", method="myopic", ignores=("solver",)),
-    "constant-volatility": PolicyTraits("Constant vol.", method="closed-form", ignores=("solver", "theta_prior")),
+    "myopic": PolicyTraits("Myopic policy", method="myopic", ignores=("solver", *_LEVELS)),
+    "constant-volatility": PolicyTraits(
+        "Constant vol.", method="closed-form", ignores=("solver", "theta_prior", *_LEVELS)
+    ),
 }
 
 

@@ -48,7 +48,7 @@ def test_weights_band_shares_and_orders(changes):
     assert orders == pytest.approx(dict(zip("AB", shares - holding, strict=True)), rel=1e-6)
 
     text = repr(advice)
-    weights = {"Policy": expected["policy_weights"], "Target": expected["target_weights"]}
+    weights = {"Band centre": expected["policy_weights"], "Target": expected["target_weights"]}
     for label, row in [*weights.items(), ("band", edges[0]), ("band", edges[1])]:
         assert shows(text, label, *(f"{weight:+.3f}" for weight in row))
     assert shows(text, "Close", *(f"{price:,.6g}" for price in prices))
@@ -66,7 +66,7 @@ def test_the_spread_and_the_window():
     assert advice["z"] == pytest.approx(z)
     assert [advice[name] for name in ("train_start", "train_end", "date")] == dates
     assert advice["bars_to_refit"] == SETTINGS.test - 9
-    assert shows(repr(advice), "Spread", f"{z:+.2f}")
+    assert shows(repr(advice), "Z-score", f"{z:+.2f}")
     assert shows(repr(advice), *dates[:2], f"{SETTINGS.test - 9} bars")
 
 

@@ -1,10 +1,30 @@
-"""Two values for one flag may be parted by a comma or by a space, whichever way the flag was declared."""
+"""The command line before Typer reads it: two values for one flag, and flags that the command lacks."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from typing import Any
 
+from ....errors import PairsError
+from ....strategies.settings.names import meant_by, unit_of
 from ....strategies.settings.validators import PerLeg
+
+
+def refuse_unknown_flags(arguments: Sequence[str], commands: dict[str, Any]) -> None:
+    """Typer would suggest by spelling alone, and even a flag that the command refuses."""
+    if not arguments or (command := commands.get(arguments[0])) is None:
+        return
+    options = [parameter for parameter in command.params if parameter.param_type_name == "option"]
+    known = {"--help", *(name for flag in options for name in (*flag.opts, *flag.secondary_opts))}
+    takes_value = {name for flag in options if not flag.is_flag for name in flag.opts}
+    for before, word in itertools.pairwise(itertools.takewhile("--".__ne__, arguments)):
+        if (written := word.partition("=")[0]).startswith("--") and written not in known and before not in takes_value:
+            offered = [name[2:].replace("-", "_") for flag in options if not flag.hidden for name in flag.opts]
+            meant = meant_by(written[2:], offered)
+            raise PairsError(
+                f"{arguments[0]} has no option {written}. Did you mean --{meant.replace('_', '-')}?{unit_of(meant)} "
+                f"optimal-pairs {arguments[0]} --help lists them."
+            )
 
 
 def respell_pairs(arguments: Sequence[str], commands: dict[str, Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """A flag for each setting, made from `Settings` so that the two cannot drift apart."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....strategies.settings.fields import SETTING_NAMES, Settings, preset_named
+from ....strategies.settings.names import OF_THE_EXPECTED_GAIN
 from ....strategies.settings.validators import Switch
 
 JobsFlag = Annotated[int, typer.Option(metavar="N", help="Processes to work on; -1 uses every core.")]
@@ -19,20 +21,23 @@ _PANELS = {
     "train": "Windows",
     "gamma": "Policy",
     "estimator": "Estimation risk",
+    "exit_z": "Entries and stops",
     "cash": "Costs and interest",
     "maintenance_margin": "Margin, futures and lots",
 }
+_TWO_NAMES = {"exit_z": ("--stop-z", "--exit-z")}
 
 
-def _flags(*, brief: bool = False) -> list[tuple[str, Any, Any]]:
+def _flags(shown: Collection[str] = SETTING_NAMES) -> list[tuple[str, Any, Any]]:
     flags, section = {}, ""
     for field in dataclasses.fields(Settings):
         kind, section = field.metadata["kind"], _PANELS.get(field.name, section)
         default = f"{field.default:g}" if isinstance(field.default, float) else str(field.default).lower()
         flag = typer.Option(
+            *_TWO_NAMES.get(field.name, ()),
             help=f"{field.metadata['meaning']} Default: {default}.",
             rich_help_panel="Common settings" if field.name in COMMON_SETTINGS else section,
-            hidden=brief and field.name not in COMMON_SETTINGS,
+            hidden=field.name not in shown,
             metavar=None if isinstance(kind, Switch) else kind.metavar,
             show_default=False,
         )
@@ -65,10 +70,18 @@ class SettingOptions(_SettingFlags):
         return settings.replace(**{name: value for name in SETTING_NAMES if (value := getattr(self, name)) is not None})
 
 
-# The same flags, of which --help lists only the common ones.
+def _showing(names: Collection[str]) -> type[SettingOptions]:
+    """The same flags, of which --help lists only these."""
+    return dataclasses.make_dataclass(
+        "SomeSettingOptions", _flags(names), bases=(SettingOptions,), frozen=True, kw_only=True
+    )
+
+
 if TYPE_CHECKING:
     BriefSettingOptions = SettingOptions
+    ScreenSettingOptions = SettingOptions
+    TradeSettingOptions = SettingOptions
 else:
-    BriefSettingOptions = dataclasses.make_dataclass(
-        "BriefSettingOptions", _flags(brief=True), bases=(SettingOptions,), frozen=True, kw_only=True
-    )
+    BriefSettingOptions = _showing(COMMON_SETTINGS)
+    ScreenSettingOptions = _showing(("train", *OF_THE_EXPECTED_GAIN))
+    TradeSettingOptions = _showing(set(SETTING_NAMES) - {"cash", "multiplier", "margin"})

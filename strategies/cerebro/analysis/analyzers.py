@@ -5,6 +5,7 @@ import pandas as pd
 from ....errors import PairsError
 from ...accounting.account import buy_and_hold
 from ...accounting.performance import costs_by_kind, exposure, performance
+from ...accounting.round_trips import round_trips, trade_statistics, with_payments
 from .recorder import Recorder
 
 
@@ -36,17 +37,23 @@ class PairAnalyzer(Recorder):
     In `get_analysis()`, returns are the whole account's, net of deposits and withdrawals, and annualised from the dates
     of the bars. Leverage and turnover are those of this strategy's legs. `costs_scope` says whose the `costs` are:
     "strategy" for ours, with its share of the interest, and "account" beside any other. Slippage and financing are
-    known only with `MarginBroker`.
+    known only with `MarginBroker`. `round_trips` has the count, win rate, profit factor and mean length of the trades,
+    and the attribute of that name has a row for each, as a backtest's result does.
     """
 
     def stop(self) -> None:
         """Work out the figures; backtrader calls this after a run."""
+        alone = self._ours and len(self.strategy.cerebro.runningstrats) == 1
         super().stop()
         if self.account is not None:
+            self.round_trips = round_trips(
+                with_payments(self.account, self.trades, self.names, alone=alone, money=self.money), self.names
+            )
             self.rets.update(
                 performance(self.account, self.periods_per_year, self.cash_returns),
                 **exposure(self.account),
                 periods_per_year=self.periods_per_year,
+                round_trips=trade_statistics(self.round_trips),
                 costs=costs_by_kind(self.account),
                 costs_scope="strategy" if self._ours else "account",
             )

@@ -148,8 +148,8 @@ def test_the_sharpe_intervals():
     assert summary["sharpe_interval"] == close_to(own)
     assert summary["sharpe_lead_interval"] == close_to(lead)
     assert shows(repr(summary), "Sharpe", f"{own[0]:.2f} to {own[1]:.2f}")
-    assert shows(repr(summary), "Sharpe lead", f"{lead[0]:.2f} to {lead[1]:.2f}", "buy and hold")
-    assert ("above zero by more than chance" in repr(summary)) == (own[0] > 0)
+    assert shows(repr(summary), "Sharpe difference", f"{lead[0]:.2f} to {lead[1]:.2f}", "buy and hold")
+    assert ("Sharpe ratio is statistically significant" in repr(summary)) == (own[0] > 0)
 
 
 def test_at_the_break_even_cost_the_account_ends_level_with_cash():
@@ -178,7 +178,7 @@ def test_costs_and_exposure():
         assert shows(repr(summary), "paid" if amount > 0 else "Earned", f"{kind.replace('_', ' ')} {abs(amount):,.0f}")
     assert shows(repr(summary), "paid", "70,000")
     mean, most = exposure["mean_gross_leverage"], exposure["max_gross_leverage"]
-    assert shows(repr(summary), f"mean {mean:.2f}", f"most {most:.2f}", f"{exposure['time_invested']:.0%}")
+    assert shows(repr(summary), f"mean {mean:.2f}", f"max {most:.2f}", f"{exposure['time_invested']:.0%}")
 
 
 def test_what_cash_made_and_how_often_the_cap_binds():
@@ -187,7 +187,8 @@ def test_what_cash_made_and_how_often_the_cap_binds():
     assert 0 < binds < 1
     assert (summary["cash_return"], summary["cap_binds"]) == close_to((in_cash, binds))
     assert shows(repr(summary), f"cash made {in_cash:.1%}")
-    assert shows(repr(summary), "binds", f"{binds:.0%}")
+    held = backtest().equity[["weight1", "weight2"]].abs().sum(axis=1)
+    assert shows(repr(summary), "Time at the leverage limit", f"{np.mean(held >= 0.95 * SETTINGS.max_leverage):.0%}")
 
 
 def test_each_window_has_the_dates_the_tests_and_the_fit_of_its_own_bars():

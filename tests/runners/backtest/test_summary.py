@@ -27,6 +27,7 @@ def result(closes):
 @pytest.mark.parametrize("account", ["strategy", "buy_and_hold", "z_score"])
 def test_performance_equals_quantstats(result, account):
     figures, returns, stats = result.summary()[account], result.equity[account].pct_change()[1:], quantstats.stats
+    under_water = stats.to_drawdown_series(returns).reindex(result.equity.index, fill_value=0) < 0
     assert {name: value for name, value in figures.items() if name != "turnover"} == pytest.approx(
         {
             "total_return": stats.comp(returns),
@@ -34,6 +35,10 @@ def test_performance_equals_quantstats(result, account):
             "volatility": stats.volatility(returns),
             "sharpe": stats.sharpe(returns),
             "max_drawdown": -stats.max_drawdown(returns),
+            "sortino": stats.sortino(returns),
+            "calmar": stats.calmar(returns),
+            "time_under_water": under_water.mean(),
+            "longest_drawdown_bars": under_water.groupby((~under_water).cumsum()).sum().max(),
         }
     )
 
@@ -105,9 +110,9 @@ GAIN = {"total_return": 0.1, "max_drawdown": 0.3}
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"sharpe_interval": [-0.1, 1]}, "cannot be told from luck"),
-        ({"sharpe_interval": [0.1, 1]}, "above zero by more than chance"),
-        ({"sharpe_interval": [-1, -0.1], "strategy": {"total_return": -0.25}}, "lost 25.0%.*worse than cash"),
+        ({"sharpe_interval": [-0.1, 1]}, "is not statistically significant"),
+        ({"sharpe_interval": [0.1, 1]}, "Sharpe ratio is statistically significant"),
+        ({"sharpe_interval": [-1, -0.1], "strategy": {"total_return": -0.25}}, "lost 25.0%.*trailed cash"),
         ({"by_fill": {"close": GAIN, "next-close": GAIN | {"total_return": -0.1}}}, "gone one bar later"),
         ({"by_fill": {"close": GAIN, "next-close": GAIN | {"max_drawdown": 1.2}}}, "gone one bar later"),
         ({"warnings": [{}]}, "can fake a profit"),

@@ -12,6 +12,7 @@ from optimal_pairs.strategies import Settings
 
 SHORT = ("--train", 150, "--test", 40)
 FIGURES = {"total_return", "cagr", "volatility", "sharpe", "max_drawdown", "turnover"}
+FIGURES |= {"sortino", "calmar", "time_under_water", "longest_drawdown_bars"}
 COMMANDS = ("demo", "backtest", "fit", "signal", "prices", "sweep", "screen", "study", "reproduce")
 
 

@@ -34,16 +34,18 @@ def test_the_six_figures(values):
     own = account(values, traded=7.0)
     series = pd.Series(own.values, own.dates)
     expected = reference.figures(series, 100, RATES, WEEKS, pd.Series(7.0, own.dates))
-    assert performance(own, WEEKS, reference.cash_returns(own.dates, RATES).to_numpy()) == pytest.approx(expected)
+    figures = performance(own, WEEKS, reference.cash_returns(own.dates, RATES).to_numpy())
+    assert {name: figures[name] for name in expected} == pytest.approx(expected)
+    assert figures["calmar"] == pytest.approx(expected["cagr"] / expected["max_drawdown"])
 
 
 @pytest.mark.parametrize(
     ("values", "undefined"),
     [
-        ([100], {"cagr", "volatility", "sharpe", "turnover"}),
-        ([100, 101], {"volatility", "sharpe"}),
-        ([100, 100, 100], {"sharpe"}),
-        ([100, 300, -5, 20], {"cagr", "sharpe"}),
+        ([100], {"cagr", "volatility", "sharpe", "turnover", "sortino", "calmar"}),
+        ([100, 101], {"volatility", "sharpe", "sortino", "calmar"}),
+        ([100, 100, 100], {"sharpe", "sortino", "calmar"}),
+        ([100, 300, -5, 20], {"cagr", "sharpe", "sortino", "calmar"}),
     ],
 )
 def test_a_figure_that_cannot_be_had_is_none(values, undefined):

@@ -23,7 +23,7 @@ def test_the_summary_says_what_limits_the_risk(simulate, quick):
     assert 0.5 < bold.summary()["cap_binds"] == np.mean(asked[asked > 0] > 2) < 1
     assert "--max-leverage 1;" in repr(bold)
     assert timid.summary()["cap_binds"] == 0
-    assert "--gamma -6001 takes about half the risk" in repr(timid)
+    assert "For less risk: --gamma -6001 takes about half" in repr(timid)
     halved = walk_forward(closes, timid.settings.replace(gamma=-6001)).summary()["strategy"]["volatility"]
     assert halved == pytest.approx(timid.summary()["strategy"]["volatility"] / 2, rel=0.05)
 

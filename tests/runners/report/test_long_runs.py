@@ -10,6 +10,7 @@ from optimal_pairs.runners.backtest.page import backtest_page
 from optimal_pairs.runners.windows.planning import Window, plan_windows, schedule_of
 from optimal_pairs.runners.windows.splits import split_dates
 from optimal_pairs.strategies import Settings
+from optimal_pairs.strategies.accounting.fills import trade_table
 from optimal_pairs.strategies.accounting.market import Market
 from optimal_pairs.strategies.accounting.pair_rule import PairRule
 from optimal_pairs.strategies.planning.plans import Plan
@@ -31,7 +32,7 @@ def long_run(bars, settings):
         Market.of(pair[settings.train :]),
     )
     signals = schedule.signals(market.closes[:, 0], settings)
-    books = Books(PairRule(signals[:, None]).follow(market, settings), pd.DataFrame(), ())
+    books = Books(PairRule(signals[:, None]).follow(market, settings), trade_table([], pair.names, [1, 1]), ())
     return WalkForwardResult(pair, settings, schedule, tuple(windows), signals, books)
 
 

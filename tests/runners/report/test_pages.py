@@ -39,7 +39,7 @@ def test_a_page_opens_with_the_verdict_and_the_table_and_has_every_section(resul
     assert re.findall("<h2>(.*)</h2>", page) == sections
     assert opening.index(summary.presentation().verdict) < opening.index("Strategy ")
     assert "Buy and hold" in opening
-    assert "Z-score rule" in opening
+    assert "Z-score rule" in opening or "policy z-score" in opening
     assert all(source["sha256"] in page for source in summary["inputs"])
     assert not re.search(r"(?i)\b(nan|nat|inf)\b", text_of(page))
 

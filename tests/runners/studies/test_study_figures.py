@@ -66,9 +66,9 @@ def bought():
 def accounts():
     return {
         ("strategy", "Strategy"): statement(),
-        ("strategy_before_costs", "Strategy before costs"): statement(settings=FREE),
+        ("strategy_before_costs", "Strategy at zero cost"): statement(settings=FREE),
         ("z_score", "Z-score rule"): statement("z_score"),
-        ("z_score_before_costs", "Z-score rule before costs"): statement("z_score", settings=FREE),
+        ("z_score_before_costs", "Z-score rule at zero cost"): statement("z_score", settings=FREE),
     }
 
 

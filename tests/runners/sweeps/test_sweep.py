@@ -66,7 +66,7 @@ def test_the_best_of_200_tries_on_random_walks_is_not_a_find(simulate, quick, se
 def test_a_real_edge_is_found(simulate, quick):
     result = sweep(simulate(900, alpha=60), {"gamma": [-1, -4, -9], "max_leverage": [1, 2]}, quick.replace(test=130))
     assert result.found
-    assert "more than luck explains" in result._repr_html_()
+    assert "is statistically significant" in result._repr_html_()
 
 
 def test_a_ruined_trial_is_ranked_last_and_is_no_find(simulate, quick):

@@ -84,28 +84,29 @@ def test_the_z_score_rule_is_stopped_out_until_the_next_fit():
 @pytest.mark.parametrize(
     ("move", "changes", "words"),
     [
-        (0.04, {}, ["is large", "above its mean", "to fall at"]),
-        (-0.04, {"gamma": -200}, ["is small", "below its mean", "to rise at"]),
+        (0.04, {}, ["is large", "z-score of +", "to fall at"]),
+        (-0.04, {"gamma": -200}, ["is small", "z-score of -", "to rise at"]),
         (0.04, {"cost_bps": 900}, ["would not pay for opening"]),
-        (0.1, {"exit_z": 3}, ["is flat", "exit_z"]),
+        (0.1, {"exit_z": 3}, ["is flat", "stop_z"]),
     ],
 )
 def test_the_sentence_says_why(simulate, move, changes, words):
     closes = simulate(700, seed=1)
     closes.iloc[-1, 0] = closes.iloc[-1, 1] * np.exp(move)
     reader = follow(closes, Settings(policy="adaptive", **changes))[1]
-    assert [word for word in words if word not in why_this_size(reader)] == []
     known, today = beliefs(reader), reader.last
+    gross = (abs(today.target1) + abs(today.target2)) * (abs(today.target1) > today.spread_band)
+    assert [word for word in words if word not in why_this_size(reader, gross)] == []
     risk = (1 - reader.settings.gamma) * known["spread_volatility"] ** 2
     assert abs(today.target1 - known["spread_drift"] / risk) <= today.spread_band / 2 * ("cost_bps" in changes) + 1e-12
 
 
 def test_the_sentence_names_a_trend_a_shut_gate_and_a_still_leg(simulate):
     def why(closes, **changes):
-        return why_this_size(follow(closes, Settings(train=200, policy="adaptive", **changes))[1])
+        return why_this_size(follow(closes, Settings(train=200, policy="adaptive", **changes))[1], 0.0)
 
     walk = simulate(400, alpha=0.0)
     assert "flat, because the spread has turned into a trend" in why(walk * np.exp(np.outer(range(400), [0.003, 0])))
     assert "the gate needs 95%" in why(walk, evidence="gate")
     assert "one leg has not moved" in why(walk.assign(A=walk["A"].where(np.arange(400) < 100, 90.0)))
-    assert why_this_size(follow(walk[:210], Settings(train=200))[1]) is None
+    assert why_this_size(follow(walk[:210], Settings(train=200))[1], 0.0) is None
