@@ -1,11 +1,13 @@
 """`PortfolioStrategy` on a whole universe, beside a strategy that only orders fixed weights. It takes five minutes."""
 
+import warnings
+
 import backtrader as bt
 import pandas as pd
 from measure import SHARED_DATA, best_seconds, print_table
 
 from optimal_pairs.feeds import ArrayFeed
-from optimal_pairs.strategies import MarginBroker, PortfolioStrategy
+from optimal_pairs.strategies import MarginBroker, PortfolioStrategy, StrategyWarning
 
 # The bare strategy orders whole shares, so in a smaller account it sends fewer orders and takes less time.
 ACCOUNTS = (1e7, 1e6)
@@ -27,6 +29,7 @@ def seconds(closes: pd.DataFrame, broker: bt.BrokerBase, strategy: type, **param
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", StrategyWarning)
     closes = pd.read_csv(SHARED_DATA / "universe.csv", index_col=0, parse_dates=True)
     seconds(closes[:800], MarginBroker(), PortfolioStrategy, policy="adaptive", train=780)  # compiles
     ours = seconds(closes, MarginBroker(cash=ACCOUNTS[0]), PortfolioStrategy, policy="adaptive")

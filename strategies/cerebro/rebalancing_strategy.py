@@ -14,6 +14,7 @@ from ..accounting.bookkeeping import below_maintenance
 from ..rebalancing.instrument import in_lots
 from ..rebalancing.least_account import Opens, is_too_small, why_too_small
 from ..rebalancing.liquidity import no_volume
+from ..settings.doubts import doubtful_settings
 from ..settings.fields import SETTING_NAMES, Settings, as_settings
 from .bars.bar_length import BarLengthWatch
 from .bars.feed_reader import FeedReader, covering, needs_cover
@@ -249,10 +250,16 @@ class RebalancingStrategy(TrackedStrategy):
         if isinstance(self._router, SimulatedRouter) and is_ready:
             # A run that had not stopped would have paid interest since, and filled that bar's orders on this one.
             stamp, equity = wind_back(self.broker, self._book, stopped_at, first.when)
-            self.starting_value = equity
+            self._open_with(equity)
             if self._router.rule() != "close":
                 self._trade(self._rebalance(stopped_at, self._share * equity), stopped_at.prices, equity)
                 self._router.backdate(stamp)
+
+    def _open_with(self, equity: float) -> None:
+        self.starting_value = equity
+        if not self._checked:  # a runner says this itself
+            for doubt in doubtful_settings(self.settings.to_dict(), equity):
+                self._event_log.report("doubtful_setting", doubt)
 
     # One bar, in order.
 
@@ -314,7 +321,7 @@ class RebalancingStrategy(TrackedStrategy):
             self._event_log.report("possible_split", reason)
         self._deciding = True
         if self.starting_value is None:
-            self.starting_value = equity
+            self._open_with(equity)
         if self.settings.maintenance_margin and self._bars >= self._closed_out_until and not self.ruined:
             self._check_margin(equity, self.settings.maintenance_margin)
 

@@ -1,4 +1,4 @@
-"""Costs that a broker does not charge, and forks of backtrader."""
+"""Costs that a broker does not charge, doubtful settings, and forks of backtrader."""
 
 import backtrader as bt
 import pandas as pd
@@ -66,6 +66,28 @@ def test_a_scheme_that_replaces_the_margin_brokers_commission_is_named(strategy)
     broker = MarginBroker()
     broker.setcommission(mult=50, margin=500, name="A")
     assert "replaces cost_per_share (A)" in unused(strategy, broker, cost_per_share=2)
+
+
+@pytest.mark.filterwarnings("ignore:cost_bps is in basis points")
+@pytest.mark.parametrize(
+    ("strategy", "params", "said"),
+    [
+        (OptimalPairsStrategy, {"cost_bps": 0.0005}, ["give cost_bps=5"]),
+        (PortfolioStrategy, {"cost_bps": 0.0005}, ["give cost_bps=5"]),
+        (OptimalPairsStrategy, {"stop_z": 0.5}, ["is a stop"]),
+        (OptimalPairsStrategy, {"risk_aversion": 3}, ["on an account of 20,000"]),
+        (OptimalPairsStrategy, {"risk_aversion": 0.01}, []),  # doubtful at the usual cash, and not at the broker's
+        (PortfolioStrategy, {}, []),
+    ],
+)
+def test_a_doubtful_setting_is_an_event_once(simulate, strategy, params, said):
+    cerebro, closes = bt.Cerebro(stdstats=False), simulate(110)
+    cerebro.broker = MarginBroker(cash=20_000)
+    for name in closes:
+        cerebro.adddata(ArrayFeed(dataname=closes[name]), name=name)
+    cerebro.addstrategy(strategy, policy="adaptive", train=100, **params)
+    messages = [event.message for event in cerebro.run()[0].events if event.kind == "doubtful_setting"]
+    assert all(part in message for part, message in zip(said, messages, strict=True))
 
 
 @STRATEGIES
