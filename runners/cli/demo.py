@@ -10,12 +10,12 @@ from ...errors import PairsError
 from ...strategies.settings.fields import Settings
 from ..output.jsonable import to_json
 from .options.settings import BriefSettingOptions, JobsFlag
-from .terminal import JsonFlag, note_written, say, show_summary
+from .terminal import JsonFlag, note_written, say, show_presentation
 
 _HEADINGS = {
-    "real": "REAL PRICES, as the arch package ships them: two indices that move together, but drift apart.",
-    "crude": "REAL PRICES of two oils that keep together. They are monthly averages, at which nobody could trade.",
     "simulated": "SIMULATED PRICES, where the model holds. Real pairs do not behave this well.",
+    "crude": "REAL PRICES of two oils that keep together. They are monthly averages, at which nobody could trade.",
+    "real": "REAL PRICES of two indices that are correlated, but not cointegrated.",
 }
 # Ten years to learn from and one to trade, since the default of 504 bars is more months than there are.
 _MONTHLY = {"train": 120, "test": 12, "periods_per_year": None, "refit": None}
@@ -36,7 +36,7 @@ def demo(
     jobs: JobsFlag = 1,
     as_json: JsonFlag = False,
 ) -> None:
-    """Backtest two real pairs and a simulated one. Needs no network and no price files.
+    """Backtest a simulated pair and two real ones. Needs no network and no price files.
 
     Examples:
 
@@ -52,7 +52,7 @@ def demo(
     from ..output.folder import check_folder
     from ..output.lock import locked
 
-    pairs = {"real": real_pair(), "crude": crude_pair(), "simulated": simulated_pair()}
+    pairs = {"simulated": simulated_pair(), "crude": crude_pair(), "real": real_pair()}
     folders = {name: out if name == "real" else out / name for name in pairs}
     for folder in folders.values():
         check_folder(folder, FILES)
@@ -69,7 +69,8 @@ def demo(
         results[name] = result
         if not as_json:
             say(_HEADINGS[name], style="reverse")
-            show_summary(result.summary())
+            shown = result.summary().presentation()
+            show_presentation(shown._replace(tables=shown.tables[:1]))  # the reports have the rest
             if name == "real" and settings in (Settings(), Settings(policy="adaptive")):
                 say(f"\n{_WHY_FLAT}")
             say()
@@ -78,7 +79,7 @@ def demo(
             result.save(folders[name])
     note_written(", ".join(str(folders[name]) for name in results))
     if as_json:
-        print(to_json({name: result.summary() for name, result in results.items()}))
+        print(to_json({name: result.summary() for name, result in reversed(results.items())}))  # in the released order
     else:
         say("WHAT TO TRY NEXT", style="reverse")
         say(_NEXT.format(report=out / "simulated" / "report.html"))

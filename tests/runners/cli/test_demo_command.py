@@ -40,3 +40,15 @@ def test_a_demo_writes_none_of_its_folders_while_another_is_saving(cli, tmp_path
     assert (printed.status, printed.out) == (2, "")
     assert "Another run has been saving" in printed.err
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_demo_opens_with_the_strategy_at_work_and_says_that_it_is_simulated(cli, tmp_path):
+    heading, title, verdict, *rest = cli("demo", "--out", tmp_path).out.splitlines()
+    assert heading.startswith("SIMULATED PRICES")
+    assert title.startswith("Simulated A / Simulated B")
+    assert verdict.startswith("The strategy made 1,527.1% after costs")
+    assert [line.partition(" after")[0] for line in rest if line.startswith("The strategy")] == [
+        "The strategy made 52.8%",
+        "The strategy lost 2.4%",
+    ]
+    assert {path.parent for path in tmp_path.rglob("report.html")} == {tmp_path / f for f in ("", "crude", "simulated")}
