@@ -11,7 +11,7 @@ def main() -> None:
     if not (universe := SHARED_DATA / "universe.csv").is_file():
         sys.exit(f"{universe} is absent. Set OPTIMAL_PAIRS_DATA to the folder that holds it.")
     result = study(universe, best=20, resume=False, progress=True)
-    title, verdict, (figures, intervals, _), facts, _ = result.summary().presentation()
+    title, verdict, (figures, intervals, *_), facts, _ = result.summary().presentation()
     print(f"{title}\n\n{verdict}\n")
     rows = [[*row, bounds] for row, (_, bounds) in zip(figures.rows, intervals.rows, strict=True)]
     print_table([*figures.header, intervals.header[1]], rows)
