@@ -1,6 +1,6 @@
 # `mkdocs build` writes the manual to build/site, and fails on any warning.
 site_name: optimal-pairs
-site_description: Optimal pairs trading with time-varying volatility, as a backtrader plugin
+site_description: Pairs trading and statistical arbitrage by stochastic control, as a backtrader plugin
 site_dir: build/site
 use_directory_urls: false  # so that the pages open from disk
 strict: true
@@ -11,46 +11,42 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-# index.md and examples.md are made by docs/site/pages.py. docs/site/reference.py adds the reference at the end.
+# index.md, examples.md and contributing.md are made by docs/site/pages.py. docs/site/reference.py adds the API at the end.
 nav:
   - Home: index.md
   - Start:
-      - Installing: install.md
-      - Tutorial: tutorial.md
-      - Glossary: glossary.md
+      - Installing: start/install.md
+      - Tutorial: start/tutorial.md
       - Examples: examples.md
-  - Guide:
-      - Settings: settings.md
-      - Prices: data.md
-      - Yahoo and currencies: yahoo.md
-      - Costs, capacity and long only: costs.md
-      - The report: report.md
-      - The daily routine: daily.md
-      - Trading at a broker: broker.md
-      - backtrader: backtrader.md
-      - Futures and accounts: futures.md
-      - Finding pairs: screening.md
-      - Many pairs: many-pairs.md
-      - Sweeps: sweeps.md
-      - Long runs and clusters: clusters.md
+  - Guides:
+      - Prices: guides/prices.md
+      - Backtests: guides/backtests.md
+      - Costs: guides/costs.md
+      - Futures: guides/futures.md
+      - Screening: guides/screening.md
+      - Portfolios: guides/portfolios.md
+      - Long runs: guides/long-runs.md
+      - backtrader: guides/backtrader.md
+      - Daily orders: guides/daily-orders.md
+      - Alpaca: guides/alpaca.md
   - Method:
-      - The trading policy: trading.md
-      - The adaptive policy: adaptive.md
-      - The model: model.md
-      - Estimation: estimation.md
-      - Evidence: evidence.md
-      - The netted account: portfolio.md
-  - In detail:
-      - Trading: trading-reference.md
-      - The model: model-reference.md
-      - Estimation: estimation-reference.md
-      - Brokers, orders and events: backtrader-reference.md
-      - Many pairs: many-pairs-reference.md
+      - Model and HJB equation: method/model.md
+      - Estimation: method/estimation.md
+      - From fit to order: method/trading.md
+      - Adaptive policy: method/adaptive.md
+      - Netting: method/netting.md
   - Results:
-      - The paper: paper.md
-      - Results and benchmarks: results.md
-  - Development:
-      - Architecture: architecture.md
+      - Real prices: results/real-prices.md
+      - Simulations: results/simulations.md
+      - The paper: results/paper.md
+      - Speed and accuracy: results/speed.md
+  - Reference:
+      - Settings: reference/settings.md
+      - Input files: reference/files.md
+      - Output: reference/output.md
+      - Glossary: reference/glossary.md
+      - Architecture: reference/architecture.md
+      - Contributing: contributing.md
 
 hooks:
   - docs/site/pages.py
@@ -62,6 +58,7 @@ exclude_docs: |
   __pycache__/
 watch:
   - README.md
+  - CONTRIBUTING.md
   - examples
 
 theme:

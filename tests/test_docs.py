@@ -1,43 +1,43 @@
 """Runs the manual. Python blocks, `optimal-pairs` lines of bash blocks, and TOML blocks that start with a file name."""
 
-import dataclasses
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from optimal_pairs.strategies import Settings
+from optimal_pairs import Settings
+from optimal_pairs.runners.cli.app import app
+from optimal_pairs.runners.cli.typer_internals import build_program
+from optimal_pairs.runners.sample_files import write_samples
+from optimal_pairs.strategies.settings.fields import SETTING_NAMES
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS, README = ROOT / "docs", ROOT / "README.md"
+MANUAL = sorted(DOCS.rglob("*.md"))
+PAGES = [README, ROOT / "CONTRIBUTING.md", *MANUAL]
 
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.fixture
-def prices(tmp_path, monkeypatch, simulate, with_opens):
-    """Simulated stand-ins for the files that the manual names."""
-    monkeypatch.chdir(tmp_path)
-    dates = pd.bdate_range("2012-01-02", periods=900, name="Date")
-    pairs = [simulate(900, alpha=20, theta=-0.3, seed=seed).set_axis(dates) for seed in range(3)]
-    pd.concat(pairs, axis=1).set_axis(["KO", "PEP", "XOM", "CVX", "GDX", "GLD"], axis=1).to_csv("universe.csv")
-    for name, bars in zip(["GDX", "GLD"], with_opens(pairs[2]), strict=True):
-        bars = bars[["open", "high", "low", "close"]].rename(columns=str.title)
-        bars.assign(**{"Adj Close": bars["Close"], "Volume": 1_000_000}).to_csv(f"{name}.csv")
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    write_samples(folder := tmp_path_factory.mktemp("samples"))
+    return folder
 
 
 # test_tutorial.py runs the tutorial.
-@pytest.mark.usefixtures("prices")
 @pytest.mark.parametrize("page", [page for page in PAGES if page.name != "tutorial.md"], ids=lambda page: page.name)
-def test_every_snippet_runs(page, cli):
+def test_every_snippet_runs(page, cli, samples, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(samples, "samples")
     namespace = {"__name__": "__main__"}
     for language, text in blocks(page):
         if language == "python":
@@ -60,14 +60,33 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
 
 
+def test_every_flag_that_is_named_exists():
+    flags = {
+        name: {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
+        for name, command in build_program(app).commands.items()
+    }
+    manual = "".join(page.read_text(encoding="utf-8") for page in (README, *MANUAL))
+    assert set(re.findall(r"`(--[a-z-]+)", manual)) - set().union(*flags.values()) == {"--help"}
+    lines = re.findall(r"^\$ optimal-pairs (\w+)(.*)", manual, re.MULTILINE)
+    assert lines
+    assert [line for name, line in lines if set(re.findall(r"--[a-z-]+", line)) - flags[name]] == []
+
+
+def test_every_keyword_and_key_that_is_named_is_in_the_source():
+    folders = ("common", "feeds", "estimation", "solvers", "strategies", "runners", "benchmarks")
+    source = "".join(path.read_text(encoding="utf-8") for folder in folders for path in (ROOT / folder).rglob("*.py"))
+    names = {name for page in MANUAL for name in re.findall(r"`([a-z]+_\w+)`", page.read_text(encoding="utf-8"))}
+    assert [name for name in sorted(names) if name not in source] == []
+
+
 def test_the_readme_and_the_site_list_every_page():
-    readme, site = (path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "mkdocs.yml"))
-    table = readme.partition("\n## Manual")[2]
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table or f": {page.name}" not in site] == []
+    table, site = README.read_text(encoding="utf-8").partition("\n## Manual")[2], (ROOT / "mkdocs.yml").read_text()
+    paths = [page.relative_to(DOCS).as_posix() for page in MANUAL]
+    assert [path for path in paths if f"(docs/{path})" not in table or f": {path}" not in site] == []
 
 
 def test_each_of_the_readmes_results_is_on_a_page_that_it_links_to():
-    section = PAGES[0].read_text(encoding="utf-8").partition("## What to expect")[2].partition("\n## ")[0]
+    section = README.read_text(encoding="utf-8").partition("## What to expect")[2].partition("\n## ")[0]
     rows = re.findall(r"^\| \[.*", section, re.MULTILINE)
     assert rows
     for row in rows:
@@ -76,17 +95,18 @@ def test_each_of_the_readmes_results_is_on_a_page_that_it_links_to():
         assert [figure for figure in figures if figure not in linked] == [], row
 
 
-def test_the_readme_shows_what_the_demo_prints(cli, tmp_path):
-    shown = next(text for language, text in blocks(PAGES[0]) if language == "text")
-    printed = cli("demo", "--out", tmp_path).out
-    assert [line for line in shown.splitlines() if line not in [*printed.splitlines(), "..."]] == []
-    assert {path.parent for path in tmp_path.rglob("report.html")} == {tmp_path / f for f in ("", "crude", "simulated")}
+def test_every_picture_is_shown_and_made_by_the_script():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    made = set(runpy.run_path(str(DOCS / "site" / "pictures.py"))["PICTURES"])
+    assert made == set(re.findall(r"pictures/(\w+)\.png", text)) == {path.stem for path in DOCS.rglob("*.png")}
 
 
-def test_the_settings_page_gives_every_default():
-    page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8").partition("\n## Settings")[2]
-    rows = re.findall(r"^\| `(\w+)` \| (.+?) \|(.+?)\|", page, re.MULTILINE)
-    assert [name for name, _, _ in rows] == [field.name for field in dataclasses.fields(Settings)]
+def test_the_settings_page_is_current_and_its_values_can_be_typed():
+    page = (DOCS / "reference" / "settings.md").read_text(encoding="utf-8")
+    made = runpy.run_path(str(DOCS / "site" / "settings_table.py"))["with_table"](page)
+    assert page == made, "run python docs/site/settings_table.py"
+    rows = re.findall(r"^\| `(\w+)`\S* \| (.+?) \|(.+?)\|", page, re.MULTILINE)
+    assert len(rows) == len(SETTING_NAMES)
     assert Settings(**{name: default for name, default, _ in rows}) == Settings()
     assert Settings(**{name: paper.strip() or default for name, default, paper in rows}) == Settings.paper()
 
@@ -104,13 +124,13 @@ def test_the_site_refuses_each_kind_of_mistake_and_finds_a_new_name(tmp_path):
     root = tmp_path / "source"
     shutil.copytree(ROOT / "docs", root / "docs")
     shutil.copytree(ROOT / "examples", root / "examples")
-    for file in (ROOT / "README.md", ROOT / "mkdocs.yml", *ROOT.glob("*/__init__.pyi")):
+    for file in (README, ROOT / "CONTRIBUTING.md", ROOT / "mkdocs.yml", *ROOT.glob("*/__init__.pyi")):
         copy = root / file.relative_to(ROOT)
         copy.parent.mkdir(exist_ok=True)
         shutil.copy(file, copy)
     mistakes = {
         "[link](nowhere.md)": "'nowhere.md', but the target is not found",
-        "[anchor](model.md#nowhere)": "does not contain an anchor '#nowhere'",
+        "[anchor](method/model.md#nowhere)": "does not contain an anchor '#nowhere'",
         r"$\alfa$": r"\alfa is unknown",
         "```math\n\\frac{1}{2\n```": "its braces do not match",
         "$$x^$$": "cannot typeset x^",
@@ -147,7 +167,7 @@ def test_the_site_shows_equations_and_searches_from_disk_with_no_network(tmp_pat
         page.set_default_timeout(120_000)
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(str(error)))
-        page.goto((tmp_path / "site" / "model-reference.html").as_uri())
+        page.goto((tmp_path / "site" / "method" / "model.html").as_uri())
         assert page.locator("math mfrac").first.is_visible()
         page.get_by_role("textbox", name="Search").press_sequentially("blow_up_horizon")
         page.locator(".md-search-result a[href*='solvers.html'][href$='#blow_up_horizon']").click()

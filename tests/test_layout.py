@@ -17,7 +17,7 @@ ROOMS = {path.parent for path in SOURCES}
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_every_public_name_loads_and_is_documented(folder):
     package = importlib.import_module(f"optimal_pairs.{folder}")
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
     assert package.__all__
     assert [name for name in package.__all__ if not getattr(package, name).__doc__ or name not in manual] == []
 

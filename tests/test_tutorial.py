@@ -10,7 +10,7 @@ import nbformat
 from nbclient import NotebookClient
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGE = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+PAGE = (DOCS / "start" / "tutorial.md").read_text(encoding="utf-8")
 
 
 def shown_outputs():
@@ -30,7 +30,7 @@ def words(text):
 
 def test_the_notebook_is_made_from_the_page():
     made = runpy.run_path(str(DOCS / "site" / "notebook.py"))["notebook"](PAGE)
-    assert (DOCS / "tutorial.ipynb").read_text(encoding="utf-8") == made, "run python docs/site/notebook.py"
+    assert (DOCS / "start" / "tutorial.ipynb").read_text(encoding="utf-8") == made, "run python docs/site/notebook.py"
     assert "tutorial.ipynb" not in made
 
 
@@ -38,7 +38,7 @@ def test_the_notebook_runs_and_shows_what_the_page_does(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     for folder in ("IPYTHONDIR", "JUPYTER_DATA_DIR"):  # so that the kernel is this environment's
         monkeypatch.setenv(folder, str(tmp_path / folder))
-    notebook = nbformat.read(DOCS / "tutorial.ipynb", as_version=4)
+    notebook = nbformat.read(DOCS / "start" / "tutorial.ipynb", as_version=4)
     nbformat.validate(notebook)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for cell in cells:
@@ -50,6 +50,6 @@ def test_the_notebook_runs_and_shows_what_the_page_does(tmp_path, monkeypatch):
         printed = words("".join(output.get("text") or output.data["text/plain"] for output in cell.outputs))
         assert [line for line in lines if words(line) not in printed] == [], printed
     values = [output.data for cell in cells for output in cell.outputs if output.output_type == "execute_result"]
-    assert sum("image/png" in value for value in values) == PAGE.count(".plot()") == 3
+    assert sum("image/png" in value for value in values) == PAGE.count(".plot()") == 2
     assert all("image/png" in value or "<table" in value["text/html"] for value in values)
     assert (tmp_path / "run" / "report.html").exists()

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-DOCS = Path(__file__).resolve().parents[1]
+START = Path(__file__).resolve().parents[1] / "start"
 
 # What the page says to a reader with a shell, and what the notebook says in its place.
 REWORDED = {
@@ -30,13 +30,14 @@ def as_code(language: str, text: str) -> str:
         return text.replace("# ", "%%writefile ", 1)
     # A cell shows its last value, as a table or a picture.
     text = re.sub(r"(?m)^print\((?!f\")(.*)\)\n\Z", r"\1", text)
-    return re.sub(r"\.savefig\(.*\)\n\Z", "", text)
+    return re.sub(r"\.savefig\(.*\n\Z", "", text)
 
 
 def notebook(page: str) -> str:
     for old, new in REWORDED.items():
         page = re.sub(old, new, page, flags=re.DOTALL)
     page = re.sub(r"(?ms)^```text\n.*?^```\n", "", page)  # the output, which the cells make for themselves
+    page = re.sub(r"(?m)^!\[.*\n\n", "", page)  # and the pictures
     opening, *rest = re.split(r"(?ms)^```(\w+)\n(.*?)^```\n", page)
     title, heading, section = opening.partition("\n## ")
     parts = [("markdown", title), ("code", SETUP), ("markdown", heading + section)]
@@ -48,5 +49,5 @@ def notebook(page: str) -> str:
 
 
 if __name__ == "__main__":
-    text = notebook((DOCS / "tutorial.md").read_text(encoding="utf-8"))
-    (DOCS / "tutorial.ipynb").write_text(text, encoding="utf-8", newline="\n")
+    text = notebook((START / "tutorial.md").read_text(encoding="utf-8"))
+    (START / "tutorial.ipynb").write_text(text, encoding="utf-8", newline="\n")

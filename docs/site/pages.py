@@ -1,4 +1,4 @@
-"""MkDocs hook: the README as the home page, and the example scripts as one page."""
+"""MkDocs hook: the README as the home page, CONTRIBUTING.md, and the example scripts as one page."""
 
 import re
 from pathlib import Path
@@ -9,9 +9,8 @@ from mkdocs.structure.files import File, Files
 # Links that are right in the repository, and where they lead on the site.
 MOVED = {
     r"\]\(docs/": "](",
-    r"\]\(\.\./README\.md": "](index.md",
-    r"\]\(\.\./examples/?\)": "](examples.md)",
-    r"\]\(\.\./examples/(\w+)\.py\)": r"](examples.md#\1py)",
+    r"\]\((\.\./)?\1?README\.md": r"](\1index.md",
+    r"\]\((\.\./)?\1?CONTRIBUTING\.md": r"](\1contributing.md",
 }
 
 
@@ -25,7 +24,8 @@ def examples_page(folder: Path) -> str:
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     root = Path(config.config_file_path).parent
-    files.append(File.generated(config, "index.md", content=(root / "README.md").read_text(encoding="utf-8")))
+    for page, source in {"index.md": "README.md", "contributing.md": "CONTRIBUTING.md"}.items():
+        files.append(File.generated(config, page, content=(root / source).read_text(encoding="utf-8")))
     files.append(File.generated(config, "examples.md", content=examples_page(root / "examples")))
     return files
 

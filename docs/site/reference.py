@@ -143,7 +143,7 @@ def reference_page(package: ModuleType, links: dict[str, str]) -> str:
 
 
 def on_config(config: MkDocsConfig) -> None:
-    config.nav = [*(config.nav or []), {"Reference": [{Path(path).stem: path} for path in packages(config)]}]
+    config.nav = [*(config.nav or []), {"API": [{Path(path).stem: path} for path in packages(config)]}]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
