@@ -1,4 +1,4 @@
-"""The netted account of docs/portfolio.md: on real prices, on simulated markets, and at ten times the size.
+"""The netted account of docs/results: on real prices, on simulated markets, and at ten times the size.
 
 Give any of `real`, `simulated` and `size`; by default, all three.
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/costs.md: where pairs work, long only on random walks, and the split between the two bands.
+"""The figures of docs/results: where pairs work, long only on random walks, and the split between the two bands.
 
 Give any of `groups`, `years`, `walks` and `split`; by default, all four.
 """

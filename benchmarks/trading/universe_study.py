@@ -1,4 +1,4 @@
-"""The study of docs/many-pairs.md: the best 20 pairs of each quarter, with the default settings."""
+"""The study of docs/results/real-prices.md: the best 20 pairs of each quarter, with the default settings."""
 
 import sys
 

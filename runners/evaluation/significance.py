@@ -1,4 +1,4 @@
-"""Figures that say how far to trust a backtest. docs/results.md defines them."""
+"""Figures that say how far to trust a backtest. docs/reference/output.md defines them."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""The figures by which every account here is judged. docs/results.md defines them."""
+"""The figures by which every account here is judged. docs/reference/output.md defines them."""
 
 import math
 

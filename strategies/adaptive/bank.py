@@ -1,4 +1,4 @@
-"""A bank of Kalman filters for a partly cointegrated spread, weighed by Bayes' rule; see docs/adaptive.md.
+"""A bank of Kalman filters for a partly cointegrated spread, weighed by Bayes' rule; see docs/method/adaptive.md.
 
 `learn` and `reading` are the whole filter. Their loops over the models run in two ways that agree to the last bit:
 compiled, with each index a number, or in NumPy, with one index that stands for all the models.

@@ -1,4 +1,4 @@
-"""From the net targets of many pairs and the shares held to the shares wanted. docs/portfolio.md has the equations.
+"""From the net targets of many pairs and the shares held to the shares wanted. See docs/method/netting.md.
 
 Each symbol has a no-trade band about its target. The bands of a cluster of symbols move together, by as much as it
 takes to keep the hedge: that is the least of the trading cost plus the risk of the gaps, under one common factor.

@@ -1,4 +1,4 @@
-"""From the positions of many pairs to a net target for each series. docs/portfolio.md has the equations."""
+"""From the positions of many pairs to a net target for each series. See docs/method/netting.md."""
 
 import math
 from typing import Generic, NamedTuple

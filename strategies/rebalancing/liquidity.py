@@ -1,4 +1,4 @@
-"""The half-spread and market impact of a symbol, estimated from its last 63 bars; see docs/costs.md.
+"""The half-spread and market impact of a symbol, estimated from its last 63 bars; see docs/guides/costs.md.
 
     half-spread = max(4 (sigma² / V)^(1/3), tick / (2 price))
     impact      = 0.7 sigma √(|order value| / V)
