@@ -39,23 +39,24 @@ def on(rows: NDArray[Cell], date: int) -> NDArray[Cell]:
 def instruments_on(terms: Terms, date: int, estimated_on: int) -> list[Instrument]:
     """The terms of `date`, with the spread and impact that were known on `estimated_on`."""
     rows, spreads, impacts = on(terms.row_of, date), on(terms.half_spread, estimated_on), on(terms.impact, estimated_on)
-    return [with_liquidity(_instrument(terms.instruments[rows[k]]), spreads[k], impacts[k]) for k in range(len(rows))]
+    table = terms.instruments
+    return [with_liquidity(_instrument(table[rows[k]]), spreads[k], impacts[k]) for k in range(len(rows))]
 
 
 def _instrument(row: Floats) -> Instrument:
-    fee, per_share, slippage, borrow, lot, shorts, least, futures, multiplier, margin, a_point, impact, estimates = row
+    """By index, since a compiled loop would check the length of each row that it unpacks."""
     return Instrument(
-        fee,
-        per_share,
-        slippage,
-        borrow,
-        lot,
-        shorts > 0,
-        least,
-        futures > 0,
-        multiplier,
-        margin,
-        a_point,
-        impact,
-        estimates > 0,
+        commission=row[0],
+        per_share=row[1],
+        slippage=row[2],
+        borrow=row[3],
+        lot=row[4],
+        shortable=row[5] > 0,
+        min_commission=row[6],
+        futures=row[7] > 0,
+        multiplier=row[8],
+        margin=row[9],
+        margin_a_point=row[10],
+        impact=row[11],
+        estimates_spread=row[12] > 0,
     )

@@ -66,15 +66,18 @@ def in_window(risks: Risks, window: int) -> Risks:
 
 
 def _decide(signals: _Signals, now: Decision, positions: Positions) -> None:
-    free = np.logical_and(now.tradable, np.logical_not(now.stopped))
-    held = at_stake(np.asarray(positions.held), np.asarray(positions.wanted))
+    tradable, stopped, ordered = now.tradable, now.stopped, positions.wanted
+    free = np.empty(len(tradable), np.bool_)
+    for symbol in range(len(free)):
+        free[symbol] = tradable[symbol] and not stopped[symbol]
+    held = at_stake(np.asarray(positions.held), np.asarray(ordered))
     prices: Floats = np.asarray(now.prices)
     account = NetPositions(held, prices, free, instruments_on(signals.terms, now.date, now.date))
     risks = in_window(signals.by_window, signals.windows[now.bar])
     wanted = rebalance_net(on_bar(signals.by_bar, now.bar), risks, signals.limits, now.capital, account)
     for symbol in range(len(wanted)):
         if free[symbol]:
-            positions.wanted[symbol] = wanted[symbol]
+            ordered[symbol] = wanted[symbol]
 
 
 def _keep_net_books(run: LedgerRun, signals: _Signals) -> None:

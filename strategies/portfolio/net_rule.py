@@ -2,7 +2,8 @@
 
 Each symbol has a no-trade band about its target. The bands of a cluster of symbols move together, by as much as it
 takes to keep the hedge: that is the least of the trading cost plus the risk of the gaps, under one common factor.
-The loops are plain, so that Numba can compile them.
+The loops are plain, so that Numba can compile them. What they call for each symbol takes numbers, and no array, whose
+references it would count.
 """
 
 import math
@@ -98,55 +99,96 @@ class _Problem(NamedTuple):
     highest: Floats
     wanted: Floats  # shares
     unsettled: Flags
+    over_limit: Flags  # whether the holding is
+    continuous: bool  # whether there are neither lots nor minimum commissions
 
 
 def rebalance_net(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, now: NetPositions) -> Floats:
     """The shares or contracts to hold of each symbol."""
     if equity <= 0:
-        return np.where(now.free, 0.0, now.held)
+        return _closed(now.held, now.free)
     problem = _problem(signal, risks, limits, equity, now)
     while problem.unsettled.any():
         if limits.long_only:
             _into_budget(problem, signal.benchmark.sum())
         else:
             _into_bands(problem, 0.0)
+        if problem.continuous:
+            break
         if not _hold_back_smallest(problem):
             _settle_coarsest(problem)
     if not limits.long_only:
         return _under_cap(problem)
-    cash = equity - problem.capital * (now.held * problem.unit).sum()
+    cash = equity - problem.capital * _invested(problem)
     cut_to_cash(problem.wanted, now.held, now.prices, now.free, now.instruments, cash)
     return problem.wanted
 
 
+def _closed(held: Floats, free: Flags) -> Floats:
+    shares = held.copy()
+    for symbol in range(len(held)):
+        if free[symbol]:
+            shares[symbol] = 0.0
+    return shares
+
+
 def _problem(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, now: NetPositions) -> _Problem:
-    count = len(now.held)
-    target = signal.benchmark + signal.target
-    lowest, highest = signal.benchmark - limits.max_weight, signal.benchmark + limits.max_weight
-    wanted = now.held.copy()
-    values, impact = np.empty(count), np.zeros(count)
-    unsettled = np.zeros(count, np.bool_)
+    (held, prices, free, instruments), (tilts, bands, benchmark) = now, signal
+    count = len(held)
+    target, lowest, highest, unit = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    impact = np.zeros(count)
+    wanted = held.copy()
+    unsettled, over_limit = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    continuous = True
     costs = 0.0
     for symbol in range(count):
-        price, instrument, band = now.prices[symbol], now.instruments[symbol], signal.band[symbol]
-        values[symbol] = price * instrument.multiplier
+        price, instrument, band = prices[symbol], instruments[symbol], bands[symbol]
+        unit[symbol] = value = price * instrument.multiplier
+        target[symbol] = benchmark[symbol] + tilts[symbol]
+        lowest[symbol] = benchmark[symbol] - limits.max_weight
+        highest[symbol] = benchmark[symbol] + limits.max_weight
         if limits.long_only or not instrument.shortable:
             lowest[symbol] = max(lowest[symbol], 0.0)
-        if not now.free[symbol]:
+        if not free[symbol]:
             continue
+        continuous = continuous and instrument.lot == 0 and instrument.min_commission == 0
         unsettled[symbol] = target[symbol] != 0 or band > 0
         if not unsettled[symbol]:  # no pair wants it, so it is closed, and hedges nothing
-            wanted[symbol] = _unwound(now.held[symbol], price, instrument, limits)
+            wanted[symbol] = _unwound(held[symbol], price, instrument, limits)
         elif instrument.impact and 0 < band < math.inf:
-            width = max(band / limits.band_share, signal.benchmark[symbol])  # buy and hold is in no hurry either
-            impact[symbol] = pacing(
-                instrument.impact * math.sqrt(equity), width, cost_a_share(price, instrument) / price
-            )
-        costs += _likely_cost(now.held[symbol], target[symbol] * equity / values[symbol], price, instrument, limits)
+            width = max(band / limits.band_share, benchmark[symbol])  # buy and hold is in no hurry either
+            cost = cost_a_share(price, instrument) / price
+            impact[symbol] = pacing(instrument.impact * math.sqrt(equity), width, cost)
+        costs += _likely_cost(held[symbol], target[symbol] * equity / value, price, instrument, limits)
     # The limits must still hold once the costliest likely trades have been paid for.
     capital = max(equity - costs, equity / 2)
-    unit = values / capital
-    return _Problem(risks, limits, now, capital, unit, target, signal.band, impact, lowest, highest, wanted, unsettled)
+    for symbol in range(count):
+        unit[symbol] /= capital
+        over_limit[symbol] = not lowest[symbol] <= held[symbol] * unit[symbol] <= highest[symbol]
+    return _Problem(
+        risks,
+        limits,
+        now,
+        capital,
+        unit,
+        target,
+        bands,
+        impact,
+        lowest,
+        highest,
+        wanted,
+        unsettled,
+        over_limit,
+        continuous,
+    )
+
+
+def _invested(problem: _Problem) -> float:
+    held, unit = problem.now.held, problem.unit
+    total = 0.0
+    for symbol in range(len(held)):
+        total += held[symbol] * unit[symbol]
+    return total
 
 
 def _likely_cost(held: float, target: float, price: float, instrument: Instrument, limits: NetLimits) -> float:
@@ -185,7 +227,7 @@ def at_stake(held: Floats, ordered: Floats) -> Floats:
 
 def _into_budget(problem: _Problem, benchmark: float) -> None:
     """`_into_bands`, with the least premium, up or down, at which the weights add up to the benchmark's."""
-    invested = (problem.now.held * problem.unit).sum()
+    invested = _invested(problem)
     most = benchmark - _RESERVE * max(benchmark - invested - _IDLE, 0.0)
     total, slope = _into_bands(problem, 0.0)
     # Back to the middle, or idle cash would bring a tiny order whenever prices fell.
@@ -213,27 +255,34 @@ def _into_bands(problem: _Problem, premium: float) -> tuple[float, float]:
     Newton's method, kept inside a bracket, ends in a few rounds. `premium` is added to every symbol's expected return,
     over risk aversion. Returns the total weight, and how it grows with that.
     """
-    risks, held, unit, wanted = problem.risks, problem.now.held, problem.unit, problem.wanted
-    count, clusters = len(wanted), risks.cluster.max() + 1
+    (commons, owns, cluster_of), held, unit, wanted = problem.risks, problem.now.held, problem.unit, problem.wanted
+    targets, bands, impacts = problem.target, problem.band, problem.impact
+    lowest, highest, unsettled = problem.lowest, problem.highest, problem.unsettled
+    clusters = cluster_of.max() + 1
     error = np.zeros(clusters)
     low, high = np.full(clusters, -math.inf), np.full(clusters, math.inf)
+    miss, slope, leaning = np.empty(clusters), np.empty(clusters), np.empty(clusters)
     total = growth = 0.0
     for _ in range(_MOST_ROUNDS):
-        miss, slope, leaning = -error, np.ones(clusters), np.zeros(clusters)
+        for cluster in range(clusters):
+            miss[cluster], slope[cluster], leaning[cluster] = -error[cluster], 1.0, 0.0
         total = growth = 0.0
-        for symbol in range(count):
-            cluster, common, target = risks.cluster[symbol], risks.common[symbol], problem.target[symbol]
-            if problem.unsettled[symbol]:
+        for symbol in range(len(wanted)):
+            cluster, common, target = cluster_of[symbol], commons[symbol], targets[symbol]
+            if unsettled[symbol]:
                 now = held[symbol] * unit[symbol]
-                lean = common / risks.own[symbol]
-                centre = target - lean * error[cluster] + premium / risks.own[symbol]
-                weight, response = _toward(now, centre, problem.band[symbol], problem.impact[symbol])
-                if not problem.lowest[symbol] < weight < problem.highest[symbol]:
-                    weight, response = _clipped(weight, problem.lowest[symbol], problem.highest[symbol]), 0.0
+                lean = common / owns[symbol]
+                centre = target - lean * error[cluster]
+                if premium:
+                    centre += premium / owns[symbol]
+                weight, response = _toward(now, centre, bands[symbol], impacts[symbol])
+                if not lowest[symbol] < weight < highest[symbol]:
+                    weight, response = _clipped(weight, lowest[symbol], highest[symbol]), 0.0
                 wanted[symbol] = held[symbol] if weight == now else weight / unit[symbol]
-                slope[cluster] += response * common * lean
-                leaning[cluster] += response * lean
-                growth += response / risks.own[symbol]
+                if response:
+                    slope[cluster] += response * common * lean
+                    leaning[cluster] += response * lean
+                    growth += response / owns[symbol]
             miss[cluster] += common * (wanted[symbol] * unit[symbol] - target)
             total += wanted[symbol] * unit[symbol]
         solved = True
@@ -241,7 +290,10 @@ def _into_bands(problem: _Problem, premium: float) -> tuple[float, float]:
             growth -= leaning[cluster] ** 2 / slope[cluster]
             if abs(miss[cluster]) > _SOLVED * slope[cluster]:
                 solved = False
-                (high if miss[cluster] < 0 else low)[cluster] = error[cluster]
+                if miss[cluster] < 0:
+                    high[cluster] = error[cluster]
+                else:
+                    low[cluster] = error[cluster]
                 guess = error[cluster] + miss[cluster] / slope[cluster]
                 error[cluster] = guess if low[cluster] < guess < high[cluster] else (low[cluster] + high[cluster]) / 2
         if solved:
@@ -269,60 +321,65 @@ def _hold_back_smallest(problem: _Problem) -> bool:
 
     The others then hedge what is really held. They go a few at a time, since that may make the rest worth sending.
     """
-    worth = np.ones(len(problem.wanted))
+    (held, prices, _, instruments), wanted = problem.now, problem.wanted
+    unsettled, over_limit = problem.unsettled, problem.over_limit
+    worth = np.empty(len(wanted))
+    least = 1.0
     for symbol in range(len(worth)):
-        if problem.unsettled[symbol] and not _is_over_the_limit(problem, symbol):
-            worth[symbol] = _worth_of_order(problem, symbol, problem.wanted[symbol])
-    least = worth.min()
+        worth[symbol] = 1.0
+        if unsettled[symbol] and not over_limit[symbol]:
+            worth[symbol] = _worth(wanted[symbol], held[symbol], prices[symbol], instruments[symbol], problem.limits)
+            least = min(least, worth[symbol])
     if least >= 1:
         return False
     for symbol in range(len(worth)):
         if worth[symbol] <= least + (1 - least) / 8:
-            problem.wanted[symbol] = problem.now.held[symbol]
-            problem.unsettled[symbol] = False
+            wanted[symbol] = held[symbol]
+            unsettled[symbol] = False
     return True
 
 
 def _settle_coarsest(problem: _Problem) -> None:
     """Round the symbols of each cluster whose lots are worth the most. The rest then hedge what is really held."""
-    now, wanted, unsettled, cluster = problem.now, problem.wanted, problem.unsettled, problem.risks.cluster
+    (held, prices, _, instruments), wanted, unit = problem.now, problem.wanted, problem.unit
+    unsettled, over_limit, cluster = problem.unsettled, problem.over_limit, problem.risks.cluster
     coarsest = np.zeros(len(wanted))
     for symbol in range(len(wanted)):
         if unsettled[symbol]:
-            coarsest[cluster[symbol]] = max(coarsest[cluster[symbol]], _weight_of_a_lot(problem, symbol))
+            coarsest[cluster[symbol]] = max(coarsest[cluster[symbol]], instruments[symbol].lot * unit[symbol])
     for symbol in range(len(wanted)):
-        if unsettled[symbol] and _weight_of_a_lot(problem, symbol) * _LOTS_ALIKE >= coarsest[cluster[symbol]]:
-            if _is_over_the_limit(problem, symbol):  # this order is sent, so make it worth its fee
-                held = now.held[symbol]
-                least = least_order(now.prices[symbol], now.instruments[symbol]) * (1 + 1e-9)
-                most = max(abs(held) - least, 0.0)
-                if abs(wanted[symbol]) < abs(held) and (wanted[symbol] * held > 0 or now.instruments[symbol].shortable):
-                    wanted[symbol] = _clipped(wanted[symbol], -most, most)
-            wanted[symbol] = _as_ordered(problem, symbol, wanted[symbol])
+        shares, price, instrument = wanted[symbol], prices[symbol], instruments[symbol]
+        if unsettled[symbol] and instrument.lot * unit[symbol] * _LOTS_ALIKE >= coarsest[cluster[symbol]]:
+            if over_limit[symbol]:
+                shares = _cut_enough(shares, held[symbol], price, instrument)
+            wanted[symbol] = _as_ordered(shares, held[symbol], price, instrument, problem.limits)
             unsettled[symbol] = False
 
 
 def _under_cap(problem: _Problem) -> Floats:
     """Shrink all that can be traded alike. Orders too small to send leave the rest to be cut further."""
-    smaller = problem.wanted.copy()
-    scale = _room(problem, smaller)
-    while _room(problem, smaller) < 1 - 1e-12:
+    (held, prices, free, instruments), wanted = problem.now, problem.wanted
+    smaller = wanted.copy()
+    scale = room = _room(problem, smaller)
+    while room < 1 - 1e-12:
         for symbol in range(len(smaller)):
-            if problem.now.free[symbol]:
-                smaller[symbol] = _as_ordered(problem, symbol, scale * problem.wanted[symbol])
+            if free[symbol]:
+                shares = scale * wanted[symbol]
+                smaller[symbol] = _as_ordered(shares, held[symbol], prices[symbol], instruments[symbol], problem.limits)
         scale = max(scale - _FURTHER_CUT, 0.0)
+        room = _room(problem, smaller)
     return smaller
 
 
 def _room(problem: _Problem, shares: Floats) -> float:
     """By what factor the tradable positions may grow, under the leverage limit and the initial margin."""
-    now = problem.now
+    (_, prices, free, instruments), unit = problem.now, problem.unit
     gross = margin = 0.0
     gross_left, margin_left = problem.limits.max_leverage, problem.capital
     for symbol in range(len(shares)):
-        weight = abs(shares[symbol]) * problem.unit[symbol]
-        posted = initial_margin(shares[symbol], now.prices[symbol], now.instruments[symbol])
-        if now.free[symbol]:
+        weight = abs(shares[symbol]) * unit[symbol]
+        posted = initial_margin(shares[symbol], prices[symbol], instruments[symbol])
+        if free[symbol]:
             gross += weight
             margin += posted
         else:
@@ -332,28 +389,26 @@ def _room(problem: _Problem, shares: Floats) -> float:
     return min(by_gross, max(margin_left, 0.0) / margin) if margin else by_gross
 
 
-def _weight_of_a_lot(problem: _Problem, symbol: int) -> float:
-    return problem.now.instruments[symbol].lot * problem.unit[symbol]
+def _cut_enough(shares: float, held: float, price: float, instrument: Instrument) -> float:
+    """A cut to within the limits is sent in any case, so make it worth its fee."""
+    most = max(abs(held) - least_order(price, instrument) * (1 + 1e-9), 0.0)
+    if abs(shares) < abs(held) and (shares * held > 0 or instrument.shortable):
+        return _clipped(shares, -most, most)
+    return shares
 
 
-def _is_over_the_limit(problem: _Problem, symbol: int) -> bool:
-    return not problem.lowest[symbol] <= problem.now.held[symbol] * problem.unit[symbol] <= problem.highest[symbol]
-
-
-def _as_ordered(problem: _Problem, symbol: int, shares: float) -> float:
+def _as_ordered(shares: float, held: float, price: float, instrument: Instrument, limits: NetLimits) -> float:
     """In whole lots, or the shares held if the order is not worth its fee."""
-    held, lot = problem.now.held[symbol], problem.now.instruments[symbol].lot
     if shares == held:
         return held
     # Rounding down keeps a cap, but would leave a long-only account partly in cash.
-    lots = nearest_lots(shares, lot) if problem.limits.long_only else in_lots(shares, lot)
-    return lots if _worth_of_order(problem, symbol, lots) >= 1 else held
+    lots = nearest_lots(shares, instrument.lot) if limits.long_only else in_lots(shares, instrument.lot)
+    return lots if _worth(lots, held, price, instrument, limits) >= 1 else held
 
 
-def _worth_of_order(problem: _Problem, symbol: int, shares: float) -> float:
-    """Its size over the least that is worth the minimum commission, up to 1. One that closes a position always is."""
-    held, instrument = problem.now.held[symbol], problem.now.instruments[symbol]
+def _worth(shares: float, held: float, price: float, instrument: Instrument, limits: NetLimits) -> float:
+    """An order's size over the least that is worth the minimum commission, up to 1. One that closes always is."""
     closes = shares == 0 or (held < 0 < shares and not instrument.shortable)
-    if instrument.min_commission == 0 or shares == held or closes or (held == 0 and problem.limits.opens_small):
+    if instrument.min_commission == 0 or shares == held or closes or (held == 0 and limits.opens_small):
         return 1.0
-    return min(abs(shares - held) / least_order(problem.now.prices[symbol], instrument), 1.0)
+    return min(abs(shares - held) / least_order(price, instrument), 1.0)
