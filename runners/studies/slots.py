@@ -116,7 +116,7 @@ class EqualHolding(NamedTuple):
             interest = idle * (in_cash[start : stop + 1] / in_cash[start] - 1)
             values[start : stop + 1] = values[start] + gains.sum(axis=(1, 2)) + interest
         costs = np.zeros((bars, len(COST_KINDS)))
-        return Account(market.dates, settings.cash, values, held, held * closes, traded, costs)
+        return Account(market.dates, settings.cash, values, held, closes, traded, costs)
 
 
 def in_slots(

@@ -40,7 +40,7 @@ class Account:
     starting_value: float
     values: Floats
     shares: Floats  # (bars, holdings, legs), as in `Market`
-    positions: Floats  # the market value of `shares`, multipliers included
+    share_values: Floats  # the market value of one of each, multipliers included. A market's accounts share it.
     traded: Floats  # money that changed hands
     costs: Floats  # (bars, COST_KINDS)
     closeouts: tuple[pd.Timestamp, ...] = ()  # the bars on which equity fell below the maintenance margin
@@ -52,6 +52,13 @@ class Account:
         # A pickle from an earlier release has fewer kinds of cost.
         costs = np.pad(state["costs"], [(0, 0), (0, len(COST_KINDS) - state["costs"].shape[1])])
         vars(self).update(state, costs=costs)
+        if (positions := vars(self).pop("positions", None)) is not None:  # it kept these, and not `share_values`
+            vars(self)["share_values"] = positions / np.where(self.shares == 0, 1.0, self.shares)
+
+    @property
+    def positions(self) -> Floats:
+        """The market value of `shares`."""
+        return self.shares * self.share_values
 
     @property
     def ruined_on(self) -> pd.Timestamp | None:
@@ -61,8 +68,10 @@ class Account:
     @property
     def weights(self) -> Floats:
         """Positions over equity; 0 once there is no equity."""
-        equity = self.values[:, None, None]
-        return np.divide(self.positions, equity, out=np.zeros_like(self.positions), where=equity > 0)
+        weights = self.positions
+        weights /= np.where(self.values > 0, self.values, np.inf)[:, None, None]
+        weights[self.values <= 0] = 0.0
+        return weights
 
     @property
     def turnover(self) -> Floats:
@@ -105,8 +114,6 @@ def moves_of(levels: Floats) -> Floats:
 def buy_and_hold(dates: pd.DatetimeIndex, closes: Floats, cash: float, weights: ArrayLike = (0.5, 0.5)) -> Account:
     """Buy at the first of `closes`, of shape (bars, 2), free of cost, and never trade again."""
     shares = np.broadcast_to(cash * np.asarray(weights) / closes[0], closes.shape)[:, None]
-    positions = shares * closes[:, None]
+    values = (shares[:, 0] * closes).sum(axis=1)
     bars = len(dates)
-    return Account(
-        dates, cash, positions.sum(axis=(1, 2)), shares, positions, np.zeros(bars), np.zeros((bars, len(COST_KINDS)))
-    )
+    return Account(dates, cash, values, shares, closes[:, None], np.zeros(bars), np.zeros((bars, len(COST_KINDS))))

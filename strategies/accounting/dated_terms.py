@@ -28,8 +28,11 @@ class Terms(NamedTuple):
 
     @property
     def futures(self) -> Flags:
-        """In the shape of `row_of`."""
-        return self.instruments[self.row_of, Instrument._fields.index("futures")] > 0
+        return self.field("futures") > 0
+
+    def field(self, name: str) -> Floats:
+        """One of `by_date`."""
+        return self.instruments[self.row_of, Instrument._fields.index(name)]
 
 
 def on(rows: NDArray[Cell], date: int) -> NDArray[Cell]:

@@ -200,10 +200,11 @@ def run_ledger(
     inputs = for_loop(tape, as_lists), for_loop(terms, as_lists)
     loop(LedgerRun(*inputs, AccountTerms.of(settings), same_close, positions, books), signals)
 
-    worth = tape.closes * terms.by_date.multiplier
+    multipliers = terms.field("multiplier")
+    worth = tape.closes if np.all(multipliers == 1) else tape.closes * multipliers
     gains = -books.by_symbol[:, BOUGHT]
     np.add.at(gains, tape.symbols[-1], worth[-1] * positions.held)
-    values = books.shares * worth[tape.is_bar]
+    share_values = worth if tape.is_bar.all() else worth[tape.is_bar]
     totals = books.entries[:-1].sum(axis=1)
     shape = (len(dates), *market.closes.shape[1:])
     return Account(
@@ -211,20 +212,24 @@ def run_ledger(
         starting_value=settings.cash,
         values=books.values,
         shares=books.shares.reshape(shape),
-        positions=values.reshape(shape),
+        share_values=share_values.reshape(shape),
         traded=totals[:, TRADED],
         costs=totals[:, : len(COST_KINDS)],
         closeouts=tuple(dates[books.closed_out]),
         gains=gains + 0.0,
         paid=books.paid[:-1].reshape(shape),
-        attribution=_attribution(books, tape, values),
+        attribution=_attribution(books, tape, share_values),
     )
 
 
-def _attribution(books: LedgerBooks, tape: Tape, values: Floats) -> Attribution:
+def _attribution(books: LedgerBooks, tape: Tape, share_values: Floats) -> Attribution:
     entries = books.entries[:-1]
     groups = tape.groups[tape.symbols if len(tape.symbols) == 1 else tape.symbols[tape.is_bar]]
-    held = np.column_stack([np.einsum("bp,bp->b", values, groups == group) for group in range(entries.shape[1])])
+    if (count := entries.shape[1]) == 1:
+        held = np.einsum("bp,bp->b", books.shares, share_values)[:, None]
+    else:
+        values = books.shares * share_values
+        held = np.column_stack([np.einsum("bp,bp->b", values, groups == group) for group in range(count)])
     costs = entries[..., : len(COST_KINDS)].copy()
     costs[..., [LOAN_INTEREST, CASH_INTEREST]] = 0.0
     return Attribution(

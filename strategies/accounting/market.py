@@ -2,7 +2,9 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -23,6 +25,8 @@ from .account import moves_of, total_return_prices
 from .dated_terms import Cell, Terms, instruments_on
 
 NO_LONG_FUTURES = "long_only holds shares that are paid for in full, and no futures. Drop it, or leave the futures out."
+
+_SYMBOLS_AT_ONCE = 32  # so that what an estimate of liquidity works on stays small
 
 
 @dataclass(frozen=True)
@@ -231,19 +235,33 @@ class Market:
 
     def _needs_volume(self, terms: Terms, settings: Settings) -> Flags:
         has_impact = settings.slippage_model == "liquidity" and settings.impact > 0
-        return ((np.asarray(terms.by_date.estimates_spread) > 0) | has_impact) & (self.symbols >= 0)
+        return ((terms.field("estimates_spread") > 0) | has_impact) & (self.symbols >= 0)
 
     def _with_estimates(self, terms: Terms, settings: Settings) -> Terms:
         if settings.slippage_model == "flat" or not (needed := self._needs_volume(terms, settings)).any():
             return terms
         if self.liquidity is None:
             raise no_volume(self._names_where(needed))
-        volatility, turnover, price = map(self.of_positions, self.liquidity)
-        dollars = turnover * terms.by_date.multiplier
-        spreads, impacts = half_spread(volatility, dollars, price), impact_factor(volatility, dollars, settings.impact)
-        unknown = np.isnan(impacts)
-        spreads[unknown] = impacts[unknown] = 0.0
-        return terms._replace(half_spread=spreads, impact=impacts, estimated=~(unknown & needed))
+        multipliers = terms.field("multiplier")
+        key = settings.impact, multipliers.tobytes()
+        if (known := self._estimates.get(key)) is None:
+            volatility, turnover, price = map(self.of_positions, self.liquidity)
+            dollars = turnover * multipliers
+            impacts = np.ascontiguousarray(impact_factor(volatility, dollars, settings.impact))
+            spreads = np.ascontiguousarray(half_spread(volatility, dollars, price))
+            unknown = np.isnan(impacts)
+            spreads[unknown] = impacts[unknown] = 0.0
+            self._estimates.clear()
+            known = self._estimates[key] = spreads, impacts, unknown
+        return terms._replace(half_spread=known[0], impact=known[1], estimated=~(known[2] & needed))
+
+    @cached_property
+    def _estimates(self) -> dict[tuple[float, bytes], tuple[Floats, Floats, Flags]]:
+        """The latest half-spreads and impacts, and where they are unknown. A summary asks for them dozens of times."""
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_estimates"}
 
     def _names_where(self, positions: Flags) -> list[str]:
         symbols, where = np.broadcast_arrays(self.symbols, positions)
@@ -276,18 +294,27 @@ class Market:
             has_none = has_none & ~self.stopped.repeat(self.closes.shape[2], axis=1)
         if lacking := self._names_where(self._needs_volume(terms, settings) & has_none):
             raise no_volume(lacking)
-        estimated = self._names_where((np.asarray(terms.by_date.estimates_spread) > 0) & (self.symbols >= 0))
+        estimated = self._names_where((terms.field("estimates_spread") > 0) & (self.symbols >= 0))
         if foreign := [name for name in self.foreign if name in estimated]:
             raise not_in_dollars(foreign)
 
 
-def liquidity_of(prices: PricePair | PriceTable, train: int, dates: slice | Flags) -> Liquidity | None:
+def liquidity_of(prices: PricePair | PriceTable, train: int, dates: slice | Flags, cores: int = 1) -> Liquidity | None:
     """On these dates, from them and all earlier ones."""
     if prices.volumes is None:
         return None
     quotes = prices.closes if prices.quotes is None else prices.quotes
     closes, as_traded, volumes = (frame.to_numpy(float) for frame in (prices.closes, quotes, prices.volumes))
-    return Liquidity.of(closes, as_traded, volumes, bars_a_day(prices.closes.index[: train or None])).on(dates)
+    per_day = bars_a_day(prices.closes.index[: train or None])
+    estimates = np.empty((len(Liquidity._fields), len(prices.closes.index[dates]), closes.shape[1]))
+
+    def estimate(first: int) -> None:
+        some = np.s_[..., first : first + _SYMBOLS_AT_ONCE]
+        estimates[some] = Liquidity.of(closes[some], as_traded[some], volumes[some], per_day).on(dates)
+
+    with ThreadPoolExecutor(cores) as pool:
+        list((map if cores == 1 else pool.map)(estimate, range(0, closes.shape[1], _SYMBOLS_AT_ONCE)))
+    return Liquidity._make(estimates)
 
 
 def _years_since(dates: pd.DatetimeIndex) -> Floats:

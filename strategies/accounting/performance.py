@@ -76,7 +76,8 @@ def _longest_run(flags: Flags) -> int:
 def exposure(account: Account) -> dict[str, float]:
     """Gross leverage is long plus short over equity, and net is long less short."""
     weights = account.weights
-    gross, net = np.abs(weights).sum(axis=(1, 2)), weights.sum(axis=(1, 2))
+    net = weights.sum(axis=(1, 2))
+    gross = np.abs(weights, out=weights).sum(axis=(1, 2))
     return {
         "time_invested": float(np.mean(gross > 0)),
         "mean_gross_leverage": float(gross.mean()),

@@ -26,18 +26,19 @@ def round_trips(account: Account, names: Sequence[str], symbols: Ints | None = N
     holding, entry = np.nonzero((sides != 0) & (sides != before))
     last = np.nonzero((sides != 0) & (sides != np.pad(sides[:, 1:], [(0, 0), (0, 1)])))[1]
 
-    profits = (np.diff(account.positions, axis=0, prepend=0.0) - account.paid).sum(axis=2).T.ravel()
+    positions = account.positions
+    profits = (np.diff(positions, axis=0, prepend=0.0) - account.paid).sum(axis=2).T.ravel()
     starts = holding * bars + entry
     # On a bar that turns a position, the new trade has its share of what was paid, and the old one the rest.
     shares, earlier = np.abs(account.shares[entry, holding]), np.abs(account.shares[np.maximum(entry - 1, 0), holding])
     part = np.divide(shares, shares + earlier, out=np.zeros(shares.shape), where=shares > 0)
-    opening = (account.positions[entry, holding] - part * account.paid[entry, holding]).sum(axis=1)
+    opening = (positions[entry, holding] - part * account.paid[entry, holding]).sum(axis=1)
     closing = np.where(before[holding, entry] != 0, profits[starts] - opening, 0.0)
     pnl = (np.add.reduceat(profits, starts) if len(starts) else closing) - closing + np.roll(closing, -1)
 
     cells = np.arange(holdings * legs).reshape(1, holdings, legs) if symbols is None else symbols
     traded = np.broadcast_to(cells, account.shares.shape)[entry, holding]
-    gross = np.abs(account.positions).sum(axis=2).T.ravel()
+    gross = np.abs(positions).sum(axis=2).T.ravel()
     is_open = last == bars - 1
     exits = np.minimum(last + 1, bars - 1)
     table = pd.DataFrame(
@@ -94,9 +95,8 @@ def with_payments(
         unexplained = made - (positions - held - paid).sum(axis=1)
         paid -= unexplained[:, None] * _parts(np.abs(held) + np.abs(positions))
     shape = (len(paid), 1, 2) if len(names) == 2 else (len(paid), -1, 1)
-    return dataclasses.replace(
-        account, shares=account.shares.reshape(shape), positions=positions.reshape(shape), paid=paid.reshape(shape)
-    )
+    shares, share_values = account.shares.reshape(shape), account.share_values.reshape(shape)
+    return dataclasses.replace(account, shares=shares, share_values=share_values, paid=paid.reshape(shape))
 
 
 def _earlier(by_bar: Floats) -> Floats:

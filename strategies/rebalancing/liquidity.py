@@ -42,9 +42,10 @@ class Liquidity(NamedTuple):
         order = np.argsort(~priced, axis=0, kind="stable")
         own_closes, own_quotes, own_volumes = (np.take_along_axis(each, order, 0) for each in (closes, quotes, volumes))
         returns = pd.DataFrame(np.log(own_closes)).diff().rolling(BARS, min_periods=FEWEST_BARS)
-        traded = pd.DataFrame(own_quotes * own_volumes).rolling(BARS, min_periods=FEWEST_BARS)
-        turnover = traded.median()
-        if (turnover == 0).any(axis=None):
+        values = pd.DataFrame(own_quotes * own_volumes)
+        turnover = values.rolling(BARS, min_periods=FEWEST_BARS).median()
+        if (thin := (turnover == 0).any()).any():
+            traded = values.loc[:, thin].rolling(BARS, min_periods=FEWEST_BARS)
             turnover = turnover.where(turnover != 0, traded.mean().where(traded.max() > 0))
         estimates = returns.std().to_numpy() * math.sqrt(per_day), turnover.ffill().to_numpy() * per_day, own_quotes
         latest = priced.cumsum(axis=0) - 1

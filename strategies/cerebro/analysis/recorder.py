@@ -150,7 +150,7 @@ class Recorder(bt.Analyzer):
             source.starting_value,
             values[:, 0] / self.money,
             shares[:, None],
-            (shares * marks * multipliers / self.money[:, None])[:, None],
+            (marks * multipliers / self.money[:, None])[:, None],
             traded / self.money,
             costs,
             tuple(pd.Timestamp(event.date) for event in self.events if event.kind == "closed_out"),

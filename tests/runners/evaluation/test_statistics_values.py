@@ -26,7 +26,8 @@ def account(values, positions=(0, 0), traded=0.0):
     bars = len(values)
     held = np.broadcast_to(positions, (bars, 2))[:, None].astype(float)
     costs = np.zeros((bars, len(COST_KINDS)))
-    return Account(CLOSES.index[:bars], 100.0, np.array(values, float), held, held, np.full(bars, traded), costs)
+    at_one = np.ones(held.shape)
+    return Account(CLOSES.index[:bars], 100.0, np.array(values, float), held, at_one, np.full(bars, traded), costs)
 
 
 @pytest.mark.parametrize("values", [[99, 90, 120, 102, 111], [99, 80, 95]])
