@@ -56,7 +56,7 @@ def is_in_bulk() -> bool:
 class CompiledLoop(Generic[Arguments, Outcome]):
     """`loop` and the functions that it calls, compiled at the first call. Later calls should have the same types.
 
-    `options` are Numba's, such as `nogil`. Loops that share a function must have the same.
+    `options` are Numba's. Loops that share a function must have the same. Other threads run while a loop does.
     """
 
     def __init__(self, loop: Callable[Arguments, Outcome], **options: Any) -> None:
@@ -71,6 +71,16 @@ class CompiledLoop(Generic[Arguments, Outcome]):
                 self._compiled = self._compiled or self._build(arguments)
         return self._compiled(*arguments, **keywords)
 
+    @property
+    def must_compile(self) -> bool:
+        """Whether the first call is likely to wait for the compiler, as it does once after each install."""
+        if self._compiled is not None or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+            return False
+        try:
+            return not any(_builds_folder().glob(f"{self._loop.__name__}-*.zip"))
+        except OSError:
+            return True
+
     def _build(self, arguments: tuple[object, ...]) -> Callable[Arguments, Outcome]:
         import numba
         from numba.extending import register_jitable
@@ -83,7 +93,7 @@ class CompiledLoop(Generic[Arguments, Outcome]):
         # Whatever ails the cache costs a compile. A fault in the loop itself is raised again by that.
         with suppress(Exception):
             return self._through_cache(tuple(map(numba.typeof, arguments)))
-        return numba.njit(**self._options)(self._loop)
+        return numba.njit(nogil=True, **self._options)(self._loop)
 
     def _through_cache(self, signature: tuple[object, ...]) -> "Dispatcher":
         import numba
@@ -95,7 +105,7 @@ class CompiledLoop(Generic[Arguments, Outcome]):
         with TemporaryDirectory(dir=archive.parent) as scratch:
             _unpack(archive, scratch)
             with _caching_in(scratch):
-                dispatcher = numba.njit(cache=True, **self._options)(self._loop)
+                dispatcher = numba.njit(cache=True, nogil=True, **self._options)(self._loop)
             if not Path(dispatcher.stats.cache_path).is_relative_to(scratch):
                 raise OSError("Numba would write its build elsewhere.")
             dispatcher.compile(signature)

@@ -96,7 +96,7 @@ class ManyPairs:
 
 
 # Sums may be taken in any order, which lets them be vectorised. NaN keeps its meaning.
-_sum_pairs = CompiledLoop(pairwise_loop.sum_pairs, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+_sum_pairs = CompiledLoop(pairwise_loop.sum_pairs, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 def engle_granger_pvalues(statistics: Floats) -> Floats:

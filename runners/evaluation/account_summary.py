@@ -19,6 +19,7 @@ from ...strategies.rebalancing.terms import term_sheet
 from ...strategies.settings.fields import Settings, for_every_symbol
 from ...strategies.settings.rates import rate_notes
 from ...types import Floats
+from ..parallel.threads import meanwhile
 from .attribution import by_symbol_and_group, yearly_returns
 from .liquidity_costs import liquidity_figures
 from .replays import Replays
@@ -36,6 +37,7 @@ def evaluate_accounts(
     settings: Settings,
     periods: float,
     benchmark_rule: Rule | None = None,
+    cores: int = 1,
 ) -> dict[str, Any]:
     """Each account's performance, and the checks on that of `strategy`. Every runner that reports a profit calls it.
 
@@ -44,13 +46,22 @@ def evaluate_accounts(
     """
     account, cash_returns = accounts["strategy"], market.cash_returns(settings)
     excess, benchmark = (rated_returns(accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
-    interval, lead_interval = sharpe_intervals(excess, benchmark, periods)
     alpha, beta = alpha_and_beta(excess, benchmark, periods)
     in_cash = settings.cash * np.prod(1 + cash_returns)
     replays = Replays(rule, benchmark_rule if settings.long_only else None, market, periods)
     as_run = replays.as_run(settings, account, accounts["buy_and_hold"])
+
+    def break_even() -> float | None:
+        if not account.traded.any():
+            return None
+        return break_even_cost(lambda bps: replays.at(for_every_symbol(settings, cost_bps=bps)).growth)
+
+    break_even_bps = meanwhile(break_even, cores)  # it takes about as many replays as all the rest
+    interval, lead_interval = sharpe_intervals(excess, benchmark, periods)
     in_ledger = as_run if account.attribution else replays.in_ledger(settings)
     fills = ("close", "next-close") if market.opens is None else ("close", "next-open", "next-close")
+    by_fill = {fill: replays.at(settings.replace(fill=fill)).figures() for fill in fills}
+    at_liquidity_costs = liquidity_figures(replays, settings, as_run)
     return {
         "start": market.bar_dates[0],
         "end": market.bar_dates[-1],
@@ -68,10 +79,8 @@ def evaluate_accounts(
         "sharpe_lead_interval": lead_interval,
         "alpha": alpha,
         "beta": beta,
-        "break_even_cost_bps": break_even_cost(lambda bps: replays.at(for_every_symbol(settings, cost_bps=bps)).growth)
-        if account.traded.any()
-        else None,
-        "by_fill": {fill: replays.at(settings.replace(fill=fill)).figures() for fill in fills},
+        "break_even_cost_bps": break_even_bps(),
+        "by_fill": by_fill,
         "exposure": exposure(account),
         "cap_binds": _cap_binds(account, rule.signals, settings) if isinstance(rule, PairRule) else None,
         "time_at_leverage_limit": _time_at_limit(account, settings),
@@ -79,7 +88,7 @@ def evaluate_accounts(
         **by_symbol_and_group(in_ledger, market),
         "yearly_returns": yearly_returns({name: accounts[name] for name in ("strategy", "buy_and_hold")}),
         "active": as_run.active(),
-        **liquidity_figures(replays, settings, as_run),
+        **at_liquidity_costs,
         "unknown_symbols": term_sheet(settings, market.names).warnings(),
     }
 
@@ -87,7 +96,7 @@ def evaluate_accounts(
 def _chains_as_shares(market: Market, settings: Settings) -> bool:
     if market.rolls is None:
         return False
-    as_shares = np.asarray(market.terms(settings).by_date.futures) == 0
+    as_shares = ~market.terms(settings).futures
     return bool(np.any(market.rolls.reshape(len(market.dates), -1) & as_shares))
 
 

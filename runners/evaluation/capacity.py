@@ -56,10 +56,12 @@ def break_even_size(gains: Mapping[float, float], gain_at: Callable[[float], flo
 def order_sizes(account: Account, market: Market) -> dict[str, float | None]:
     """The orders as parts of a usual day's volume. The mean weighs each by its value."""
     assert market.liquidity is not None
-    bars = slice(None) if market.is_bar is None else market.is_bar
-    prices = market.marks[bars].reshape(len(account.dates), -1)
-    values = np.abs(np.diff(account.shares.reshape(prices.shape), axis=0, prepend=0.0)) * prices
-    turnover = market.of_positions(market.liquidity.turnover)[bars]
+    shares = account.shares.reshape(len(account.dates), -1)
+    bars, positions = np.concatenate([shares[:1] != 0, shares[1:] != shares[:-1]]).nonzero()
+    sizes = np.abs(shares[bars, positions] - np.where(bars > 0, shares[bars - 1, positions], 0.0))
+    dates = bars if market.is_bar is None else np.flatnonzero(market.is_bar)[bars]
+    values = sizes * market.marks.reshape(len(market.dates), -1)[dates, positions]
+    turnover = market.of_positions(market.liquidity.turnover)[dates, positions]
     known = (values > 0) & np.isfinite(turnover)
     if not known.any():
         return {"mean_participation": None, "max_participation": None, "large_orders": None}

@@ -4,8 +4,8 @@ import hashlib
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +14,8 @@ from ...cache import CACHE_VARIABLE, cache_folder, prune
 from ...errors import PairsWarning
 from .code_version import code_version
 from .tasks import Task
-from .workers import check_jobs, finish_tasks, with_progress
+from .waiting import announce
+from .workers import check_jobs, cores_for, finish_tasks, with_progress
 
 _FORMAT = 1
 _RUN_FOLDER = re.compile(r"run-v\d+-[0-9a-f]{40}")
@@ -33,24 +34,39 @@ class Runner:
     def __post_init__(self) -> None:
         check_jobs(self.jobs)
 
+    @property
+    def cores(self) -> int:
+        return cores_for(self.jobs)
+
+    def announce(self, seconds: float, *, compiling: float = 0.0) -> None:
+        """Say how long the run will take. A cluster's size is not known yet, so that is then said of this machine."""
+        if self.progress:
+            announce(seconds, self.cores, compiling=compiling, where=" without the cluster" * bool(self.scheduler))
+
     def run(self, work: Callable[..., bytes], tasks: Sequence[Task], title: str) -> list[bytes]:
         """`work(*task)` for each task, in order. `work` must depend on its arguments alone."""
+        outcomes = dict(self.each(work, tasks, title))
+        return [outcomes[number] for number in range(len(tasks))]
+
+    def each(self, work: Callable[..., bytes], tasks: Sequence[Task], title: str) -> Iterator[tuple[int, bytes]]:
+        """Each task's number and outcome as it ends, for outcomes too large to hold together."""
         store = _Store(_run_name(work, tasks)) if self.resume else None
-        outcomes = store.read(len(tasks)) if store else {}
-        if outcomes:
-            self._tell(f"{title}: resuming, with {len(outcomes):,} of {len(tasks):,} parts kept from an earlier run.")
-        left = {number: task for number, task in enumerate(tasks) if number not in outcomes}
+        left = dict(enumerate(tasks))
+        for number, outcome in store.read(len(tasks)) if store else ():
+            del left[number]
+            yield number, outcome
+        if kept := len(tasks) - len(left):
+            self._tell(f"{title}: resuming, with {kept:,} of {len(tasks):,} parts kept from an earlier run.")
         try:
             with closing(finish_tasks(work, left, jobs=self.jobs, scheduler=self.scheduler)) as finished:
                 for number, outcome in with_progress(finished, len(left), title if self.progress else None):
-                    outcomes[number] = outcome
                     if store:
                         store.write(number, outcome)
+                    yield number, outcome
         except KeyboardInterrupt:
             if store and store.writable:
                 self._tell("Stopped. Finished work is kept: run the same command to go on.")
             raise
-        return [outcomes[number] for number in range(len(tasks))]
 
     def _tell(self, message: str) -> None:
         if self.progress:
@@ -76,14 +92,14 @@ class _Store:
         self.writable = True
         prune((run for run in work_folder().glob("run-*") if _RUN_FOLDER.fullmatch(run.name)), self._folder)
 
-    def read(self, count: int) -> dict[int, bytes]:
-        outcomes = {}
+    def read(self, count: int) -> Iterator[tuple[int, bytes]]:
         for number in range(count):
-            with suppress(OSError):
+            try:
                 content = (self._folder / str(number)).read_bytes()
-                if content[:_DIGEST_BYTES] == self._digest(number, outcome := content[_DIGEST_BYTES:]):
-                    outcomes[number] = outcome
-        return outcomes
+            except OSError:
+                continue
+            if content[:_DIGEST_BYTES] == self._digest(number, outcome := content[_DIGEST_BYTES:]):
+                yield number, outcome
 
     def write(self, number: int, outcome: bytes) -> None:
         if not self.writable:

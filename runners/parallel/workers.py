@@ -46,6 +46,15 @@ def check_jobs(jobs: int) -> None:
         raise PairsError(f"jobs is {jobs}; give a number of processes, or -1 for every core.")
 
 
+def cores_for(jobs: int) -> int:
+    check_jobs(jobs)
+    if jobs != -1:
+        return int(jobs)
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
 def with_progress(items: Iterable[Outcome], total: int, title: str | None) -> Iterable[Outcome]:
     """If there is a title, show progress on standard error: a bar in a terminal, or a line now and then in a log."""
     if title is None:

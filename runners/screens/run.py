@@ -14,7 +14,9 @@ from ...strategies.settings.fields import Settings, as_settings
 from ...text import listed
 from ...types import Floats
 from ..parallel.tasks import one_blas_thread
-from ..parallel.workers import check_jobs
+from ..parallel.waiting import announce
+from ..parallel.workers import check_jobs, cores_for
+from ..windows.durations import seconds_to_test
 from .expected_return import pair_gains
 from .ranking import REASONS, Ranking, TestedPairs, rank_pairs
 from .record import PairCounts
@@ -69,7 +71,7 @@ def screen(
         Return only this many of the best pairs, or more if more are discoveries; None returns all. Their q-values
         allow for every pair that was tested.
     progress : bool, default False
-        Show progress on standard error.
+        Show progress on standard error, and first an estimate of the time if the run will be long.
     **changes
         Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 
@@ -97,8 +99,6 @@ def screen(
     >>> len(ranked), sorted(ranked.head(2)[["first", "second"]].to_numpy().tolist())
     (6, [['A', 'B'], ['C', 'D']])
     """
-    from joblib import effective_n_jobs
-
     check_jobs(jobs)
     whole_number("lags", lags, least=0)
     most = math.inf if max_pairs is None else whole_number("max_pairs", max_pairs, least=1)
@@ -109,6 +109,8 @@ def screen(
     members, notes = group_columns(table, groups)
     kept = tuple(find_symbol(table, symbol) for symbol in _symbols(keep, closes.columns))
 
+    if progress:
+        announce(seconds_to_test(members, len(closes), checks=checks), cores_for(jobs))
     faults = pd.Series("", closes.columns, object)
     if checks:
         faults[:] = series_faults(closes.to_numpy(float), closes.index.values, min_bars)
@@ -123,7 +125,7 @@ def screen(
             min_bars=min_bars,
             max_pairs=most,
             checks=checks,
-            threads=effective_n_jobs(jobs),
+            threads=cores_for(jobs),
             progress=progress,
         )
     if not ranking.tested and not ranking.skipped_counts[2:].any():

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies, find_changes_of_unit
@@ -46,7 +47,9 @@ def read_with_progress(
     def track(names: Collection[str]) -> Iterable[str]:
         return with_progress(names, len(names), "Reading prices" if progress else None)
 
-    return read_table(source, reading, fx=fx, track=track)
+    table = read_table(source, reading, fx=fx, track=track)
+    pa.default_memory_pool().release_unused()  # or it keeps as much as a large file took, all through the run
+    return table
 
 
 def latest_bars(table: PriceTable, bars: int) -> PriceTable:

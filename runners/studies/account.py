@@ -30,6 +30,7 @@ class Portfolio:
     survivors_only: bool
     netting: NettingRecord | None = None
     left_out: dict[str, dict[str, int]] = field(default_factory=dict)  # for a symbol, its windows by the reason
+    cores: int = 1  # how many of its accounts may be replayed at once
 
     def periods_per_year(self, settings: Settings) -> float:
         return settings.periods_per_year or self.periods

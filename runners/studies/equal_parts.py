@@ -17,8 +17,10 @@ from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label
 from ...strategies.settings.fields import Settings, of_leg
 from ...strategies.settings.policies import PolicyName, key_of
 from ..parallel.resume_cache import Runner
-from ..screens.universe import Groups, named_groups
+from ..screens.universe import Groups, group_columns, named_groups
 from ..windows.batches import Job, Planned, plan_jobs
+from ..windows.durations import pairs_in, seconds_in_equal_parts, seconds_to_compile_for_pairs, seconds_to_test
+from ..windows.splits import split_dates
 from .result import StudyResult
 from .selection import Pick, best_pairs, named_pairs, on_its_bars, window_failures
 from .slots import HoldingPeriod, TradedTable, in_slots
@@ -48,19 +50,21 @@ def study_in_equal_parts(
     table = on_its_bars(prices) if best else prices
     timeline = TableTimeline.of(table.closes, table.halted)
     traded = TradedTable.of(table, timeline, settings, named_groups(table, groups))
+    variants = (settings, *(with_policy(settings, policy) for policy in _POLICIES))
     if best:
+        _announce_best(table, best, groups, variants, runner)
         selection = best_pairs(table, timeline, best, groups, settings, runner)
     else:
         selection = named_pairs(table, timeline, pairs, settings)
+        _announce(len(selection.picks), variants, runner)
     _check_contracts([pick.pair for pick in selection.picks], settings)
     since = settings.train if best else None
     settings.rate_on(timeline.dates[since or min(pick.split.test.start for pick in selection.picks)].date())
     for pair in dict.fromkeys(pick.pair for pick in selection.picks):
         traded.of_pair(pair, np.array([-1])).check_terms(settings)
 
-    variants = (settings, *(with_policy(settings, policy) for policy in _POLICIES))
     work = [_job(traded, pick, variants) for pick in selection.picks]
-    windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner)))
+    windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner, announced=True)))
     periods = _holding_periods(windows)
     everything = [period for own in periods.values() for period in own]
     window_table = pd.DataFrame([_window_row(timeline, window) for window in windows]).set_index("pair")
@@ -74,6 +78,20 @@ def study_in_equal_parts(
         failures=(*selection.failures, *window_failures(window_table[list(map(_unplanned, windows))])),
         warnings=selection.warnings,
     )
+
+
+def _announce_best(
+    table: PriceTable, best: int, groups: Groups | None, variants: Sequence[Settings], runner: Runner
+) -> None:
+    members, settings = group_columns(table, groups)[0], variants[0]
+    splits = split_dates(table.closes.index, settings)
+    choosing = sum(seconds_to_test(members, train.stop - train.start) for train, _ in splits)
+    _announce(len(splits) * min(best, pairs_in(members)), variants, runner, choosing)
+
+
+def _announce(windows: int, variants: Sequence[Settings], runner: Runner, choosing: float = 0.0) -> None:
+    seconds = choosing + seconds_in_equal_parts(variants, windows, best=choosing > 0)
+    runner.announce(seconds, compiling=seconds_to_compile_for_pairs(windows >= _WORTH_COMPILING))
 
 
 def _check_contracts(pairs: Sequence[PairSymbols], settings: Settings) -> None:

@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from tempfile import SpooledTemporaryFile, gettempdir
+from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...errors import PairsError
 from ...strategies.portfolio.neighbours import Neighbourhood
 from ...strategies.portfolio.pair_positions import POSITION_COLUMNS, PairPositions, PaperPairs
 from ...strategies.portfolio.pair_signals import Past
@@ -17,6 +19,7 @@ from ..parallel.resume_cache import Runner
 
 # A task should outlast the sending and the storing of it, and still be little to lose.
 _FITS_A_TASK, _FILTERED_WINDOWS_A_TASK = 512, 4096
+_BYTES_IN_MEMORY = 2**27
 
 
 class FollowedWindow(NamedTuple):
@@ -61,8 +64,12 @@ def follow_pairs(
             own_windows.append(_Window(window.start, window.stop, renumbered, terms))
         prices = [closes_of[symbol] for symbol in symbols], [costs_of[symbol] for symbol in symbols]
         tasks.append((dates.values, *prices, own_windows, settings))
-    outcomes = [_by_window(outcome) for outcome in runner.run(_work, tasks, "Following pairs")]
-    return map(_joined, zip(*outcomes, strict=True), task_of)
+    # A task gives the positions by pair, and the netting takes them by window. Those of a large table wait on disk.
+    with SpooledTemporaryFile(_BYTES_IN_MEMORY) as waiting:
+        outcomes = runner.each(_work, tasks, "Following pairs")
+        parts = {task: _set_aside(outcome, waiting) for task, outcome in outcomes}
+        for owners in task_of:
+            yield _joined([next(parts[task]) for task in range(len(tasks))], owners)
 
 
 def _share_out(chosen: Sequence[Neighbourhood], size: int) -> list[Ints]:
@@ -93,13 +100,25 @@ def _work(
 _Part = tuple[Floats, list[str], list[float]]
 
 
-def _by_window(outcome: bytes) -> Iterator[_Part]:
-    end = outcome.index(b"\n")
-    doubles = np.frombuffer(outcome, "<f8", offset=end + 1)
-    for bars, reasons, confidences in json.loads(outcome[:end]):
-        size = POSITION_COLUMNS * bars * len(reasons)
-        yield doubles[:size].reshape(POSITION_COLUMNS, bars, len(reasons)), reasons, confidences
-        doubles = doubles[size:]
+def _set_aside(outcome: bytes, file: IO[bytes]) -> Iterator[_Part]:
+    """Write the positions now, and read them back a window at a time."""
+    end, start = outcome.index(b"\n"), file.tell()
+    try:
+        file.write(memoryview(outcome)[end + 1 :])
+        file.flush()
+    except OSError as fault:
+        raise PairsError(
+            f"A study of this size needs room in {gettempdir()} ({fault.strerror}). Set TMPDIR to another folder."
+        ) from None
+    return _by_window(json.loads(outcome[:end]), file, start)
+
+
+def _by_window(records: list[tuple[int, list[str], list[float]]], file: IO[bytes], start: int) -> Iterator[_Part]:
+    for bars, reasons, confidences in records:
+        file.seek(start)
+        doubles = np.frombuffer(file.read(8 * POSITION_COLUMNS * bars * len(reasons)), "<f8")
+        start += doubles.nbytes
+        yield doubles.reshape(POSITION_COLUMNS, bars, len(reasons)), reasons, confidences
 
 
 def _joined(parts: Sequence[_Part], task_of: Ints) -> FollowedWindow:

@@ -36,7 +36,9 @@ from ...text import counted
 from ...types import Flags, Floats, Ints, Stamps
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
+from ..parallel.threads import meanwhile
 from ..screens.universe import Groups, anomalies_in, group_columns, named_groups
+from ..windows.durations import seconds_to_compile_for_netting, seconds_to_net
 from ..windows.splits import split_dates
 from .account import NettingRecord, Portfolio
 from .following import FollowedWindow, follow_pairs
@@ -57,6 +59,8 @@ class _Bars(NamedTuple):
     ended: Flags
     windows: list[slice]
     periods_per_year: float  # as the first training window shows it
+    notes: list[str]
+    survivors_only: bool
 
 
 class _BarTerms(NamedTuple):
@@ -68,10 +72,12 @@ class _BarTerms(NamedTuple):
     def of(cls, market: Market, bars: _Bars, settings: Settings) -> Self:
         first = bars.windows[0].start
         rows = market.dates.get_indexer(bars.dates[first:])
-        shortable = np.asarray(market.terms(settings).by_date.shortable) + settings.long_only > 0
+        shortable = market.terms(settings).field("shortable") + settings.long_only > 0
         starts = [rows[window.start - first] for window in bars.windows] * is_fitted(settings)
+        costs = np.zeros(bars.closes.shape, order="F")
+        costs[first:] = market.cost_fractions(settings)[rows, :, 0]
         return cls(
-            costs=np.pad(market.cost_fractions(settings)[rows, :, 0], [(first, 0), (0, 0)]),
+            costs=costs,
             shortable=np.broadcast_to(shortable, market.closes.shape[:2])[rows],
             instruments=market.instruments(settings, starts),
         )
@@ -155,15 +161,15 @@ def study_neighbours(
     table: PriceTable, settings: Settings, count: int, limits: NetLimits, groups: Groups | None, runner: Runner
 ) -> StudyResult:
     members, notes = group_columns(table, groups)
-    timeline = TableTimeline.of(table.closes, table.halted)
-    names, bars = timeline.names, _bars(timeline, settings)
-    market = _market(table, timeline, bars.dates[bars.windows[0].start], settings)
+    bars, market = _laid_out(table, settings, count, runner)
     market = dataclasses.replace(market, groups=named_groups(table, groups))
     market.check(settings)
-    terms = _BarTerms.of(market, bars, settings)
+    names, terms = market.names, _BarTerms.of(market, bars, settings)
     held = equal_weight_signals(bars.closes, bars.ended, [window.start for window in bars.windows], settings)
-
-    chosen = _choose_all(bars, Universe.of(names, members, count), settings, runner)
+    with one_blas_thread():
+        kept_baselines = meanwhile(lambda: _baselines(bars, members, held, settings), runner.cores)
+        chosen = _choose_all(bars, Universe.of(names, members, count), settings, runner)
+        baselines = kept_baselines()
 
     def follow(policy: Settings) -> _Netted:
         followed = follow_pairs(
@@ -177,7 +183,7 @@ def study_neighbours(
 
     netted = follow(settings)
     windows = _window_table(bars, names, chosen, netted.by_window, settings)
-    rules: dict[str, Rule] = {"strategy": netted.rule, **_baselines(bars, members, held, settings)}
+    rules: dict[str, Rule] = {"strategy": netted.rule, **baselines}
     if settings.long_only:
         rules["buy_and_hold"] = benchmark_rule(market, settings, netted.rule.signals.benchmark)
     if (adaptive := with_policy(settings, "adaptive")) != settings:
@@ -188,13 +194,14 @@ def study_neighbours(
         rules=rules,
         periods=traded_periods_per_year(bars.dates, bars.windows[0].start),
         stopped=tuple(itertools.compress(names, stopped_while_wanted.any(axis=0) & bars.ended.any(axis=0))),
-        survivors_only=not timeline.ended[-1].any(),
+        survivors_only=bars.survivors_only,
         netting=netted.record,
         left_out=_left_out(names, chosen),
+        cores=runner.cores,
     )
     favourites = Counter(pair for own in chosen for pair in own.labels(names))
     return StudyResult(
-        prices=dataclasses.replace(table, notes=(*table.notes, *notes, *skipped_dates(table, timeline.is_bar))),
+        prices=dataclasses.replace(table, notes=(*table.notes, *notes, *bars.notes)),
         settings=settings,
         best=None,
         portfolio=portfolio,
@@ -206,7 +213,16 @@ def study_neighbours(
     )
 
 
-def _bars(timeline: TableTimeline, settings: Settings) -> _Bars:
+def _laid_out(table: PriceTable, settings: Settings, count: int, runner: Runner) -> tuple[_Bars, Market]:
+    timeline = TableTimeline.of(table.closes, table.halted)
+    bars = _bars(table, timeline, settings)
+    traded = bars.closes[bars.windows[0].start :]
+    seconds = seconds_to_net(settings, count, len(bars.windows), len(traded), int(np.isfinite(traded).sum()))
+    runner.announce(seconds, compiling=seconds_to_compile_for_netting(settings, traded.size))
+    return bars, _market(table, timeline, bars.dates[bars.windows[0].start], settings, runner.cores)
+
+
+def _bars(table: PriceTable, timeline: TableTimeline, settings: Settings) -> _Bars:
     is_bar = timeline.is_bar
     dates = timeline.dates[is_bar]
     traded = np.where(timeline.halted, np.nan, timeline.closes)
@@ -214,16 +230,18 @@ def _bars(timeline: TableTimeline, settings: Settings) -> _Bars:
     training = dates[windows[0].start - settings.train : windows[0].start]
     return _Bars(
         dates=dates,
-        closes=traded[is_bar],
+        closes=np.asfortranarray(traded[is_bar]),  # the tasks take it by symbol
         latest=carried_forward(traded)[is_bar],
         stopped=timeline.stopped[is_bar],
         ended=timeline.ended[is_bar],
         windows=windows,
         periods_per_year=settings.periods_per_year or periods_per_year(training),
+        notes=skipped_dates(table, is_bar),
+        survivors_only=not timeline.ended[-1].any(),
     )
 
 
-def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, settings: Settings) -> Market:
+def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, settings: Settings, cores: int) -> Market:
     """A symbol that is halted is held, however long for. Only one that has no price at all is closed out."""
     rows = slice(timeline.dates.get_loc(start), None)
     ended = timeline.ended[rows]
@@ -242,7 +260,7 @@ def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, set
         suspended=ended[..., None],
         is_bar=timeline.is_bar[rows],
         names=timeline.names,
-        liquidity=liquidity_of(table, settings.train, rows),
+        liquidity=liquidity_of(table, settings.train, rows, cores),
         foreign=table.foreign,
         fx_rates=None if fx_rates is None else fx_rates[rows, :, None],
     )
@@ -279,10 +297,7 @@ def _baselines(bars: _Bars, members: Members, held: NetSignal, settings: Setting
     in_fractions = for_every_symbol(settings, lot=0)
     cap = settings.max_leverage or math.inf
     gross = min(cap, _DISTANCE_GROSS)
-    with one_blas_thread():
-        distance = distance_signals(
-            bars.closes, bars.stopped, bars.windows[0].start, members, bars.periods_per_year, gross
-        )
+    distance = distance_signals(bars.closes, bars.stopped, bars.windows[0].start, members, bars.periods_per_year, gross)
     return {
         "buy_and_hold": NetRule.unhedged(held, NetLimits(opens_small=True), in_fractions),
         "distance": NetRule.unhedged(distance, NetLimits(cap), for_every_symbol(in_fractions, min_commission=0)),

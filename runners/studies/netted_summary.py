@@ -27,7 +27,8 @@ def netted_figures(record: StudyRecord, periods: float) -> dict[str, Any]:
     cash_returns = portfolio.market.cash_returns(record.settings)
     excess, market = (rated_returns(record.accounts[name], cash_returns) for name in ("strategy", "buy_and_hold"))
     varies = len(excess) == len(market) > 2 and np.ptp(excess) > 0 and np.ptp(market) > 0
-    net = account.weights.sum(axis=(1, 2))
+    weights = record.weights.to_numpy()
+    net = weights.sum(axis=1)
     years = max(len(account.dates) - 1, 1) / periods
     return {
         "neighbours": record.neighbours,
@@ -38,7 +39,7 @@ def netted_figures(record: StudyRecord, periods: float) -> dict[str, Any]:
             "least_net": net.min(),
             "most_net": net.max(),
         },
-        "concentration": _concentration(np.abs(account.weights[..., 0]), portfolio.market.names),
+        "concentration": _concentration(np.abs(weights), portfolio.market.names),
         "turnover": {
             "pairs_apart": netting.turnover_apart.sum() / years,
             "netted": netting.turnover_netted.sum() / years,
@@ -66,14 +67,14 @@ def _halves(account: Account, excess: Floats, periods: float) -> Iterator[dict[s
 
 
 def _concentration(sizes: Floats, names: Sequence[str]) -> dict[str, Any] | None:
-    if not len(sizes := sizes[sizes.any(axis=1)]):
+    if not (invested := sizes.any(axis=1)).any():
         return None
     return {
         "largest_weight": sizes.max(),
         "largest_in": names[sizes.max(axis=0).argmax()],
-        "mean_series_held": (sizes > 0).sum(axis=1).mean(),
+        "mean_series_held": np.count_nonzero(sizes, axis=1)[invested].mean(),
         # The number of equal positions that would be as concentrated.
-        "effective_series": np.mean(sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)),
+        "effective_series": np.mean(sizes.sum(axis=1)[invested] ** 2 / np.einsum("bs,bs->b", sizes, sizes)[invested]),
     }
 
 

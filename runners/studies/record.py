@@ -16,6 +16,7 @@ from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.settings.fields import Settings, without_costs
 from ..daily.net_orders import NEEDS_NEIGHBOURS, NettedToday
 from ..evaluation.baselines import BEFORE_COSTS
+from ..parallel.threads import meanwhile
 from ..screens.universe import find_pair
 from .account import Portfolio
 from .released import StoredObject, upgraded
@@ -44,10 +45,12 @@ class StudyRecord:
     def accounts(self) -> dict[str, Account]:
         """The portfolio's accounts, by the names of the columns of `equity`."""
         portfolio, free = self.portfolio, without_costs(self.settings)
-        return portfolio.accounts(self.settings) | {
-            name + BEFORE_COSTS: portfolio.rules[name].follow(portfolio.market, free)
-            for name in ("strategy", "distance" if self.neighbours else "z_score")
-        }
+        names = ("strategy", "distance" if self.neighbours else "z_score")
+        before_costs = meanwhile(
+            lambda: {name + BEFORE_COSTS: portfolio.rules[name].follow(portfolio.market, free) for name in names},
+            portfolio.cores,
+        )
+        return portfolio.accounts(self.settings) | before_costs()
 
     @cached_property
     def equity(self) -> pd.DataFrame:

@@ -61,14 +61,14 @@ def study(
     groups : mapping of str to iterable of str, optional
         Without `pairs`, choose only within these, as in {"oil": ["XOM", "CVX", "COP"]}; by default among all pairs.
     jobs : int, default 1
-        Processes on this machine; -1 uses every core. The result is the same for any number.
+        Cores to use on this machine; -1 uses every core. The result is the same for any number.
     scheduler : str, optional
         The address of a Dask scheduler to work on, in place of this machine.
     resume : bool, default True
         Keep finished work on disk, and use what an identical run has left there. It is kept in the user's cache
         folder, or in the one that the environment variable OPTIMAL_PAIRS_CACHE names.
     progress : bool, default False
-        Show a progress bar on standard error, if that is a terminal.
+        Show progress on standard error, and first an estimate of the time if the run will be long.
     **changes
         Any of `Settings` by name, such as `cost_bps=2`, in place of its value in `settings`.
 

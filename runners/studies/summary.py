@@ -92,9 +92,8 @@ def summarise_study(record: StudyRecord) -> StudySummary:
     portfolio, settings, windows = record.portfolio, record.settings, record.windows
     market, periods = portfolio.market, portfolio.periods_per_year(settings)
     cash_returns = market.cash_returns(settings)
-    figures = evaluate_accounts(
-        record.accounts, market, portfolio.rules["strategy"], settings, periods, portfolio.rules["buy_and_hold"]
-    )
+    rule, held = portfolio.rules["strategy"], portfolio.rules["buy_and_hold"]
+    figures = evaluate_accounts(record.accounts, market, rule, settings, periods, held, portfolio.cores)
     figures |= netted_figures(record, periods)
     others = {name: rated_returns(each, cash_returns) for name, each in record.accounts.items() if name != "strategy"}
     intervals = {name: sharpe_intervals(excess, excess, periods)[0] for name, excess in others.items()}

@@ -28,9 +28,11 @@ from ...strategies.rebalancing.signals import FLAT, Signal
 from ...strategies.settings.fields import Settings, is_fitted
 from ...types import Floats, Stamps
 from ..parallel.resume_cache import Runner
+from .durations import seconds_to_compile_for_pairs, seconds_to_plan, seconds_to_summarise
 
 # A task should outlast the sending and the storing of it, and still be little to lose.
 _PLANS_A_TASK = 32
+_BARS_COMPILED = 130_000  # about where a sweep starts to compile its ledger
 
 
 class Job(NamedTuple):
@@ -78,11 +80,21 @@ class _RecordedPlan(Plan):
         return self.rows[: len(bars)]
 
 
-def plan_jobs(jobs: Sequence[Job], runner: Runner) -> list[Planned]:
+def plan_jobs(jobs: Sequence[Job], runner: Runner, *, announced: bool = False) -> list[Planned]:
+    """Unless the run's length was `announced` already, say how long it takes to plan and trade all the variants."""
+    if runner.progress and not announced:
+        _announce(jobs, runner)
     size = max(1, _PLANS_A_TASK // max(len(job.variants) for job in jobs))
     tasks = [(jobs[start : start + size],) for start in range(0, len(jobs), size)]
     outcomes = runner.run(_work, tasks, "Fitting windows")
     return [planned for (own,), outcome in zip(tasks, outcomes, strict=True) for planned in _decode(own, outcome)]
+
+
+def _announce(jobs: Sequence[Job], runner: Runner) -> None:
+    bars = sum(len(job.ahead.dates) * len(job.variants) for job in jobs)
+    trials = len({id(each) for job in jobs for each in job.variants})
+    seconds = sum(seconds_to_plan(job.variants) for job in jobs) + seconds_to_summarise(bars // trials)
+    runner.announce(seconds, compiling=seconds_to_compile_for_pairs(bars >= _BARS_COMPILED))
 
 
 def _work(jobs: Sequence[Job]) -> bytes:

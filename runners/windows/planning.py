@@ -10,11 +10,14 @@ from ...strategies.accounting.market import Market
 from ...strategies.planning.estimate import Estimate, estimate_window, needed_estimate
 from ...strategies.planning.planner import Legs, make_plan
 from ...strategies.planning.plans import Plan
+from ...strategies.planning.policies import with_policy
 from ...strategies.planning.refits import window_starts
 from ...strategies.planning.schedule import Schedule
 from ...strategies.settings.fields import Settings, is_fitted
 from ...types import Floats
-from ..parallel.workers import run_tasks
+from ..parallel.waiting import announce
+from ..parallel.workers import cores_for, run_tasks
+from .durations import seconds_to_backtest, seconds_to_plan
 from .splits import Split, split_dates
 
 
@@ -44,6 +47,10 @@ def plan_windows(
     """`market` has the traded bars. `always_fit` fits even where the plan needs no fit, as the baselines do."""
     days = pair.closes.index
     splits = split_dates(days, settings)
+    if progress:
+        fitted = with_policy(settings, "z-score") if always_fit else settings
+        planning = len(splits) * seconds_to_plan([settings, fitted])
+        announce(planning, cores_for(jobs), alone=seconds_to_backtest(len(days) - settings.train))
     terms = legs_by_window(market or Market.of(pair, settings.train), splits, settings)
     # A task is handed its training bars and nothing later.
     tasks = [

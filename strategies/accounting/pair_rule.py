@@ -40,6 +40,10 @@ class _Signals(NamedTuple):
     paced: bool
 
 
+def must_compile() -> bool:
+    return _compiled_loop.must_compile
+
+
 def _by_name(rows: Floats, compiled: bool) -> Sequence[Signal]:
     if compiled:
         return cast(Sequence[Signal], np.require(rows, None, ["C", "W"]).view(_SIGNAL).ravel())

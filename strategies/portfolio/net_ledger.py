@@ -57,6 +57,10 @@ class _Signals(NamedTuple):
     terms: Terms
 
 
+def must_compile(symbol_bars: int) -> bool:
+    return symbol_bars >= _WORTH_COMPILING and _compiled_loop.must_compile
+
+
 def on_bar(signals: NetSignal, bar: int) -> NetSignal:
     return NetSignal(signals.target[bar], signals.band[bar], on(signals.benchmark, bar))
 

@@ -1,6 +1,8 @@
+import math
 import os
 import subprocess
 import sys
+import threading
 from types import SimpleNamespace
 
 import pandas as pd
@@ -10,8 +12,10 @@ from threadpoolctl import threadpool_info
 from optimal_pairs.feeds import PairsError
 from optimal_pairs.runners import study, sweep
 from optimal_pairs.runners.parallel import workers
+from optimal_pairs.runners.parallel.threads import meanwhile
 from optimal_pairs.runners.parallel.workers import run_tasks
 from optimal_pairs.runners.windows import batches
+from optimal_pairs.strategies import Settings
 
 GRID = {"gamma": [-1, -4], "test": [20, 40], "solver": ["fast"]}
 
@@ -27,6 +31,25 @@ def test_any_number_of_processes_gives_the_same_bits(universe, quick, monkeypatc
     assert_identical(*studies, "equity", "pairs", "windows")
     sweeps = [sweep(universe[["A", "B"]], GRID, quick, jobs=jobs, resume=False) for jobs in (1, 2)]
     assert_identical(*sweeps, "equity", "trials")
+
+
+def test_a_netted_study_and_its_summary_are_the_same_on_any_number_of_cores(universe, monkeypatch):
+    monkeypatch.setattr("optimal_pairs.runners.studies.following._FILTERED_WINDOWS_A_TASK", 4)
+    monkeypatch.setattr("optimal_pairs.strategies.adaptive.filtering._WORTH_COMPILING", math.inf)
+    rows = universe.head(200).stack().rename_axis(["date", "symbol"]).reset_index(name="close").assign(volume=1e5)
+    settings = Settings(train=120, test=40, policy="adaptive", slippage_model="liquidity")
+    one, two = (study(rows, settings, neighbours=1, jobs=jobs, resume=False) for jobs in (1, 2))
+    assert one.equity["gross_leverage"].max() > 0.1
+    assert_identical(one, two, "equity", "weights", "windows")
+    assert one.summary() == two.summary()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_work_on_a_spare_core_gives_its_outcome_or_its_error(cores):
+    assert (meanwhile(threading.get_ident, cores)() == threading.get_ident()) == (cores == 1)
+    outcome = meanwhile(lambda: 1 / 0, cores)
+    with pytest.raises(ZeroDivisionError):
+        outcome()
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

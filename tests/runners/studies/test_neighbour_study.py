@@ -8,6 +8,7 @@ import pytest
 
 from optimal_pairs.feeds import PairsError, load_table
 from optimal_pairs.runners import study, walk_forward
+from optimal_pairs.runners.studies import following
 from optimal_pairs.strategies import Settings
 
 ADAPTIVE = Settings(train=120, test=40, policy="adaptive")
@@ -175,6 +176,21 @@ def test_the_command_writes_the_report_and_today_s_orders(cli, universe, tmp_pat
 def test_the_result_is_the_same_when_resumed(universe):
     first, again = (netted(universe.head(170), resume=True) for _ in range(2))
     pd.testing.assert_frame_equal(first.equity, again.equity, check_exact=True)
+
+
+def test_positions_that_wait_on_disk_in_many_parts_give_the_same_result(universe, monkeypatch):
+    whole = netted(universe.head(200), neighbours=2)
+    monkeypatch.setattr(following, "_FILTERED_WINDOWS_A_TASK", 3)
+    monkeypatch.setattr(following, "_BYTES_IN_MEMORY", 1)
+    pd.testing.assert_frame_equal(netted(universe.head(200), neighbours=2).weights, whole.weights, rtol=1e-9)
+    assert whole.weights.any(axis=None)
+
+
+def test_a_temporary_folder_without_room_is_named(universe, monkeypatch, tmp_path):
+    monkeypatch.setattr(following, "_BYTES_IN_MEMORY", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with pytest.raises(PairsError, match=r"needs room in .*gone.*Set TMPDIR"):
+        netted(universe.head(170))
 
 
 @pytest.mark.parametrize(
