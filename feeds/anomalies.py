@@ -26,6 +26,7 @@ _STALE_CHANCE = 1e-4
 _LEAST_LAGGED_CORRELATION = 0.15
 _STANDARD_ERRORS_OF_LAG = 4.5
 _NO_ORDINARY_MOVE = np.log(3.5)
+_LEAST_JUMP = np.log(1.3)
 _WILD_OPEN = 1.5
 _OFFSET_OPEN, _SHORTEST_OFFSET_RUN = 1.002, 20
 
@@ -148,7 +149,7 @@ def _describe_spike(leg: Leg, bar: int, other: Leg | None) -> Anomaly:
 
 
 def _jumps(leg: Leg, own: Floats, beside: Floats, skip: set[int]) -> Iterator[Anomaly]:
-    for k in np.flatnonzero(_beyond(own, np.log(1.4))).tolist():
+    for k in np.flatnonzero(_beyond(own, _LEAST_JUMP)).tolist():
         bar = k + 1
         if bar in skip:
             continue
@@ -159,11 +160,23 @@ def _jumps(leg: Leg, own: Floats, beside: Floats, skip: set[int]) -> Iterator[An
         elif ratio := _split_ratio(own[k], beside[k], _typical_move(own, k, k)):
             terms = "3-for-2" if ratio == 1.5 else f"{ratio:g}-for-1"
             terms = terms if own[k] < 0 else "-for-".join(terms.split("-for-")[::-1])
-            text = f"{move}, which looks like an unadjusted {terms} split. Use adjusted closes."
+            spin_off = ", or a spin-off" * bool(own[k] < 0)
+            text = f"{move}, which looks like an unadjusted {terms} split{spin_off}. Use adjusted closes."
             yield leg.anomaly("split", bar, leg.closes[bar], text)
         elif min(abs(own[k]), abs(own[k] - beside[k])) > _NO_ORDINARY_MOVE:
-            text = f"{move}, which is more often a split or an error than a real move. Check it against another source."
+            causes = "a split, a spin-off" if own[k] < 0 else "a split"
+            text = (
+                f"{move}, which is more often {causes} or an error than a real move. Check it against another source."
+            )
             yield leg.anomaly("split", bar, leg.closes[bar], text)
+        elif _is_own_jump(own[k], beside[k], _typical_move(own, k, k)):
+            causes = "a spin-off or a special dividend" if own[k] < 0 else "a takeover bid or a consolidation"
+            text = f"{move}, which is no usual split. It may be real news, or {causes}: check that it is adjusted for."
+            yield leg.anomaly("jump", bar, leg.closes[bar], text)
+
+
+def _is_own_jump(move: float, beside: float, typical: float) -> bool:
+    return abs(move) > _TYPICAL_MOVES_IN_A_SPLIT * typical and beside / move < 0.3
 
 
 def _split_ratio(move: float, beside: float, typical: float) -> float | None:

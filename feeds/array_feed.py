@@ -34,6 +34,14 @@ class FxRates(NamedTuple):
     previous: float  # the close before
 
 
+class BarActions(NamedTuple):
+    """The columns that `read_prices` adds for `corporate_actions`."""
+
+    adjusted: float
+    split: float
+    dividend: float
+
+
 class FeedNotes(NamedTuple):
     """What a feed's lines cannot hold, by backtrader's number for each bar's date."""
 
@@ -41,6 +49,7 @@ class FeedNotes(NamedTuple):
     chain: dict[float, tuple[float, float, str]]  # the joined close, the expiring contract's or 0, and the contract
     checked: bool  # the prices are those of a `PricePair`
     traded: dict[float, tuple[float, float]]  # the close as traded and the volume, where the feed does not show them
+    actions: dict[float, BarActions]
 
 
 class ArrayFeed(bt.feed.DataBase):
@@ -53,6 +62,7 @@ class ArrayFeed(bt.feed.DataBase):
     What `read_prices` found wrong with the frame is raised as a `PairsWarning`. A chain of futures from `read_prices`
     shows the prices of the contract that is held, and `OptimalPairsStrategy` rolls it; no other strategy knows how.
     Beside adjusted closes, a column `quote` of the closes as traded gives the liquidity model its dollar volume.
+    For `corporate_actions`, give it what `read_prices(..., corporate_actions=True)` returns.
 
     Parameters
     ----------
@@ -226,7 +236,7 @@ def _notes(frame: pd.DataFrame, fields: dict[str, Floats]) -> FeedNotes:
     halts = frozenset(() if halted is None else stamps[halted].tolist())
     if "contract" not in frame or "quote" not in frame:
         quotes = _column(frame, "quote") if "quote" in frame else fields["close"]
-        return FeedNotes(halts, {}, checked, _traded(fields, quotes, given.get("volume")))
+        return FeedNotes(halts, {}, checked, _traded(fields, quotes, given.get("volume")), _actions(frame, stamps))
     joined, quotes, contracts = fields["close"], _column(frame, "quote"), frame["contract"].to_numpy()
     rolls = contracts != np.r_[contracts[:1], contracts[:-1]]
     for field in ("open", "high", "low"):
@@ -234,8 +244,20 @@ def _notes(frame: pd.DataFrame, fields: dict[str, Floats]) -> FeedNotes:
     fields["close"], expiring = quotes, rolls * before_rolls(joined, joined, quotes, rolls)
     bars = zip(joined.tolist(), expiring.tolist(), contracts.tolist(), strict=True)
     return FeedNotes(
-        halts, dict(zip(stamps.tolist(), bars, strict=True)), checked, _traded(fields, quotes, given.get("volume"))
+        halts, dict(zip(stamps.tolist(), bars, strict=True)), checked, _traded(fields, quotes, given.get("volume")), {}
     )
+
+
+def _actions(frame: pd.DataFrame, stamps: Floats) -> dict[float, BarActions]:
+    if not set(BarActions._fields) <= set(frame):
+        return {}
+    adjusted, splits, dividends = (_column(frame, name) for name in BarActions._fields)
+    if not (adjusted > 0).all():
+        return {}
+    bars = map(
+        BarActions, adjusted.tolist(), np.where(splits > 0, splits, 1.0).tolist(), np.nan_to_num(dividends).tolist()
+    )
+    return dict(zip(stamps.tolist(), bars, strict=True))
 
 
 def _traded(fields: dict[str, Floats], quotes: Floats, volumes: Floats | None) -> dict[float, tuple[float, float]]:

@@ -15,6 +15,7 @@ from .records import Anomaly, as_attrs
 from .sources.catalog import PriceSource, open_catalog
 from .sources.history import History
 from .sources.options import Bound, DecimalMark, Reading, RollRule
+from .traded.real_shares import as_traded
 
 
 def read_prices(
@@ -25,6 +26,7 @@ def read_prices(
     end: Bound = None,
     raw: bool = False,
     roll: RollRule = None,
+    corporate_actions: bool = False,
     fx: FxSource | None = None,
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
@@ -48,6 +50,9 @@ def read_prices(
     roll : int or "volume", optional
         For a chain of futures: roll so many weekdays before expiry, or into the contract that had the most volume on
         the day before. By default, on the bar before a contract's last, or two weekdays before a stated expiry.
+    corporate_actions : bool, default False
+        Give the prices as traded, for an `ArrayFeed` of a strategy with that setting. The columns `split` (new shares
+        for each old one), `dividend` (cash for each new share) and `adjusted` (the total return) come with them.
     fx : float, str, path or pandas.Series, optional
         An exchange rate that multiplies the prices, as for `load_pair`. By default nothing is converted.
     day_first : bool, optional
@@ -87,6 +92,8 @@ def read_prices(
     if fx is not None:
         history = read_exchange(fx, reading).convert(history)
     frame = history.frame()
+    if corporate_actions and history.contracts is None:
+        frame, history = as_traded(history)
     warnings = [anomaly.message for anomaly in anomalies_of(history)]
     frame.attrs = {"name": history.name, "notes": list(history.remarks), "warnings": warnings}
     if reading.roll is not None:

@@ -1,6 +1,6 @@
 """Two price series on the bars they share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,13 +10,14 @@ import pandas as pd
 from ..errors import PairsError
 from ..text import counted, listed
 from ..types import Stamps
+from .actions.listing import ListedActions
 from .anomalies import Leg, find_absences, find_anomalies, find_asynchrony, find_changes_of_unit
 from .currencies import is_foreign
 from .frequency import frequency_name, periods_per_year, typical_step
 from .listings.delistings import delistings_beside
 from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Delisting, Roll, Source, day_text, next_roll
 from .sources.catalog import distinct_names, open_catalog
-from .sources.history import History, date_index
+from .sources.history import History, actions_of, date_index
 from .sources.options import Reading, RollRule
 from .sources.periods import by_period
 
@@ -68,6 +69,11 @@ class PricePair:
     delistings : tuple of Delisting
         Each time that a leg ends, or is gone for months, while the other trades: its `symbol`, the `date` that shows
         it, the `own_return` that the source states or else NaN, and when it was `relisted`, if ever.
+    actions : mapping or None
+        What the sources list of each symbol's dividends and splits, for `corporate_actions`. None if none lists any.
+    split_factors, dividend_factors : pandas.DataFrame or None
+        With `corporate_actions`, the shares that one has become by each bar, and what reinvested dividends have made of
+        one. `closes` are then total returns. None without it.
     """
 
     closes: pd.DataFrame
@@ -86,6 +92,9 @@ class PricePair:
     previous_fx_rates: pd.DataFrame | None = None
     roll: RollRule = None
     delistings: tuple[Delisting, ...] = ()
+    actions: Mapping[str, ListedActions] | None = field(default=None, repr=False)
+    split_factors: pd.DataFrame | None = None
+    dividend_factors: pd.DataFrame | None = None
     _load_again: Callable[..., "PricePair"] | None = field(default=None, init=False)  # lost in an edited copy
 
     @property
@@ -225,6 +234,7 @@ def align(a: History, b: History) -> PricePair:
         fx_rates=beside([leg.fields.get(FX_RATE) for leg in legs], [1.0, 1.0]),
         previous_fx_rates=beside([leg.fields.get(PREVIOUS_FX_RATE) for leg in legs], [1.0, 1.0]),
         delistings=tuple(sorted((each for each in delistings if each.date > index[0]), key=lambda each: each.date)),
+        actions=actions_of(legs),
     )
 
 

@@ -12,7 +12,9 @@ FRAME = "DataFrame"
 FX_FIELDS = FX_RATE, PREVIOUS_FX_RATE = "fx_rate", "previous_fx_rate"
 _NOTICE = datetime.timedelta(days=10)
 
-AnomalyKind = Literal["split", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency", "delisting"]
+AnomalyKind = Literal[
+    "split", "jump", "unit", "spike", "stale", "open", "asynchronous", "frequency", "currency", "delisting"
+]
 
 
 @dataclass(frozen=True)

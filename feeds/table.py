@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import PairsError, blaming
 from ..text import listed
+from .actions.listing import ACTION_FIELDS, ListedActions
 from .currencies import is_foreign
 from .fx import Exchange, FxSource, read_exchange
 from .listings.identifiers import listings_of
@@ -18,7 +19,7 @@ from .months import with_months
 from .parsing.files import check_count
 from .records import FX_RATE, Delisting, Roll, Source, TickerListing
 from .sources.catalog import Catalog, PriceSource, open_catalog
-from .sources.history import REPEATS, History, date_index
+from .sources.history import REPEATS, History, actions_of, date_index
 from .sources.options import Bound, DecimalMark, Reading, RollRule
 from .sources.periods import by_period
 
@@ -63,6 +64,11 @@ class PriceTable:
     listings : tuple of TickerListing
         Where the source has a permanent identifier such as PERMNO, each series' `identifier`, and each `ticker` that
         it has had, from `first` to `last`.
+    actions : mapping or None
+        What the sources list of each symbol's dividends and splits, for `corporate_actions`. None if none lists any.
+    split_factors, dividend_factors : pandas.DataFrame or None
+        With `corporate_actions`, the shares that one has become by each bar, and what reinvested dividends have made of
+        one. `closes` are then total returns. None without it.
     """
 
     closes: pd.DataFrame
@@ -78,6 +84,9 @@ class PriceTable:
     roll: RollRule = None
     delistings: tuple[Delisting, ...] = ()
     listings: tuple[TickerListing, ...] = ()
+    actions: Mapping[str, ListedActions] | None = field(default=None, repr=False)
+    split_factors: pd.DataFrame | None = None
+    dividend_factors: pd.DataFrame | None = None
     _load_again: Callable[..., "PriceTable"] | None = field(
         default=None, init=False, repr=False
     )  # lost in an edited copy
@@ -195,6 +204,7 @@ def read_table(
         rolls=tuple(roll for each in kept for roll in each.rolls),
         delistings=tuple(replace(own, symbol=each.name) for each in kept for own in each.delistings),
         listings=tuple(own for each in kept for own in listings_of(each.name, each.listings)),
+        actions=actions_of(kept),
         **_side_by_side(kept),
     )
     if table.contracts is None:
@@ -218,7 +228,8 @@ def _moving(history: History) -> History:
     # A table of thousands keeps only what it needs.
     quotes = history.fields.get("quote", closes)
     same = history.contracts is None and np.array_equal(quotes, closes)
-    fields = {name: values for name, values in history.fields.items() if name in ("close", "volume", FX_RATE)}
+    needed = ("close", "volume", FX_RATE, *ACTION_FIELDS)
+    fields = {name: values for name, values in history.fields.items() if name in needed}
     return replace(history, fields=fields if same else fields | {"quote": quotes})
 
 

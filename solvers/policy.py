@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -254,27 +254,29 @@ class Policy(Summarised):
         """
         return Presentation("", "", [Table([type(self).__name__, ""], list(self._facts().items()))])
 
-    def plot(self, t: float = 0.0) -> "Figure":
-        """Draw both weights and their hedging terms, where prices are likely to go.
+    def plot(self, t: float = 0.0, *, over: Literal["spread", "prices"] = "spread") -> "Figure":
+        """Draw both weights and their intertemporal hedging demands, where prices are likely to go.
 
         Parameters
         ----------
         t : float, default 0
             Years from the start.
+        over : {"spread", "prices"}, default "spread"
+            Heat maps over the spread and the second price; or surfaces over both log prices, as the paper draws them.
 
         Returns
         -------
         matplotlib.figure.Figure
-            Four heat maps over the spread and the second price. It is not shown; call its `savefig`.
+            Four panels. It is not shown; call its `savefig` or `show`.
 
         Raises
         ------
         PairsError
-            If `t` is not a finite number.
+            If `t` is not a finite number, or `over` is neither choice.
         """
         from .plotting import plot_policy
 
-        return plot_policy(self, self._problem, t)
+        return plot_policy(self, self._problem, t, over)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the policy as versioned JSON, for `Policy.load`.

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 from ...errors import PairsError
 from ...text import counted, quoted
 from ...types import Floats, Stamps
+from ..actions.basis import Listed
+from ..actions.columns import ActionColumns, action_columns, read_splits
+from ..actions.listing import Finding, action_fields, unused_note
 from ..listings.delistings import are_final, known_returns, names_delisting_returns
 from ..listings.identifiers import by_security, ticker_notes
 from ..parsing.column_names import as_written, hints_at_adjustment, names_settlements, signs_midpoints
@@ -69,6 +72,7 @@ class Extractor:
         self.notes += tuple(f"a bad row was dropped: {refusal}" for refusal in sheet.bad_rows)
         if not reading.rates:
             self.listings = by_security(sheet, self.listings, self._moments[self.listings[0].date].written)
+        self._actions = {} if reading.rates else action_columns(sheet)
         self._drop_footer_symbols()
         if len(self.listings) > 1 and not any(listing.symbol for listing in self.listings):
             self._infer_fields()
@@ -98,6 +102,11 @@ class Extractor:
             rows, dates, closes = positions(self.sheet, rows)[usable], dates[usable], closes[usable]
         delistings = self._delistings(listing, source.name, dates, bad)
         fields = self._fields(listing, used, rows, closes)
+        basis = None
+        if columns := self._action_columns(listing):
+            actions, basis = self._read_actions(listing, columns, used["close"], moments.written[rows])
+            fields |= actions
+            choice += (unused_note(heading(self.sheet, k) for k in columns if k is not None),)
         if listing.contracts is None or self.reading.rates:
             dates, fields, merged = tidy(dates, fields, self.reading, bad)
             history = History(source, dates, fields, clock, dropped=merged)
@@ -129,6 +138,7 @@ class Extractor:
             bad_rows=tuple(bad.notes),
             delistings=delistings,
             listings=listing.listings,
+            basis=basis,
         )
 
     @cached_property
@@ -161,6 +171,25 @@ class Extractor:
         ]:
             bad.drop(f"{wrong[0]}. Give it as a fraction, such as -0.3 for a loss of 30%.", wrong, len(wrong))
         return tuple(Delisting(name, day, own) for day, own in stated.items() if -1 <= own < np.inf)
+
+    def _action_columns(self, listing: SeriesLayout) -> ActionColumns | None:
+        if listing.contracts is not None:
+            return None
+        has_whole_rows = listing.rows is not None or len(self.listings) == 1
+        return self._actions.get("" if has_whole_rows else listing.symbol or "?")
+
+    def _read_actions(
+        self, listing: SeriesLayout, columns: ActionColumns, used: int, written: Stamps
+    ) -> tuple[Fields, Finding]:
+        rows = slice(None) if listing.rows is None else listing.rows
+        dates = self._moments[listing.date].written[rows]
+        plain = listing.fields.get("close", used)
+        closes = self._numbers(plain)[rows]
+        adjusted = self._numbers(used)[rows] if used != plain else None if "close" in listing.fields else closes
+        if columns.splits is not None and columns.splits not in self._parsed:
+            self._parsed[columns.splits] = read_splits(self.sheet.columns[columns.splits], self._mark)
+        dividends, splits = (np.zeros(len(dates)) if k is None else self._numbers(k)[rows] for k in columns)
+        return action_fields(Listed(dates, closes, adjusted, dividends, splits), written, self.reading.raw)
 
     def _contracts(self, names: int, expiries: int | None, rows: RowPositions) -> ContractRows:
         texts, codes = distinct(trimmed(self.sheet.columns[names].take(positions(self.sheet, rows))))

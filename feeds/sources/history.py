@@ -1,5 +1,6 @@
 """One series, cleaned: dated, sorted, free of repeats, with a count of every row that was left out."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from ...errors import PairsError, blaming
 from ...text import counted
 from ...types import Floats, Stamps
+from ..actions.listing import ACTION_FIELDS, Finding, ListedActions
 from ..frequency import is_intraday
 from ..parsing.times.dates import DateColumn
 from ..records import FX_FIELDS, Delisting, Roll, Source, TickerListing, day_text
@@ -41,7 +43,8 @@ class History:
     traded. A chain of futures also has the `contracts` held after each bar, the `chain` that they come from, and the
     `upcoming` roll after its last bar.
     `bad_rows` are the notes that name the rows which a table dropped. `delistings` are those whose return the file
-    states, and `listings` the tickers of a series with a permanent identifier.
+    states, and `listings` the tickers of a series with a permanent identifier. A series whose source lists dividends or
+    splits has a `basis`, and `ACTION_FIELDS` unless that is a question.
     """
 
     source: Source
@@ -59,6 +62,7 @@ class History:
     bad_rows: tuple[str, ...] = ()
     delistings: tuple[Delisting, ...] = ()
     listings: tuple[TickerListing, ...] = ()
+    basis: Finding | None = None
 
     @property
     def name(self) -> str:
@@ -92,6 +96,13 @@ class History:
         rolls += [self.upcoming] if self.upcoming and self.upcoming.old == held[-1] else []
         return tuple(Roll(self.name, pd.Timestamp(each.date), each.old, each.new, each.estimated) for each in rolls)
 
+    @property
+    def actions(self) -> ListedActions | None:
+        if self.basis is None:
+            return None
+        factors = {name: self.fields[name] for name in ACTION_FIELDS if name in self.fields}
+        return ListedActions(pd.DataFrame(factors, date_index(self.dates)), self.basis)
+
     def select(self, rows: NDArray[np.intp]) -> "History":
         """The bars at these ascending positions. A chain is joined anew, to roll on one of them, and may lose some."""
         if len(rows) == len(self.dates):
@@ -118,12 +129,17 @@ class History:
 
     def frame(self) -> pd.DataFrame:
         columns: dict[str, np.ndarray]
-        columns = {name: np.require(values, requirements=("C", "W")) for name, values in self.fields.items()}
+        shown = (name for name in self.fields if name not in ACTION_FIELDS)
+        columns = {name: np.require(self.fields[name], requirements=("C", "W")) for name in shown}
         if self.contracts is None:
             columns.pop("quote", None)
         else:
             columns["contract"] = self.contracts
         return pd.DataFrame(columns, date_index(self.dates), copy=False)
+
+
+def actions_of(histories: Iterable[History]) -> dict[str, ListedActions] | None:
+    return {each.name: actions for each in histories if (actions := each.actions)} or None
 
 
 def date_index(dates: Stamps) -> pd.DatetimeIndex:

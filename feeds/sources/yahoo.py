@@ -124,7 +124,7 @@ def _history(ticker: str) -> Reply:
     asked = time.time()
     try:
         remote = yfinance.Ticker(ticker)
-        history = remote.history(period="max", auto_adjust=False, actions=False, keepna=True)
+        history = remote.history(period="max", auto_adjust=False, actions=True, keepna=True)
         reply = None if history.empty else Reply.read(history, remote.history_metadata, asked)
     except Exception as failure:  # On a reply of the wrong shape, yfinance fails with whatever it trips over.
         is_unreachable = isinstance(failure, OSError) and not isinstance(failure, ValueError)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 
 from ...atomic import write_atomically
 from ...cache import CACHE_VARIABLE, cache_folder
 
 COLUMNS = ["Open", "High", "Low", "Close", "Adj Close", "Volume"]
+ACTIONS = ["Dividends", "Stock Splits"]
 
 _FORMAT = 1
 
@@ -39,6 +41,7 @@ def read_entry(ticker: str) -> Quotes | None:
         if entry["format"] != _FORMAT or not entry["dates"]:
             return None
         bars = pd.DataFrame(entry["bars"], pd.DatetimeIndex(entry["dates"], name="Date"), COLUMNS, dtype=float)
+        bars = bars.assign(**{name: np.array(own, float) for name, own in dict(entry.get("actions", {})).items()})
         quotes = Quotes(bars, entry["currency"], float(entry["fetched"]), vetted="open_bar" in entry)
         if entry.get("open_bar"):
             return replace(quotes, open_bar=str(entry["open_bar"]), open_until=float(entry["open_until"]))
@@ -56,7 +59,8 @@ def write_entry(ticker: str, quotes: Quotes) -> Quotes:
         "open_bar": quotes.open_bar,
         "open_until": quotes.open_until if quotes.open_bar else None,
         "dates": quotes.bars.index.strftime("%Y-%m-%d").tolist(),
-        "bars": quotes.bars.to_numpy().tolist(),
+        "bars": quotes.bars[COLUMNS].to_numpy().tolist(),
+        "actions": quotes.bars.drop(columns=COLUMNS).to_dict("list"),
     }
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)

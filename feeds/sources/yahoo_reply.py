@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .yahoo_cache import COLUMNS, Quotes
+from .yahoo_cache import ACTIONS, COLUMNS, Quotes
 
 # Most exchanges' prices reach Yahoo 15 or 20 minutes late, and a closing auction takes some more.
 _DELAY = pd.Timedelta(minutes=30)
@@ -42,7 +42,9 @@ class Reply:
         dates = history.index.tz_localize(None).normalize().rename("Date")
         session = (metadata.get("currentTradingPeriod") or {}).get("regular")
         return cls(
-            rows=history.reindex(columns=COLUMNS).astype(float).set_axis(dates),
+            rows=history.reindex(columns=[*COLUMNS, *history.columns.intersection(ACTIONS)])
+            .astype(float)
+            .set_axis(dates),
             currency=metadata.get("currency"),
             asked=local(asked),
             first_trade=local(metadata.get("firstTradeDate")),

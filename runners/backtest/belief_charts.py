@@ -1,4 +1,4 @@
-"""Charts of what is forecast anew on every bar: the adaptive policy's beliefs, and GARCH's volatility."""
+"""Charts of what is forecast anew on every bar: the adaptive policy's filter state, and GARCH's volatility."""
 
 import numpy as np
 import pandas as pd
@@ -62,5 +62,5 @@ def _volatility_chart(forecast: pd.Series, other: pd.Series, name: str) -> Chart
         "Forecast volatility of the spread",
         [Line("Forecast", forecast**0.5), Line(name, other**0.5, GREY)],
         unit="percent",
-        note="A year, as forecast for the next bar. The target falls with its square.",
+        note="Annualised, as forecast for the next bar. The target falls with its square.",
     )

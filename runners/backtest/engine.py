@@ -47,12 +47,21 @@ def trade_in_backtrader(prices: PricePair, signals: Floats, settings: Settings) 
     return Books(record.account, record.trades, record.events)
 
 
+def _as_traded(pair: PricePair) -> dict[str, pd.DataFrame | None]:
+    market = Market.of(pair)
+    splits, dividends = (pd.DataFrame(each, pair.closes.index) for each in (market.splits, market.dividends))
+    opens = None if pair.opens is None else pair.quotes * (pair.opens / pair.closes)
+    return {"close": pair.quotes, "open": opens, "adjusted": pair.closes, "split": splits, "dividend": dividends}
+
+
 def _bars(pair: PricePair, leg: int, with_volume: bool) -> pd.DataFrame:
     columns = {"close": pair.closes, "open": pair.opens, "halted": pair.halted}
     if with_volume:
         columns |= {"volume": pair.volumes, "quote": pair.quotes}
     if pair.contracts is not None and pair.contracts.iloc[0, leg]:
         columns |= {"contract": pair.contracts, "quote": pair.quotes}
+    elif pair.split_factors is not None:
+        columns |= _as_traded(pair)
     if pair.fx_rates is not None:
         columns |= {FX_RATE: pair.fx_rates, PREVIOUS_FX_RATE: pair.previous_fx_rates}
     known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}

@@ -8,8 +8,8 @@ from ...figure import NotebookFigure
 from ...presentation import Table
 from ...strategies.cerebro.events import Event
 from ..output.tables import PrintableSummary
-from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart, weights_chart
-from ..report.document import Block, ChartSelector, Listing, Section, SmallMultiples, render
+from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart, value_charts, weights_chart
+from ..report.document import Block, ChartSelector, Folded, Listing, Opening, Section, SmallMultiples, render
 from ..report.sections import (
     NO_POSITION,
     capacity_sections,
@@ -20,20 +20,27 @@ from ..report.sections import (
     rerun_section,
 )
 from ..report.static import under_verdict
+from ..report.tear_sheet import key_figures, performance_section, trades_sections
 from .belief_charts import belief_charts, garch_charts
-from .pair_charts import band_charts, equity_chart, policy_charts, roll_table, spread_chart, traded_windows
+from .pair_charts import (
+    band_charts,
+    equity_marks,
+    policy_charts,
+    prices_chart,
+    roll_table,
+    spread_chart,
+    traded_windows,
+)
 from .record import BacktestRecord
 from .window_charts import estimate_charts, evidence_chart
 
 
 def backtest_figure(record: BacktestRecord, summary: PrintableSummary) -> NotebookFigure:
-    drawdown = drawdown_chart(record.equity, record.settings.cash)
-    weights = weights_chart(record.books.account, record.prices.names)
     charts = (
-        equity_chart(record),
-        drawdown,
+        *value_charts(equity_marks(record)),
+        drawdown_chart(record.equity, record.settings.cash),
         spread_chart(record),
-        weights,
+        weights_chart(record.books.account, record.prices.names),
         *belief_charts(record)[:1],
         *capacity_charts(summary),
     )
@@ -47,7 +54,12 @@ def backtest_page(record: BacktestRecord, summary: PrintableSummary) -> str:
         rerun_section(summary, rerun_advice("backtest", record.prices.closes.index)),
     ]
     presentation = summary.presentation()
-    return render("Backtest", presentation._replace(tables=presentation.tables[:1]), sections, alarm=record.ruined)
+    head = presentation._replace(tables=presentation.tables[:1])
+    return render("Backtest", head, sections, pair_opening(record, summary), alarm=record.ruined)
+
+
+def pair_opening(record: BacktestRecord, summary: PrintableSummary) -> Opening:
+    return Opening(key_figures(summary), value_charts(equity_marks(record))[0])
 
 
 def pair_sections(record: BacktestRecord, summary: PrintableSummary) -> list[Section]:
@@ -56,25 +68,27 @@ def pair_sections(record: BacktestRecord, summary: PrintableSummary) -> list[Sec
     if account.shares.any():
         weights = weights_chart(account, record.prices.names)
         positions = [weights, leverage_chart(account, settings.max_leverage), *band_charts(record)]
+    cash_returns = record.market.cash_returns(settings)
     return [
-        Section("Equity", [equity_chart(record), drawdown_chart(record.equity, settings.cash)]),
-        Section("Spread", [spread_chart(record)]),
-        Section("Positions", [*positions, *_rolls(record), *_events(record.events)]),
-        *_reasons(record),
+        performance_section(account, record.equity, equity_marks(record), cash_returns, summary["periods_per_year"]),
         monthly_section(record.equity, settings.cash),
+        Section("Spread", [prices_chart(record), spread_chart(record)]),
+        *trades_sections(record.round_trips),
+        Section("Positions", [*positions, *_rolls(record), *_events(record.events)]),
         costs_section(account, summary),
         *capacity_sections(summary),
+        Section("Model", _reasons(record)),
     ]
 
 
-def _reasons(record: BacktestRecord) -> list[Section]:
-    """What the positions followed from: the filters' beliefs, or each window's fit and policy."""
-    if beliefs := belief_charts(record):
-        return [Section("Beliefs", beliefs)]
+def _reasons(record: BacktestRecord) -> list[Block]:
+    """What the positions followed from: the filter state, or each window's fit and policy."""
+    if states := belief_charts(record):
+        return [Folded("Filter state", states)]
     return [
-        Section("Estimates", [*_estimates(record), *garch_charts(record)]),
-        Section("Standing aside", _standing_aside(record)),
-        Section("Policy", _policies(record)),
+        Folded("Estimates", [*_estimates(record), *garch_charts(record)]),
+        Folded("Evidence and flat windows", _standing_aside(record)),
+        Folded("Policy", _policies(record)),
     ]
 
 
@@ -104,7 +118,7 @@ def _estimates(record: BacktestRecord) -> list[Block]:
         return ["No window could be fitted."]
     note = (
         "Blue is each window's fit, over the bars that it then traded; rates are yearly. Orange is the "
-        "value traded on, after shrinkage. The bands are asymptotic 95% intervals, which are too narrow on short "
+        "value traded on, after shrinkage. The bands are asymptotic 95% CIs, which are too narrow on short "
         "windows. Wild fits run off the axis: double-click a chart to see them."
     )
     return [note, SmallMultiples(charts)]
@@ -118,7 +132,7 @@ def _standing_aside(record: BacktestRecord) -> list[Block]:
             reason = run[0].reason + " (first window)" * any(window.reason != run[0].reason for window in run)
             first, last = (day_text(date.asm8) for date in (run[0].test_start, run[-1].test_end))
             rows.append([f"{first} to {last}", reason[0].upper() + reason[1:], f"{len(run):,}"])
-    count = f"The strategy stood aside in {len(windows) - windows['traded'].sum():,} of {len(windows):,} windows."
+    count = f"The strategy was flat in {len(windows) - windows['traded'].sum():,} of {len(windows):,} windows."
     blocks: list[Block] = [count, evidence_chart(record)]
     return [*blocks, Listing("When and why", Table(["Dates", "Reason", "Windows"], rows), 2)] if rows else blocks
 

@@ -13,27 +13,52 @@ from ...strategies.planning.plans import PolicyPlan, ZScorePlan
 from ...strategies.rebalancing.no_trade_band import Covariance
 from ...strategies.rebalancing.signals import columns_of
 from ...strategies.settings.fields import is_fitted
-from ..report.account_charts import account_lines, ruin_marks, value_chart
-from ..report.charts import GREEN, GREY, INK, Band, Chart, Heat, Line, Mark, Rules, Shade
+from ..report.account_charts import account_lines, ruin_marks
+from ..report.charts import BLUE, GREEN, GREY, INK, PINK, RED, Band, Chart, Heat, Line, Mark, Rules, Shade, Style
 from ..report.thinning import evenly
 from ..windows.planning import Window
 from .record import BacktestRecord
 
 _MOST_RULES = 120
+_MOST_TRADES = 60
 _MOST_POLICIES = 24
 _HEAT_BARS, _HEAT_LEVELS, _HEAT_REACH = 64, 41, 3.0
 
 
-def equity_chart(record: BacktestRecord) -> Chart:
+def equity_marks(record: BacktestRecord) -> list[Mark]:
     dates = record.schedule.dates
     aside = np.ones(len(dates), bool)
     for span, traded in zip(record.schedule.spans, record.windows["traded"], strict=True):
         aside[span] = not traded
-    shades = [Shade("Stood aside", pd.Series(aside, dates))] if aside.any() else []
+    shades = [Shade("Flat", pd.Series(aside, dates))] if aside.any() else []
     lines = account_lines(record.equity)
     if is_fitted(record.settings):
         lines.append(Line("Adaptive policy", pd.Series(record.baseline("adaptive").values, dates), GREEN))
-    return value_chart([*lines, *shades, *ruin_marks(record.books.account)])
+    return [*lines, *shades, *ruin_marks(record.books.account)]
+
+
+def prices_chart(record: BacktestRecord) -> Chart:
+    closes = record.prices.closes.iloc[record.settings.train :]
+    legs = zip((100 * closes / closes.iloc[0]).items(), (BLUE, PINK), strict=True)
+    lines = [Line(f"Price of {name}", values, colour) for (name, values), colour in legs]
+    return Chart("Prices, from 100", lines, note="The closes that the policy read, each rebased to the first bar.")
+
+
+def _trade_marks(trips: pd.DataFrame, z_scores: pd.Series) -> list[Line]:
+    """At the bars of the fills. Of too many, those of the largest trades."""
+    shown = trips.nlargest(_MOST_TRADES, "size")
+    largest = f" ({len(shown)} largest)" * (len(shown) < len(trips))
+    dates = shown["entry"][shown["side"] == "long"], shown["entry"][shown["side"] == "short"], shown["exit"].dropna()
+    kinds: list[tuple[str, str, Style]] = [
+        ("Long", GREEN, "long"),
+        ("Short", RED, "short"),
+        (f"Exit{largest}", INK, "exit"),
+    ]
+    return [
+        Line(name, values, colour, style)
+        for own, (name, colour, style) in zip(dates, kinds, strict=True)
+        if len(values := z_scores[z_scores.index.isin(own)].dropna())
+    ]
 
 
 def spread_chart(record: BacktestRecord) -> Chart:
@@ -44,19 +69,27 @@ def spread_chart(record: BacktestRecord) -> Chart:
         note = (
             "The part of the spread that the filters expect to revert. What they take for a lasting move is left out."
         )
-        return Chart("Spread, in deviations", [Line("Spread", traded)], levels=[0], note=note)
+        return Chart(
+            "Z-score",
+            [Line("Spread", traded), *_trade_marks(record.round_trips, traded)],
+            levels=[0],
+            note=note,
+            size="medium",
+        )
     idle = pd.concat([_fitted_spread(record, window) for window in record.fitted]).reindex(dates)
     lines = [Line("Traded", traded), Line("Not traded", idle.where(traded.isna()), GREY)]
     edge = pd.Series(record.settings.entry_z, dates[[0, -1]])
     refits = dates[[span.start for span in record.schedule.spans]]
     every = -(-len(refits) // _MOST_RULES)
     return Chart(
-        "Spread, in deviations",
+        "Z-score",
         [
             Band(f"\N{PLUS-MINUS SIGN}{record.settings.entry_z:g}", -edge, edge, GREEN),
             *(line for line in lines if line.values.notna().any()),
             Rules("Refit" if every == 1 else f"Refit (1 in {every})", refits[::every]),
+            *_trade_marks(record.round_trips, traded.fillna(idle)),
         ],
+        size="medium",
         note="Out of sample, in standard deviations of each training window, so it jumps at a refit. A spread that "
         "reverts stays mostly inside the band. Where it was not traded, this is the least-squares spread.",
     )
@@ -74,7 +107,7 @@ def band_charts(record: BacktestRecord) -> list[Chart]:
     marks: list[Mark] = [Band("No-trade band", low, high, GREEN), Line("Held", record.equity["weight1"])]
     note = (
         "The band surrounds the policy's target. A position outside it is traded to the nearer edge, as far as the "
-        "leverage cap allows. A target far beyond the cap runs off the axis. Zoom in to see single trades."
+        "leverage limit allows. A target far beyond it runs off the axis. Zoom in to see single trades."
     )
     reach = 3 * record.equity["weight1"].abs().max()
     y_range = (-reach, reach) if 0 < reach < max(-low.min(), high.max()) else None
@@ -121,17 +154,17 @@ def _policy_chart(record: BacktestRecord, window: Window) -> Chart:
     asked = columns_of(np.array([read(bars.astype(float), s1 * move, s2, settings) for move in moves]))
     targets = pd.DataFrame(asked.share * asked.target1, levels.round(3), closes.index[bars])
     in_money = bool(asked.in_money.any())
-    name = f"{'Money' if in_money else 'Weight'} wanted in {record.prices.names[0]}"
+    name = f"Target {'exposure' if in_money else 'weight'} in {record.prices.names[0]}"
     note = (
         "The rule's position when it starts from none: it enters in the coloured zones, and holds until zero."
         if isinstance(plan, ZScorePlan)
-        else "What the policy wants at each date and spread, times the share of capital, before the band and the cap."
+        else "What the policy wants at each date and spread, times the share of capital, before the band and the limit."
     )
     return Chart(
         name,
         [Heat(name, targets), Line("Spread", path, INK, "bold")],
         unit="money" if in_money else "percent",
-        y_title="Spread, in deviations",
+        y_title="Z-score",
         y_range=(-reach, reach),
         size="tall",
         note=f"{note} Blue is long and orange is short. The line is the path that prices took.",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
-from ...feeds.rerolling import rolled_by
+from ...feeds.traded.real_shares import for_account
 from ...strategies.settings.fields import Settings, as_settings
 from ..windows.planning import plan_windows, schedule_of, signals_of, traded_market
 from .engine import trade_in_backtrader
@@ -60,7 +60,7 @@ def walk_forward(
     True
     """
     settings = as_settings(settings, **changes)
-    pair = rolled_by(as_pair(prices), settings.roll)
+    pair = for_account(as_pair(prices), settings.roll, settings.corporate_actions)
     market = traded_market(pair, settings)
     windows = plan_windows(pair, settings, market, jobs=jobs, progress=progress, always_fit=True)
     schedule = schedule_of(pair, settings, [window.plan for window in windows])

@@ -10,14 +10,14 @@ from .record import BacktestRecord
 
 _ESTIMATES = {
     "alpha": "Speed of reversion",
-    "beta": "Hedge ratio",
+    "beta": "Cointegrating coefficient",
     "rho": "Correlation",
     "volatility1": "Volatility of {0}",
     "volatility2": "Volatility of {1}",
     "theta1": "CEV exponent of {0}",
     "theta2": "CEV exponent of {1}",
-    "delta1": "Pull on {0}",
-    "delta2": "Pull on {1}",
+    "delta1": "Error correction of {0}",
+    "delta2": "Error correction of {1}",
     "mu1": "Drift of {0}",
     "mu2": "Drift of {1}",
     "sigma1": "Volatility scale of {0}",
@@ -41,7 +41,7 @@ def estimate_charts(record: BacktestRecord) -> list[Chart]:
             continue
         used = _held(record, [getattr(model, name, np.nan) for model in models]).where(traded)
         low, high = estimate - margin, estimate + margin
-        marks: list[Mark] = [Band("95% interval", low, high), Line("Estimate", estimate)]
+        marks: list[Mark] = [Band("95% CI", low, high), Line("Estimate", estimate)]
         marks += [Line("Traded on", used, ORANGE, "bold")] if used.notna().any() else []
         title = meaning.format(*record.prices.names) + ("" if name.startswith("volatility") else f" ({name})")
         charts.append(Chart(title, marks, y_range=_usual_range(low, high, used), size="small", every_bar=False))

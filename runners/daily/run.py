@@ -12,8 +12,8 @@ from ...feeds.frequency import frequency_name
 from ...feeds.freshness import trading_days_between
 from ...feeds.holdings import HoldingsSource
 from ...feeds.pair import PricePair, as_pair
-from ...feeds.rerolling import rolled_by
 from ...feeds.sources.options import DecimalMark
+from ...feeds.traded.real_shares import for_account
 from ...strategies.accounting.bookkeeping import net_and_gross
 from ...strategies.accounting.market import Market
 from ...strategies.planning.explanation import beliefs, why_this_size
@@ -107,7 +107,7 @@ def signal(
     [('sell', 'S1'), ('buy', 'S2')]
     """
     settings = as_settings(settings, **changes)
-    pair = rolled_by(as_pair(prices), settings.roll)
+    pair = for_account(as_pair(prices), settings.roll, settings.corporate_actions)
     split = split_dates(pair.closes.index, settings)[-1]
     market = Market.of(pair, settings.train)
     fill = market.resolve(settings.fill)

@@ -85,12 +85,22 @@ def evaluate_accounts(
         "cap_binds": _cap_binds(account, rule.signals, settings) if isinstance(rule, PairRule) else None,
         "time_at_leverage_limit": _time_at_limit(account, settings),
         "costs": costs_by_kind(account),
+        "dividends": _dividends(account, market),
         **by_symbol_and_group(in_ledger, market),
         "yearly_returns": yearly_returns({name: accounts[name] for name in ("strategy", "buy_and_hold")}),
         "active": as_run.active(),
         **at_liquidity_costs,
         "unknown_symbols": term_sheet(settings, market.names).warnings(),
     }
+
+
+def _dividends(account: Account, market: Market) -> dict[str, float] | None:
+    """Before tax, on the shares of the last bar before each ex-date."""
+    if not market.actions:
+        return None
+    before = np.maximum(market.bar_dates.searchsorted(market.dates) - 1, 0)
+    paid = account.shares.reshape(len(account.dates), -1)[before] * market.splits * market.dividends
+    return {"received": paid[paid > 0].sum(), "paid": 0.0 - paid[paid < 0].sum()}
 
 
 def _chains_as_shares(market: Market, settings: Settings) -> bool:

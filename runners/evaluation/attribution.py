@@ -12,7 +12,7 @@ from ...types import Floats
 from .replays import Outcome
 
 # Interest is the whole account's.
-OWN_COSTS = ("commission", "slippage", "impact", "borrow", "carry")
+OWN_COSTS = ("commission", "slippage", "impact", "borrow", "carry", "dividend_tax")
 _NO_GROUP = "(no group)"
 
 

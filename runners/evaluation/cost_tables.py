@@ -16,6 +16,7 @@ COST_NAMES = {
     "impact": "Impact",
     "borrow": "Borrow",
     "carry": "Carry",
+    "dividend_tax": "Dividend tax",
 }
 AT_LIQUIDITY_COSTS = "Strategy at liquidity costs"
 
@@ -77,7 +78,11 @@ def group_tables(summary: Figures, most: int | None = None) -> list[Table]:
 
 def costs_table(rows: Mapping[str, Figures], corner: str) -> Table:
     """In money, for symbols or for groups."""
-    kinds = [kind for kind in COST_NAMES if kind != "carry" or any(own[kind] for own in rows.values())]
+    kinds = [
+        kind
+        for kind in COST_NAMES
+        if kind not in ("carry", "dividend_tax") or any(own.get(kind) for own in rows.values())
+    ]
     best_first = sorted(rows.items(), key=lambda row: -row[1]["gain_before_costs"])
     return Table(
         [corner, "Trading profit", *(COST_NAMES[kind] for kind in kinds)],

@@ -163,6 +163,7 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         ("Return by fill", ", ".join(fills)),
         ("Costs paid", f"{paid or 'none'}, from {summary['settings']['cash']:,.0f} at the start"),
         *([("Earned", earned)] if earned else []),
+        *_dividend_facts(summary.get("dividends")),
         *cost_facts(summary),
         (
             "Gross leverage",
@@ -172,6 +173,13 @@ def trust_facts(summary: Figures) -> list[tuple[str, str]]:
         ),
         *_less_risk(summary),
     ]
+
+
+def _dividend_facts(dividends: Mapping[str, float] | None) -> list[tuple[str, str]]:
+    if dividends is None:
+        return []
+    received, paid = (figure(dividends[side], ",.0f") for side in ("received", "paid"))
+    return [("Dividends", f"{received} received on longs before tax, and {paid} paid on shorts")]
 
 
 def _downside_facts(figures: Figures) -> list[tuple[str, str]]:

@@ -59,10 +59,10 @@ def noting_ruin(text: str, figures: Mapping[str, Any]) -> str:
 
 
 _COLUMNS = {
-    "total_return": ("Return", "+,.1%"),
-    "cagr": ("CAGR", "+,.1%"),
+    "total_return": ("Return", "+z,.1%"),
+    "cagr": ("CAGR", "+z,.1%"),
     "volatility": ("Volatility", ",.1%"),
-    "sharpe": ("Sharpe", ".2f"),
+    "sharpe": ("Sharpe", "z.2f"),
     "max_drawdown": ("Max drawdown", ".1%"),
     "turnover": ("Turnover", ",.1f"),
 }

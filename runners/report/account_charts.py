@@ -1,6 +1,7 @@
 """Charts of an account, whether it holds one pair or many."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,21 @@ COSTS = {kind: kind.replace("_", " ").capitalize() for kind in COST_KINDS}
 COLOURS = {"strategy": BLUE, "buy_and_hold": GREY, "z_score": ORANGE, "distance": ORANGE}
 # Past this ratio of the highest value to the lowest, a linear axis hides the early years.
 _LOG_FROM = 8
+_FLATTENED_FROM = 2.5
+
+
+def value_charts(marks: Sequence[Mark]) -> list[Chart]:
+    """The first line is the strategy's. Any that would flatten it is left to a second chart, which has them all."""
+    own, *others = (mark for mark in marks if isinstance(mark, Line))
+    if not (wider := [line.name for line in others if _flattens(line.values, own.values)]):
+        return [value_chart(marks)]
+    alone = value_chart([mark for mark in marks if mark.name not in wider])
+    together = value_chart([own, *others])
+    return [alone, replace(together, title=together.title.replace("Account value", "Baselines"), size="medium")]
+
+
+def _flattens(values: pd.Series, own: pd.Series) -> bool:
+    return bool(0 < _FLATTENED_FROM * (own.max() - own.min()) < values.max() - values.min())
 
 
 def value_chart(marks: Sequence[Mark], note: str = "") -> Chart:
@@ -43,8 +59,8 @@ def ruin_marks(account: Account) -> list[Rules]:
 
 def drawdown_chart(equity: pd.DataFrame, cash: float) -> Chart:
     falls = equity.filter(COLOURS).apply(lambda values: 0.0 - drawdowns(values.to_numpy(), cash))
-    note = "How far each account is below its highest value so far."
-    return Chart("Drawdown", account_lines(falls, "area"), unit="percent", note=note)
+    lines = [line for line in account_lines(falls, "area") if not _flattens(line.values, falls["strategy"])]
+    return Chart("Drawdown", lines, unit="percent", note="The fall from the highest value so far.")
 
 
 def weights_chart(account: Account, names: Sequence[str]) -> Chart:
@@ -63,16 +79,21 @@ def leverage_chart(account: Account, cap: float | None) -> Chart:
         "Leverage",
         [Line("Gross", gross, BLUE, "area"), Line("Net", net, ORANGE)],
         levels=[cap] if cap and capped else [],
-        note=note + " The dotted line is the cap; prices can carry a position past it between trades." * capped,
+        note=note
+        + " The dotted line is the leverage limit; prices can carry a position past it between trades." * capped,
     )
 
 
 def costs_chart(account: Account) -> Chart:
     paid = pd.DataFrame(account.costs.cumsum(axis=0), account.dates, list(COSTS.values()))
     lines = [
-        Line(kind, paid[kind], colour) for kind, colour in zip(paid, (*PALETTE, INK), strict=True) if paid[kind].any()
+        Line(kind, paid[kind], colour)
+        for kind, colour in zip(paid, (*PALETTE, INK, GREY), strict=True)
+        if paid[kind].any()
     ]
-    return Chart("Paid so far", lines, unit="money", note="Interest or carry that is earned counts as a negative cost.")
+    return Chart(
+        "Cumulative costs", lines, unit="money", note="Interest or carry that is earned counts as a negative cost."
+    )
 
 
 def capacity_charts(summary: Mapping[str, Any]) -> list[Chart]:

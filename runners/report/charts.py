@@ -13,7 +13,7 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 DIVERGING = (RED, "#f7f7f7", BLUE)
 
 Unit = Literal["number", "money", "percent"]
-Style = Literal["bold", "thin", "area", "steps", "dots"]
+Style = Literal["bold", "thin", "area", "steps", "dots", "long", "short", "exit"]
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,16 @@ class Listing(NamedTuple):
     text_columns: int = 1
 
 
+class Headline(NamedTuple):
+    """A table whose first row stands out."""
+
+    table: Table
+
+
+class Facts(NamedTuple):
+    rows: Sequence[tuple[str, str]]
+
+
 class Calendar(NamedTuple):
     """Returns of twelve months, coloured by size, and then of whole years. NaN is an empty cell."""
 
@@ -66,7 +76,27 @@ class Code(NamedTuple):
     text: str
 
 
-Block = str | Chart | SmallMultiples | ChartSelector | Listing | Calendar | Items | Code
+class Folded(NamedTuple):
+    """Out of sight until the reader opens it."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = str | Chart | SmallMultiples | ChartSelector | Listing | Headline | Facts | Calendar | Items | Code | Folded
+
+
+class KeyFigure(NamedTuple):
+    name: str
+    value: str
+    remark: str
+
+
+class Opening(NamedTuple):
+    """The top of an account's page."""
+
+    figures: Sequence[KeyFigure]
+    chart: Chart
 
 
 class Section(NamedTuple):
@@ -75,8 +105,17 @@ class Section(NamedTuple):
     kicker: str = ""  # a line above the title
 
 
-def render(kind: str, presentation: Presentation, sections: Sequence[Section], *, alarm: bool = False) -> str:
-    """The page of a `kind` of run. It opens with the verdict, in red if `alarm`."""
+def render(
+    kind: str,
+    presentation: Presentation,
+    sections: Sequence[Section],
+    opening: Opening | None = None,
+    *,
+    alarm: bool = False,
+) -> str:
+    """The page of a `kind` of run. Its verdict is in red if `alarm`, and its tables and facts are the first section."""
+    facts = [fact for fact in presentation.facts if fact[0] != "Data"]
+    statistics = Section("Statistics", [*map(Headline, presentation.tables), Facts(facts)])
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -90,7 +129,8 @@ def render(kind: str, presentation: Presentation, sections: Sequence[Section], *
         kind=kind,
         head=presentation,
         headings=_BEFORE_DATES.split(presentation.title, maxsplit=1),
-        sections=sections,
+        sections=[statistics, *sections],
+        opening=opening,
         alarm=alarm,
         most_rows=MOST_ROWS,
         plotly_js=_packed_plotly(),

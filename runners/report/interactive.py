@@ -23,8 +23,8 @@ _STYLES: dict[str, Json] = {
     "thin": {"width": 1.2},
     "area": {"width": 1.4},
     "steps": {"width": 1.6, "shape": "hv"},
-    "dots": {},
 }
+_MARKERS = {"dots": "circle", "long": "triangle-up", "short": "triangle-down", "exit": "x-thin-open"}
 
 
 def plotly_figure(chart: Chart) -> Json:
@@ -32,7 +32,7 @@ def plotly_figure(chart: Chart) -> Json:
     traces: list[Json] = [
         {**_trace(mark, chart.unit, most), "legendrank": rank} for rank, mark in enumerate(chart.marks)
     ]
-    traces.sort(key=lambda trace: trace.get("line", {}).get("width", 0))  # the boldest line goes on top
+    traces.sort(key=lambda trace: ("marker" in trace, trace.get("line", {}).get("width", 0)))  # the last is on top
     return {"data": traces, "layout": _layout(chart)}
 
 
@@ -44,6 +44,9 @@ def _layout(chart: Chart) -> Json:
     yaxis = {**axis, "tickformat": "" if heat else _TICKS[chart.unit], "type": "log" if chart.log else "linear"}
     if over_time:
         xaxis |= {"type": "date", "rangebreaks": _closures(chart)}
+        if any(isinstance(mark, Line) and mark.style == "exit" for mark in chart.marks):
+            start, end = _positions(chart.across[[0, -1]])  # markers would pad this axis alone
+            xaxis["autorangeoptions"] = {"clipmin": start, "clipmax": end}
     elif is_labels(chart.across):
         xaxis["type"] = "category"
     if isinstance(first, Heat) and is_labels(first.values.index):
@@ -85,13 +88,19 @@ def _trace(mark: Mark, unit: Unit, most: int) -> Json:
     backdrop = {**trace, "yaxis": "y2", "hoverinfo": "skip"}
     match mark:
         case Line():
-            trace |= _points(*thin(mark.values, most=most)) | {"line": {"color": mark.colour, **_STYLES[mark.style]}}
+            trace |= _points(*thin(mark.values, most=most)) | {
+                "line": {"color": mark.colour, **_STYLES.get(mark.style, {})}
+            }
             if mark.style == "area":
                 trace |= {"fill": "tozeroy", "fillcolor": _faded(mark.colour, 0.18)}
-            if mark.style == "dots" or mark.values.index.nunique() == 1:
+            if mark.style in _MARKERS or mark.values.index.nunique() == 1:
                 trace |= {
                     "mode": "markers",
-                    "marker": {"color": mark.colour, "size": 8 if len(mark.values) < 20 else 5},
+                    "marker": {
+                        "color": mark.colour,
+                        "size": 5 if mark.style == "dots" and len(mark.values) >= 20 else 8,
+                        "symbol": _MARKERS.get(mark.style, "circle"),
+                    },
                 }
             return trace
         case Band():

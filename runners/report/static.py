@@ -27,6 +27,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "area": {"linewidth": 0.9, "zorder": 3},
     "steps": {"linewidth": 1.3, "drawstyle": "steps-post"},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 3.5},
+    "long": {"linestyle": "none", "marker": "^", "markersize": 4.5, "zorder": 4},
+    "short": {"linestyle": "none", "marker": "v", "markersize": 4.5, "zorder": 4},
+    "exit": {"linestyle": "none", "marker": "x", "markersize": 3.5, "markeredgewidth": 0.8, "zorder": 4},
 }
 
 

@@ -103,7 +103,7 @@ def screen(
     whole_number("lags", lags, least=0)
     most = math.inf if max_pairs is None else whole_number("max_pairs", max_pairs, least=1)
     settings = as_settings(settings, **changes)
-    table = as_table(prices, settings.roll, progress=progress)
+    table = as_table(prices, settings, progress=progress)
     closes = table.closes
     min_bars = _min_bars(min_bars, lags, len(closes))
     members, notes = group_columns(table, groups)

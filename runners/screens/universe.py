@@ -14,11 +14,13 @@ from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies, find_changes_of_unit
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
-from ...feeds.rerolling import rolled_by, with_months_named
 from ...feeds.sources.catalog import PriceSource
-from ...feeds.sources.options import Reading, RollRule
+from ...feeds.sources.options import Reading
 from ...feeds.table import PriceTable, read_table
+from ...feeds.traded.real_shares import for_account
+from ...feeds.traded.rerolling import rolled_by, with_months_named
 from ...strategies.portfolio.timeline import PairSymbols, longest_pause
+from ...strategies.settings.fields import Settings
 from ...symbols import Symbols
 from ...text import listed, quoted
 from ..parallel.workers import with_progress
@@ -30,11 +32,12 @@ _CHECKED_CLOSELY = 20
 _LEFT_OUT = " is left out. "
 
 
-def as_table(prices: Prices, roll: RollRule = None, named: Iterable[str] = (), *, progress: bool = False) -> PriceTable:
+def as_table(prices: Prices, settings: Settings, named: Iterable[str] = (), *, progress: bool = False) -> PriceTable:
     """`named` may ask for the later months of its chains."""
     if not isinstance(prices, PriceTable):
-        prices = read_with_progress(prices, Reading(roll=roll), progress=progress)
-    table = with_months_named(rolled_by(prices, roll), named)
+        prices = read_with_progress(prices, Reading(roll=settings.roll), progress=progress)
+    table = with_months_named(rolled_by(prices, settings.roll), named)
+    table = for_account(table, settings.roll, settings.corporate_actions)
     if len(table.closes.columns) < 2:
         why = "".join(f" {note}" for note in table.notes[:3])
         raise PairsError(f"Pairs need two series or more, and only {listed(table.closes)} can be used.{why}")

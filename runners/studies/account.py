@@ -31,6 +31,7 @@ class Portfolio:
     netting: NettingRecord | None = None
     left_out: dict[str, dict[str, int]] = field(default_factory=dict)  # for a symbol, its windows by the reason
     cores: int = 1  # how many of its accounts may be replayed at once
+    signals: Floats | None = None  # the strategy's, by bar and slot, unless the pairs are netted
 
     def periods_per_year(self, settings: Settings) -> float:
         return settings.periods_per_year or self.periods

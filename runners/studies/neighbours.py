@@ -18,6 +18,7 @@ import pandas as pd
 from ...errors import PairsError
 from ...feeds.frequency import periods_per_year, traded_periods_per_year
 from ...feeds.table import PriceTable
+from ...strategies.accounting.actions import ActionFactors
 from ...strategies.accounting.ledger import Rule
 from ...strategies.accounting.market import Market, liquidity_of
 from ...strategies.planning.plans import FAILED
@@ -79,7 +80,7 @@ class _BarTerms(NamedTuple):
         return cls(
             costs=costs,
             shortable=np.broadcast_to(shortable, market.closes.shape[:2])[rows],
-            instruments=market.instruments(settings, starts),
+            instruments=market.signal_instruments(settings, starts),
         )
 
 
@@ -263,6 +264,7 @@ def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, set
         liquidity=liquidity_of(table, settings.train, rows, cores),
         foreign=table.foreign,
         fx_rates=None if fx_rates is None else fx_rates[rows, :, None],
+        actions=(actions := ActionFactors.of(table)) and actions.at(np.s_[rows, :, None]),
     )
 
 

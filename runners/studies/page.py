@@ -9,8 +9,8 @@ from ...feeds.records import day_text
 from ...figure import NotebookFigure
 from ...presentation import Table
 from ..output.tables import PrintableSummary, performance_table
-from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart
-from ..report.document import Block, Code, Listing, Section, render
+from ..report.account_charts import capacity_charts, drawdown_chart, leverage_chart, value_charts
+from ..report.document import Block, Code, Folded, Listing, Opening, Section, render
 from ..report.sections import (
     NO_POSITION,
     capacity_sections,
@@ -21,6 +21,7 @@ from ..report.sections import (
     rerun_section,
 )
 from ..report.static import under_verdict
+from ..report.tear_sheet import key_figures, performance_section, trades_sections
 from .charts import (
     concentration_chart,
     evidence_chart,
@@ -28,7 +29,7 @@ from .charts import (
     held_chart,
     holdings_chart,
     pairs_chart,
-    portfolio_chart,
+    portfolio_marks,
 )
 from .netted_summary import halves_table, series_table
 from .record import StudyRecord
@@ -40,7 +41,7 @@ def study_figure(record: StudyRecord, summary: PrintableSummary) -> NotebookFigu
     leverage = leverage_chart(record.accounts["strategy"], record.settings.max_leverage)
     return under_verdict(
         summary.presentation(),
-        portfolio_chart(record),
+        *value_charts(portfolio_marks(record)),
         drawdown_chart(record.equity, record.settings.cash),
         leverage,
         earners,
@@ -54,20 +55,22 @@ def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
     positions: list[Block] = [NO_POSITION]
     if account.shares.any():
         positions = [leverage_chart(account, settings.max_leverage), held_chart(record), holdings_chart(record)]
-    equity: list[Block] = [portfolio_chart(record), drawdown_chart(record.equity, record.settings.cash)]
+    marks, cash_returns = portfolio_marks(record), record.portfolio.market.cash_returns(settings)
+    performance = performance_section(account, record.equity, marks, cash_returns, summary["periods_per_year"])
     if record.portfolio.netting is not None and record.series is not None:
-        equity += [Listing("", halves_table(summary))] * bool(summary["halves"])
+        if summary["halves"]:
+            performance = performance._replace(blocks=[*performance.blocks, Listing("", halves_table(summary))])
         positions += [concentration_chart(record), evidence_chart(record.portfolio.netting, account.dates)]
         gains = gains_chart(record.series)
-        earners = Section("Who made and lost the money", [gains, *_netted_listings(summary)])
+        earners = Section("Attribution", [gains, *_netted_listings(summary)])
     else:
         earners = Section("Pairs", [pairs_chart(record), _pair_listing(summary)])
     sections = [
-        Section("Equity", equity),
-        earners,
-        Section("Positions", positions),
-        Section("Standing aside", _study_reasons(record.windows)),
+        performance,
         monthly_section(record.equity, settings.cash),
+        earners,
+        *trades_sections(record.round_trips),
+        Section("Positions", [*positions, Folded("Flat windows", _study_reasons(record.windows))]),
         costs_section(account, summary),
         *capacity_sections(summary),
         data_section(summary),
@@ -75,7 +78,10 @@ def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
             summary, rerun_advice("study", record.prices.closes.index), Code("Pairs", _choice(record, summary))
         ),
     ]
-    return render("Study", presentation._replace(tables=presentation.tables[:2]), sections, alarm=record.ruined)
+    opening = Opening(key_figures(summary), value_charts(marks)[0])
+    return render(
+        "Study", presentation._replace(tables=presentation.tables[:2]), sections, opening, alarm=record.ruined
+    )
 
 
 def _choice(record: StudyRecord, summary: PrintableSummary) -> str:
@@ -97,7 +103,7 @@ def _netted_listings(summary: PrintableSummary) -> list[Listing]:
     ]
     pairs = Table(["Pair", "Windows", "Correlation", "Mean gross", "Contribution"], rows)
     return [
-        Listing("Every series, best first", series_table(summary, whole=True)),
+        Listing("Every symbol, best first", series_table(summary, whole=True)),
         Listing("Every pair, before costs and the net band", pairs),
     ]
 
@@ -119,5 +125,5 @@ def _study_reasons(windows: pd.DataFrame) -> list[Block]:
         causes = Counter(reason.partition(":")[0] for reason in own["reason"])
         first, last = (day_text(date.asm8) for date in (own["test_start"].min(), own["test_end"].max()))
         rows.append([pair, "; ".join(f"{cause} in {count}" for cause, count in causes.most_common()), first, last])
-    count = f"Pairs were left alone in {len(aside):,} of {len(windows):,} windows. windows.csv lists each."
+    count = f"Pairs were flat in {len(aside):,} of {len(windows):,} windows. windows.csv lists each."
     return [count, Listing("", Table(["Pair", "Why", "First", "Last"], rows), 4)] if rows else [count]

@@ -13,6 +13,8 @@ from ...feeds.table import PriceTable
 from ...strategies.accounting.account import Account
 from ...strategies.accounting.round_trips import round_trips
 from ...strategies.portfolio.net_ledger import NetRule
+from ...strategies.portfolio.timeline import label
+from ...strategies.rebalancing.signals import columns_of
 from ...strategies.settings.fields import Settings, without_costs
 from ..daily.net_orders import NEEDS_NEIGHBOURS, NettedToday
 from ..evaluation.baselines import BEFORE_COSTS
@@ -78,6 +80,30 @@ class StudyRecord:
         if account.paid is None:  # an earlier release kept it
             account = self.portfolio.rules["strategy"].follow(market, self.settings)
         return round_trips(account, market.names, market.columns)
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """By date, the gross `size` over equity, and the `share` of capital that the evidence put to work.
+
+        There is a row for each pair that has a signal, with its `z_score` and `hedge_ratio`. Netted pairs have no
+        position of their own, so there is one row a date, with the `probability` that the universe's pairs work.
+        """
+        account, market = self.accounts["strategy"], self.portfolio.market
+        sizes = np.abs(account.weights).sum(axis=2)
+        if (netting := self.portfolio.netting) is not None:
+            return pd.DataFrame({"probability": netting.probability, "size": sizes.sum(axis=1)}, account.dates)
+        if self.portfolio.signals is None or market.columns is None:
+            raise PairsError("This study was stored by a release that kept no states. Run it again.")
+        asked = columns_of(self.portfolio.signals)
+        cells = bars, _ = np.nonzero(~np.isnan(asked.z))
+        columns = {
+            "pair": [label((market.names[one], market.names[two])) for one, two in market.columns[cells].tolist()],
+            "z_score": asked.z[cells],
+            "hedge_ratio": -asked.beta[cells],
+            "share": asked.share[cells],
+            "size": sizes[cells],
+        }
+        return pd.DataFrame(columns, account.dates[bars])
 
     @cached_property
     def series(self) -> pd.DataFrame | None:

@@ -14,7 +14,17 @@ from .summary import StudySummary, summarise_study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("equity.csv", "pairs.csv", "windows.csv", "weights.csv", "series.csv", "chart.png", "report.html")
+FILES = (
+    "equity.csv",
+    "pairs.csv",
+    "windows.csv",
+    "weights.csv",
+    "series.csv",
+    "round_trips.csv",
+    "states.csv",
+    "chart.png",
+    "report.html",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,7 +128,7 @@ class StudyResult(StudyRecord, ShownAsSummary):
         from ..output.folder import csv_bytes, png_bytes, write_folder
         from .page import study_page
 
-        tables = (self.equity, self.pairs, self.windows, self.weights, self.series)
+        tables = (self.equity, self.pairs, self.windows, self.weights, self.series, self.round_trips, self.states)
         files = {name: csv_bytes(table) for name, table in zip(FILES, tables, strict=False) if table is not None}
         files |= {"chart.png": png_bytes(self.plot()), "report.html": study_page(self, self.summary()).encode()}
         write_folder(folder, files, self.summary())

@@ -125,7 +125,7 @@ def study(
         best = whole_number("best", _USUAL_BEST if best is None else best, least=1)
     named = [] if pairs is None else listed_pairs(pairs)
     symbols = (symbol for pair in named for split in pair_splits(pair) for symbol in split)
-    table = as_table(prices, settings.roll, symbols, progress=progress)
+    table = as_table(prices, settings, symbols, progress=progress)
     Market(table.closes.index, table.closes.to_numpy()).resolve(settings.fill)  # refuse it before the slow part
     if neighbours is None or limits is None:
         return study_in_equal_parts(table, settings, named, best, groups, runner)

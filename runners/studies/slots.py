@@ -9,6 +9,7 @@ import numpy as np
 from ...feeds.frequency import traded_periods_per_year
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import COST_KINDS, Account
+from ...strategies.accounting.actions import ActionFactors
 from ...strategies.accounting.ledger import Rule
 from ...strategies.accounting.market import Market, liquidity_of
 from ...strategies.portfolio.tilts import benchmark_rule, rule_for
@@ -72,13 +73,16 @@ class TradedTable(NamedTuple):
     foreign: tuple[str, ...] = ()
     groups: Mapping[str, Sequence[int]] | None = None
     fx_rates: Floats | None = None
+    actions: ActionFactors | None = None
 
     @classmethod
     def of(
         cls, table: PriceTable, timeline: TableTimeline, settings: Settings, groups: Mapping[str, Sequence[int]] | None
     ) -> Self:
         liquidity = liquidity_of(table, settings.train, slice(None))
-        return cls(timeline, Chains.of(table), liquidity, table.foreign, groups, fx_rates_of(table))
+        return cls(
+            timeline, Chains.of(table), liquidity, table.foreign, groups, fx_rates_of(table), ActionFactors.of(table)
+        )
 
     def of_pair(self, pair: PairSymbols, rows: Ints) -> Market:
         """The closes and the liquidity of a pair on these dates."""
@@ -89,6 +93,7 @@ class TradedTable(NamedTuple):
             names=pair,
             liquidity=self.liquidity and Liquidity(*(each[cells] for each in self.liquidity)),
             foreign=self.foreign,
+            actions=self.actions and self.actions.at(cells).at(np.s_[:, None]),
         )
 
 
@@ -177,6 +182,7 @@ def in_slots(
         foreign=traded.foreign,
         groups=traded.groups,
         fx_rates=None if traded.fx_rates is None else np.where(used, traded.fx_rates[legs], 1.0),
+        actions=traded.actions and traded.actions.at(legs),
     )
     market.check_terms(settings)
     return slotted_portfolio(
@@ -207,6 +213,7 @@ def slotted_portfolio(
         periods=traded_periods_per_year(earlier.append(market.dates), len(earlier)),
         stopped=tuple(timeline.names[column] for column in ended),
         survivors_only=not timeline.ended[-1].any(),
+        signals=signals["strategy"],
     )
 
 

@@ -55,8 +55,10 @@ def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Paramete
     checked: ParameterGrid = {}
     for given, values in grid.items():
         name = str(given).replace("-", "_")
-        if name == "roll":
-            raise PairsError("A sweep's trials share their prices, and roll changes those. Run a sweep for each roll.")
+        if name in ("roll", "corporate_actions"):
+            raise PairsError(
+                f"A sweep's trials share their prices, and {name} changes those. Run a sweep for each {name}."
+            )
         values = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
         if not values:
             raise PairsError(f"The grid has no values for {name}. Give at least one.")

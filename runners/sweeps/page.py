@@ -1,13 +1,15 @@
 """A sweep's chart and page."""
 
+from dataclasses import replace
+
 from ...figure import NotebookFigure
 from ...presentation import Table
-from ..backtest.page import pair_sections
+from ..backtest.page import pair_opening, pair_sections
 from ..backtest.run import walk_forward
 from ..evaluation.baselines import LABELS
 from ..output.tables import PrintableSummary, performance_table
 from ..report.account_charts import COLOURS
-from ..report.document import Block, Code, Listing, Section, SmallMultiples, render
+from ..report.document import Block, Code, Listing, Opening, Section, SmallMultiples, render
 from ..report.sections import data_section, rerun_advice, rerun_section, settings_toml
 from ..report.static import under_verdict
 from .charts import grid_charts, overfitting_charts, ranking_charts, setting_charts, trials_chart
@@ -38,7 +40,9 @@ def sweep_page(record: SweepRecord, summary: PrintableSummary) -> str:
         data_section(summary),
         rerun_section(summary, rerun_advice("sweep", record.prices.closes.index), *more),
     ]
-    return render("Sweep", head, sections, alarm=best.ruined)
+    figures, chart = pair_opening(best, best.summary())
+    opening = Opening(figures, replace(chart, title=f"{chart.title}: the best trial, chosen with hindsight"))
+    return render("Sweep", head, sections, opening, alarm=best.ruined)
 
 
 def _luck_and_settings(record: SweepRecord) -> list[Block]:

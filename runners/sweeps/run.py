@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...feeds.pair import PricePair, as_pair
-from ...feeds.rerolling import rolled_by
+from ...feeds.traded.real_shares import for_account
 from ...strategies.accounting.market import Market
 from ...strategies.planning.plans import Plan
 from ...strategies.portfolio.tilts import pair_benchmark
@@ -94,7 +94,7 @@ def sweep(
     """
     runner = Runner(jobs=jobs, scheduler=scheduler, resume=resume, progress=progress)
     settings = as_settings(settings, **changes)
-    pair = rolled_by(as_pair(prices), settings.roll)
+    pair = for_account(as_pair(prices), settings.roll, settings.corporate_actions)
     grid = default_grid(settings) if grid is None else grid
     checked = read_grid(grid, settings)
     candidates = combinations(checked, settings)

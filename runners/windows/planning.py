@@ -65,7 +65,7 @@ def plan_windows(
 
 
 def legs_by_window(market: Market, splits: Iterable[Split], settings: Settings) -> Sequence[Legs]:
-    return market.instruments(settings, [split.test.start - settings.train for split in splits])
+    return market.signal_instruments(settings, [split.test.start - settings.train for split in splits])
 
 
 def schedule_of(pair: PricePair, settings: Settings, plans: Sequence[Plan]) -> Schedule:

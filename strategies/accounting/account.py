@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from ...types import Flags, Floats
 
-COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry", "impact")
-COMMISSION, SLIPPAGE, BORROW, LOAN_INTEREST, CASH_INTEREST, CARRY, IMPACT = range(len(COST_KINDS))
+COST_KINDS = ("commission", "slippage", "borrow", "loan_interest", "cash_interest", "carry", "impact", "dividend_tax")
+COMMISSION, SLIPPAGE, BORROW, LOAN_INTEREST, CASH_INTEREST, CARRY, IMPACT, DIVIDEND_TAX = range(len(COST_KINDS))
 
 
 def itemised(totals: Iterable[float]) -> dict[str, float]:
-    """Costs by kind. Carry and impact are listed only where there was some."""
+    """Costs by kind. Carry, impact and tax are listed only where there was some."""
     return {
         kind: total + 0.0
         for kind, total in zip(COST_KINDS, totals, strict=True)
-        if total or kind not in ("carry", "impact")
+        if total or kind not in COST_KINDS[CARRY:]
     }
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ...types import Floats, Ints, Numbers, Switches
 from ..rebalancing.instrument import borrow_fee, commission, market_impact, market_value, rolled, slipped_price
 from ..rebalancing.terms import Instrument
-from .account import BORROW, CARRY, COMMISSION, COST_KINDS, IMPACT, SLIPPAGE
+from .account import BORROW, CARRY, COMMISSION, COST_KINDS, DIVIDEND_TAX, IMPACT, SLIPPAGE
+from .actions import after_split, payment
 
 Numbering = Ints | list[int]
 Instruments = Sequence[Instrument]
@@ -25,6 +26,14 @@ class Positions(NamedTuple):
     wanted: Numbers  # once the open orders have filled
     written_off: Numbers  # closed out for want of prices, and given back if the symbol trades again
     written_off_at: Numbers
+
+
+class Actions(NamedTuple):
+    """One date's corporate actions, by position."""
+
+    splits: Numbers  # new shares for each old one
+    dividends: Numbers  # for each new share
+    closes_before: Numbers
 
 
 class Journal(NamedTuple):
@@ -94,6 +103,20 @@ def convert_anew(
         notional = market_value(positions.held[position], prices[position], instruments[position])
         paid += _post(journal, position, BOUGHT, notional * fx_moves[position])
         positions.written_off_at[position] *= 1 + fx_moves[position]
+    return paid
+
+
+def distribute(positions: Positions, actions: Actions, instruments: Instruments, tax: float, journal: Journal) -> float:
+    """Split the shares and the open orders, and return the money paid: dividends received count as sales."""
+    held, wanted = positions.held, positions.wanted
+    paid = 0.0
+    for position in range(len(held)):
+        split, dividend, terms = actions.splits[position], actions.dividends[position], instruments[position]
+        if split != 1 or dividend != 0:
+            own = payment(held[position], split, dividend, actions.closes_before[position], terms, tax)
+            paid += _post(journal, position, BOUGHT, -own.gross) + _post(journal, position, DIVIDEND_TAX, own.tax)
+            held[position] = after_split(held[position], split, terms)
+            wanted[position] = after_split(wanted[position], split, terms)
     return paid
 
 

@@ -17,11 +17,13 @@ from .bookkeeping import (
     BOUGHT,
     ENTRIES,
     TRADED,
+    Actions,
     Instruments,
     Journal,
     Positions,
     below_maintenance,
     convert_anew,
+    distribute,
     fill,
     interest,
     interest_balance,
@@ -56,6 +58,8 @@ class Tape(NamedTuple):
     suspended: Flags
     carry: Floats
     fx_moves: Floats  # of each converted future's exchange rate, since the date before
+    splits: Floats
+    dividends: Floats
     symbols: Ints
     groups: Ints  # of each symbol
     # One value for each date:
@@ -136,6 +140,9 @@ def keep_books(run: LedgerRun, decide: Callable[[Signals, Decision, Positions], 
             for position in range(len(held)):
                 if stopped[position]:
                     wanted[position] = 0.0
+        if date and len(tape.splits) > 1:
+            actions = Actions(tape.splits[date], tape.dividends[date], tape.closes[date - 1])
+            cash -= distribute(positions, actions, instruments, account.dividend_tax, journal)
         if account.long_only:
             cut_to_cash(wanted, held, tape.fill_prices[date], tradable, as_ordered, spendable)
         cash -= fill(positions, tape.fill_prices[date], tradable, as_ordered, journal)
@@ -273,6 +280,8 @@ def _tape(market: Market, settings: Settings, terms: Terms, asking: Flags | None
         suspended=suspended,
         carry=market.carry(settings),
         fx_moves=market.fx_moves(futures),
+        splits=market.splits,
+        dividends=market.dividends,
         symbols=market.symbols,
         groups=groups,
         is_bar=is_bar,

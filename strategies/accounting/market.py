@@ -17,11 +17,12 @@ from ...feeds.pair import PricePair
 from ...feeds.sources.chain import before_rolls
 from ...feeds.table import PriceTable
 from ...types import Flags, Floats, Ints
-from ..rebalancing.instrument import cost_a_share
+from ..rebalancing.instrument import cost_a_share, for_shares
 from ..rebalancing.liquidity import Liquidity, half_spread, impact_factor, no_volume, not_in_dollars
 from ..rebalancing.terms import DAYS_A_YEAR, DatedTerms, Instrument, term_sheet
 from ..settings.fields import Fill, Rates, Settings
 from .account import moves_of, total_return_prices
+from .actions import ActionFactors, net_of_tax
 from .dated_terms import Cell, Terms, instruments_on
 
 NO_LONG_FUTURES = "long_only holds shares that are paid for in full, and no futures. Drop it, or leave the futures out."
@@ -39,7 +40,8 @@ class Market:
     of its reopening. Orders are made, and the account is shown, on the dates that are bars; on the others they can only
     fill. For chains of futures, `closes` and `opens` are the joined series, `quotes` the closes of the contracts held
     after each date, and `rolls` is True where that contract is a new one. Prices of another currency were
-    multiplied by `fx_rates`, and their opens by `open_fx_rates`.
+    multiplied by `fx_rates`, and their opens by `open_fx_rates`. With `actions`, `closes` and `opens` are total returns
+    and the account holds real shares.
     """
 
     dates: pd.DatetimeIndex
@@ -58,6 +60,7 @@ class Market:
     groups: Mapping[str, Sequence[int]] | None = None  # places in `names`
     fx_rates: Floats | None = None
     open_fx_rates: Floats | None = None
+    actions: ActionFactors | None = None
 
     @classmethod
     def of(cls, pair: PricePair, since: int = 0, train: int | None = None) -> Self:
@@ -92,6 +95,7 @@ class Market:
             foreign=pair.foreign,
             fx_rates=fx_rates,
             open_fx_rates=open_fx_rates,
+            actions=(actions := ActionFactors.of(pair)) and actions.at(np.s_[:, None]),
         )
 
     @property
@@ -114,13 +118,32 @@ class Market:
     @property
     def marks(self) -> Floats:
         """The prices of what is held after each bar."""
+        if self.actions:
+            return self.actions.quotes
         return self.closes if self.quotes is None else self.quotes
 
+    @property
+    def splits(self) -> Floats:
+        """Each position's new shares for each old one, on each date. One row stands for all without `actions`."""
+        return self._growth(self.actions and self.actions.splits)
+
+    @property
+    def dividends(self) -> Floats:
+        """The cash that each of those new shares is paid."""
+        yields = self._growth(self.actions and self.actions.dividends) - 1
+        return yields * self.marks.reshape(len(self.dates), -1)[: len(yields)]
+
+    def _growth(self, factors: Floats | None) -> Floats:
+        if factors is None:
+            return np.ones((1, len(self.legs)))
+        factors = factors.reshape(len(self.dates), -1)
+        return np.where(self._unchanged, factors / np.concatenate([factors[:1], factors[:-1]]), 1.0)
+
     def before_rolls(self, prices: Floats) -> Floats:
-        """`closes` or `opens` in the prices of the contract that is held as each bar begins."""
-        if self.quotes is None or self.rolls is None:
-            return prices
-        return before_rolls(prices, self.closes, self.quotes, self.rolls)
+        """`closes` or `opens` in the prices of the share or contract that is held as each bar begins."""
+        if self.rolls is not None:
+            return before_rolls(prices, self.closes, self.marks, self.rolls)
+        return self.marks * (prices / self.closes) if self.actions else prices
 
     def fill_prices(self, fill: Fill, futures: Flags) -> Floats:
         """A future's profit from the open is settled at the closing exchange rate, so its open takes that rate too."""
@@ -143,6 +166,8 @@ class Market:
         futures = self.terms(settings).futures & self._unchanged
         closes = self.closes.reshape(len(self.dates), -1)
         prices = total_return_prices(closes, futures, self.fx_moves(futures), self.cash_returns(settings))
+        if self.actions:
+            prices = net_of_tax(prices, self._growth(self.actions.dividends) - 1, settings.dividend_tax)
         return prices.reshape(self.closes.shape)
 
     @property
@@ -180,12 +205,20 @@ class Market:
         terms = self.terms(settings)
         return [instruments_on(terms, date, date) for date in dates]
 
+    def signal_instruments(self, settings: Settings, dates: Sequence[int]) -> list[list[Instrument]]:
+        """`instruments` for a policy, which reads `closes` and not the prices as traded."""
+        instruments = self.instruments(settings, dates)
+        if not self.actions:
+            return instruments
+        shares = (self.closes / self.marks).reshape(len(self.dates), -1)[list(dates)].tolist()
+        return [list(map(for_shares, *each)) for each in zip(instruments, shares, strict=True)]
+
     def cost_fractions(self, settings: Settings) -> Floats:
         """The commission and half-spread that a band weighs, over the value traded, in the shape of `closes`."""
         terms = self.terms(settings)
         spreads = np.where(terms.by_date.estimates_spread, terms.half_spread, terms.by_date.slippage)
         by_date = terms.by_date._replace(slippage=cast(float, spreads))
-        closes = self.closes.reshape(len(self.dates), len(self.legs))
+        closes = (self.marks if self.actions else self.closes).reshape(len(self.dates), len(self.legs))
         return (cost_a_share(closes, by_date) / closes).reshape(self.closes.shape)
 
     def between(self, start: int, stop: int | None) -> Self:
@@ -200,6 +233,7 @@ class Market:
             columns=columns,
             liquidity=liquidity,
             foreign=self.foreign,
+            actions=self.actions and self.actions.at(rows),
         )
 
     def of_positions(self, by_name: NDArray[Cell]) -> NDArray[Cell]:

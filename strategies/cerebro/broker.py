@@ -194,6 +194,11 @@ class MarginBroker(bt.brokers.BackBroker):
         self._last_closes |= {feed: close for feed, close in closes.items() if self._is_held(feed)}
         self._fx_rates |= {feed: rates.previous for feed in closes if (rates := self._rates_of_future(feed))}
 
+    def _split_last_close(self, feed: bt.feed.AbstractDataBase, split: float) -> None:
+        """Fees since the last bar accrue on what the shares were worth before."""
+        if feed in self._last_closes:
+            self._last_closes[feed] /= split
+
     def _rates_of_future(self, feed: bt.feed.AbstractDataBase) -> FxRates | None:
         return None if self.getcommissioninfo(feed).stocklike else fx_rates_now(feed)
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from .bars.feed_reader import FeedReader, covering, is_live, needs_cover
+from .ex_dates import ExDates
 from .execution.reconciler import Reconciler
 from .execution.schemes import is_simulated
 
@@ -29,6 +30,7 @@ class BrokerStep:
         self._members: list[Any] = []
         self._readers: list[FeedReader] = []
         self.reconciler = Reconciler(cerebro.broker, [each for each in self._running if not isinstance(each, family)])
+        self.ex_dates = ExDates(cerebro.broker, self.reconciler)
         self.has_live_feeds = any(map(is_live, cerebro.datas))
         self.is_current = self.has_account = self._simulated
         self._value: float | None = None
@@ -100,4 +102,8 @@ class BrokerStep:
     def _run_broker(self) -> None:
         for member in self._members:
             member._before_broker()
+        self.ex_dates.split(member for member in self._members if member._has_actions)
+        for member in self._members:
+            member._release_orders()
         self._step()
+        self.ex_dates.pay()

@@ -109,7 +109,7 @@ class PortfolioStrategy(RebalancingStrategy):
         if self.p.holding is not None:
             self._holding = self._stated_holding(self.p.holding)
         if self.p.history is not None:
-            self._history = WarmStart.of_table(self.p.history, self._readers, self._event_log.report)
+            self._history = WarmStart.of_table(self.p.history, self.settings, self._readers, self._event_log.report)
         self._gatherer = BarGatherer(self._readers, self._holding or ())
         self._earlier: Sequence[TableBar] = ()
         self._changed_since: datetime.datetime | None = None  # by a bar that came late
@@ -160,7 +160,7 @@ class PortfolioStrategy(RebalancingStrategy):
         return [finite_number("holding", holding.get(name, 0.0), "a number of shares") for name in self._names]
 
     def _prepare(self) -> None:
-        self._rereading.terms = self._leg_terms
+        self._rereading.terms = self._terms.for_signals
 
     def _match(self, fresh: Sequence[bool]) -> Snapshot | None:
         overdue, bar = self._gatherer.gather(fresh)
@@ -259,6 +259,9 @@ class PortfolioStrategy(RebalancingStrategy):
             shares, price = self._written_off.pop(leg)
             with covering(self._readers):
                 self._router._fill_now(Ticket(self.legs[leg], shares, price, shares))
+            if self._has_actions:
+                self._step.ex_dates.split([self], only=self._readers[leg])
+                self._step.ex_dates.pay()
 
     def _report_window(self) -> None:
         if (chosen := self._policy.chosen) is None or self._policy.plans is None:

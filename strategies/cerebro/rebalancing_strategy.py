@@ -31,7 +31,7 @@ from .execution.order_routing import CashRouter, OrderRouter, SimulatedRouter
 from .execution.schemes import is_simulated, misstated_value
 from .forks import check_parts, refusal
 from .restart import open_book, snapshot_at_stop, wind_back
-from .set_up import admit_leg, claim_share, misstates_value
+from .set_up import admit_actions, admit_leg, claim_share, misstates_value
 from .tracked_strategy import TrackedStrategy
 from .unused_settings import uncharged_costs, unused_by_broker, unused_by_policy
 
@@ -171,6 +171,7 @@ class RebalancingStrategy(TrackedStrategy):
         if isinstance(broker, MarginBroker):
             broker.admit(self.legs, self.settings, self)
         terms = [admit_leg(each, leg, self.settings, self.cerebro, report) for leg, each in enumerate(self._readers)]
+        self._has_actions = admit_actions(self._readers, self.settings, self._simulated, report)
         self._terms = LegTerms(terms, self.settings, self._liquidity)
         self._terms.check(self._readers, self._checked)
         self._leg_terms = self._terms.now
@@ -247,6 +248,9 @@ class RebalancingStrategy(TrackedStrategy):
         stopped_at = snapshot_at_stop(earlier[-1], history.last_prices, self._book)
         prices = [price or own for price, own in zip(stopped_at.prices, first.prices, strict=True)]
         open_book(self._book, holding, prices, self.broker, reconciler)
+        if stopped_at.when < first.when:
+            for reader, price in zip(self._readers, prices, strict=True):
+                reader.close_before = price  # the holding goes ex with the first bar
         if isinstance(self._router, SimulatedRouter) and is_ready:
             # A run that had not stopped would have paid interest since, and filled that bar's orders on this one.
             stamp, equity = wind_back(self.broker, self._book, stopped_at, first.when)
@@ -282,10 +286,12 @@ class RebalancingStrategy(TrackedStrategy):
             if not self._checked:
                 for when, closes in self._new_bars(snapshot):
                     self._jumps.see(when, closes, None if self.starting_value is None else self._book.held)
-            if self._book.orders:
-                if self.settings.long_only and isinstance(self._router, SimulatedRouter):
-                    self._router.cut_to_cash(snapshot.tradable, self._terms.on(snapshot.when), self._share)
-                self._router.release(snapshot.tradable)
+
+    def _release_orders(self) -> None:
+        if (snapshot := self._snapshot) is not None and self._book.orders:
+            if self.settings.long_only and isinstance(self._router, SimulatedRouter):
+                self._router.cut_to_cash(snapshot.tradable, self._terms.on(snapshot.when), self._share)
+            self._router.release(snapshot.tradable)
 
     def _needs_account(self) -> bool:
         """Live feeds may take many steps to bring one bar, and many bars to catch up."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import backtrader as bt
 
 from ...errors import PairsError
+from ...text import listed
 from ..rebalancing.terms import DatedTerms
 from ..settings.fields import Settings
 from .bars.feed_reader import FeedReader
@@ -14,6 +15,29 @@ from .execution import internals
 from .execution.feed_terms import dated_terms
 from .execution.schemes import is_misvalued, is_simulated
 from .forks import check_parts
+
+
+def admit_actions(readers: Sequence[FeedReader], settings: Settings, simulated: bool, report: Report) -> bool:
+    """Have the feeds that list splits and dividends give them, and say whether the strategy is to book those."""
+    listing = [reader for reader in readers if reader.notes and reader.notes.actions]
+    if not settings.corporate_actions:
+        if listing:
+            names = listed(reader.name for reader in listing)
+            message = f"{names} came with splits and dividends, at the prices as traded. Set corporate_actions."
+            if any(bar.split != 1 for each in listing if each.notes for bar in each.notes.actions.values()):
+                raise PairsError(message)
+            report("setting_unused", message)
+        return False
+    for reader in listing:
+        assert reader.notes
+        reader.actions = reader.notes.actions
+    lacking = listed(reader.name for reader in readers if not (reader.actions or reader.is_chain))
+    cure = "Add each as ArrayFeed(dataname=read_prices(..., corporate_actions=True)), with no filter or resampling."
+    if simulated and not listing:
+        raise PairsError(f"corporate_actions needs the splits and dividends of {lacking}. {cure}")
+    if lacking:
+        report("setting_unused", f"The signals and the account know of no split or dividend in {lacking}. {cure}")
+    return simulated
 
 
 def claim_share(own: float | None, shares: Sequence[float | None]) -> float:

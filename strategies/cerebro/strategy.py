@@ -102,7 +102,7 @@ class OptimalPairsStrategy(RebalancingStrategy):
             holding = two_of("holding", self.p.holding, "the shares of each leg")
             self._holding = [finite_number("holding", shares, "a number of shares") for shares in holding]
         if self.p.history is not None:
-            self._history = WarmStart.of_pair(self.p.history, self._readers, self._event_log.report)
+            self._history = WarmStart.of_pair(self.p.history, self.settings, self._readers, self._event_log.report)
         self._pairing = BarPairing(*self._readers)
         self._ratio = self._holding[1] / self._holding[0] if self._holding and self._holding[0] else 0.0
         self._unfinished: Shares | None = None
@@ -126,7 +126,9 @@ class OptimalPairsStrategy(RebalancingStrategy):
 
     def _prepare(self) -> None:
         self._pair_terms = PairTerms.of(self.settings, self._leg_terms)
-        self._signal_source = signal_source_for(self.p.grid, self.settings, self._leg_terms, self._event_log.report)
+        self._signal_source = signal_source_for(
+            self.p.grid, self.settings, self._terms.for_signals, self._event_log.report
+        )
         for bar in self._signal_source.earlier:
             self._see_terms(bar)
 

@@ -46,6 +46,11 @@ def cost_a_share(price: Amount, terms: Instrument) -> Amount:
     return price * (terms.commission + terms.slippage) + terms.per_share / terms.multiplier
 
 
+def for_shares(terms: Instrument, shares: float) -> Instrument:
+    """The terms of a total return index, one unit of which is worth so many real `shares`."""
+    return terms._replace(per_share=terms.per_share * shares)
+
+
 def trading_cost(size: float, price: float, terms: Instrument) -> float:
     """What an order is expected to take from the account."""
     if size == 0:

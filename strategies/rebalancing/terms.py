@@ -147,6 +147,7 @@ class AccountTerms(NamedTuple):
     maintenance_margin: float
     bars_closed_out: int  # how long the account stays flat after a close-out
     long_only: bool
+    dividend_tax: float
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
@@ -157,4 +158,5 @@ class AccountTerms(NamedTuple):
             maintenance_margin=settings.maintenance_margin or 0.0,
             bars_closed_out=settings.test,
             long_only=settings.long_only,
+            dividend_tax=settings.dividend_tax,
         )

@@ -212,6 +212,14 @@ class Settings:
     carry: Rates | tuple[Rates, Rates] | Mapping[str, Rates] = _setting(
         0.0, PerLeg(Carry()), "Yearly funding that longs pay and shorts earn: a signed fraction, or a file."
     )
+    corporate_actions: bool = _setting(
+        False, Switch(), "Hold real shares at the prices as traded, which are split and are paid their dividends."
+    )
+    dividend_tax: float = _setting(
+        0.0,
+        Number("a fraction below 1, such as 0.15", at_least=0, below=1),
+        "With corporate_actions, the part of each dividend that is withheld from a long position.",
+    )
     maintenance_margin: float | None = _setting(
         None,
         OrNone(Number("a fraction between 0 and 1, such as 0.25", above=0, below=1)),
@@ -263,6 +271,8 @@ class Settings:
             raise PairsError(
                 f"take_profit_z is {self.take_profit_z:g}; give a level inside entry_z, which is {self.entry_z:g}."
             )
+        if self.dividend_tax and not self.corporate_actions:
+            raise PairsError("dividend_tax needs corporate_actions, since adjusted closes pay no dividend. Give both.")
         if self.long_only and self.risk_aversion is not None:
             raise PairsError("With long_only, positions are parts of equity, so risk_aversion is no use. Give gamma.")
         if self.risk_aversion is not None and self.solver == "paper":

@@ -15,6 +15,7 @@ ALIASES = {"stop_z": "exit_z"}
 OF_THE_EXPECTED_GAIN = (
     *("periods_per_year", "gamma", "risk_aversion", "max_leverage", "band", "shrink_speeds"),
     *("cash", "fill", "cost_bps", "cost_per_share", "slippage_bps", "borrow_bps", "instruments", "rate", "roll"),
+    "corporate_actions",
 )
 
 _MEANT_BY = {

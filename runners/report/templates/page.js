@@ -38,6 +38,8 @@ async function follow(leader, change) {
     const choice = figure.querySelector("select");
     const versions = JSON.parse(figure.querySelector("script").textContent);
     await draw(chart, versions.at(-1));
+    // A chart that is drawn out of sight does not know its width.
+    figure.closest("details")?.addEventListener("toggle", ({ target }) => target.open && Plotly.Plots.resize(chart));
     if (choice) {
       choice.addEventListener("change", () => draw(chart, versions[choice.selectedIndex]));
     } else if (chart.layout.xaxis.type === "date" && !chart.classList.contains("small")) {

@@ -14,6 +14,7 @@ from ....feeds.array_feed import fx_rates_now
 from ....feeds.frequency import periods_per_year
 from ....types import Floats
 from ...accounting.account import COST_KINDS, Account, moves_of, total_return_prices
+from ...accounting.actions import net_of_tax
 from ...accounting.fills import Execution, FillLog, trade_table
 from ...accounting.market import Market
 from ...rebalancing.terms import Instrument
@@ -159,6 +160,9 @@ class Recorder(bt.Analyzer):
         self.cash_returns = Market(dates, self.closes[:, None]).cash_returns(source.settings)
         futures = np.array([terms.futures for terms in source._leg_terms])
         self._held_prices = total_return_prices(self.closes, futures, moves_of(fx_rates), self.cash_returns)
+        if tax := source.settings.dividend_tax:
+            yields = pd.DataFrame([reader.yields for reader in source._readers], dtype=float).T.reindex(dates)
+            self._held_prices = net_of_tax(self._held_prices, yields.fillna(0.0).to_numpy(), tax)
 
 
 def _is_value(value: float | None, broker: Any) -> bool:

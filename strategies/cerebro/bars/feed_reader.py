@@ -11,7 +11,7 @@ import backtrader as bt
 import pandas as pd
 
 from ....errors import PairsError
-from ....feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, timeframe_of
+from ....feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, BarActions, timeframe_of
 from ....feeds.sources.halts import HaltWatch
 from ..events import Report
 from ..forks import check_feed
@@ -60,6 +60,10 @@ class FeedReader:
         self.stamp = -math.inf
         self.close = self.joined = self.expiring = 0.0
         self.traded = (0.0, 0.0)  # the close as traded, and the volume
+        self.actions: dict[float, BarActions] = {}  # if the account holds real shares
+        self.split, self.dividend = 1.0, 0.0
+        self.close_before = 0.0
+        self.yields: dict[datetime.datetime, float] = {}  # each dividend so far, over its close
         self.multiplier = 1.0
         self.contract = self.next_contract = ""
         self.halted = False
@@ -73,9 +77,16 @@ class FeedReader:
         """The money in one share or contract."""
         return self.close * self.multiplier
 
+    @property
+    def goes_ex(self) -> bool:
+        """Whether this step's bar has a split or a dividend, and shares may have been held before it."""
+        return bool((self.split != 1 or self.dividend) and self.close_before)
+
     def poll(self) -> bool:
         """Take in the feed's bar, and say whether it is new and has a price."""
         self.expiring = 0.0
+        if self.actions:
+            self.split, self.dividend, self.close_before = 1.0, 0.0, self.close
         dates = self._dates
         if (rows := dates.lencount) == self._rows:
             return False
@@ -99,6 +110,10 @@ class FeedReader:
         else:
             self.halted = stamp in notes.halts
             self.traded = notes.traded.get(stamp, self.traded)
+            if self.actions:
+                self.joined, self.split, self.dividend = self.actions[stamp]
+                if self.dividend:
+                    self.yields[self.when(stamp, self.intraday)] = self.dividend / close
             if notes.chain:
                 self.joined, self.expiring, self.next_contract = notes.chain[stamp]
                 if not self.contract:
@@ -121,7 +136,7 @@ class FeedReader:
     def loaded(self, count: int) -> Iterator[tuple[float, float]]:
         """The stamps and closes of up to so many later rows, if Cerebro has loaded them already."""
         dates, closes = self._dates, self._lines[3]
-        if not isinstance(dates.array, array) or self.contract:
+        if not isinstance(dates.array, array) or self.contract or self.actions:
             return iter(())
         rows = slice(dates.idx + 1, dates.idx + 1 + count)
         return zip(dates.array[rows], closes.array[rows], strict=False)

@@ -14,9 +14,12 @@ from ....feeds.pair import PricePair, as_pair
 from ....feeds.records import Anomaly
 from ....feeds.sources.catalog import PriceSource
 from ....feeds.table import PriceTable, load_table
+from ....feeds.traded.real_shares import for_account
+from ....feeds.traded.rerolling import Prices
 from ....text import listed
 from ....types import Floats, Stamps
 from ...portfolio.timeline import carried_forward
+from ...settings.fields import Settings
 from ..events import Report
 from .feed_reader import FeedReader
 from .table_bars import TableBar, bars_of, by_leg
@@ -25,6 +28,13 @@ _SAME_PRICE = 1e-3
 _LONG_WEEKEND = pd.Timedelta(days=4)
 # A move at the join is a jump if it is this many times the largest of the last year's, and over 2%.
 _JUMP, _LEAST_JUMP, _RECENT = 1.5, 0.02, 252
+
+
+def _as_fed(prices: Prices, settings: Settings) -> Prices:
+    """Plain closes with nothing beside them are taken for total returns. The join is checked either way."""
+    if prices.actions is None and prices.quotes is None:
+        return prices
+    return for_account(prices, None, settings.corporate_actions)
 
 
 class WarmStart:
@@ -40,7 +50,8 @@ class WarmStart:
         self._closes = by_leg(prices, prices.closes, columns, np.nan)
         self._bars = bars_of(prices, columns)
         self._contracts = by_leg(prices, prices.contracts, columns, "")
-        self._quotes = np.where(self._contracts != "", by_leg(prices, prices.quotes, columns, np.nan), self._closes)
+        is_quoted = (self._contracts != "") | (prices.split_factors is not None)
+        self._quotes = np.where(is_quoted, by_leg(prices, prices.quotes, columns, np.nan), self._closes)
         self._differs = np.zeros(len(readers), bool)
         self.last_day: datetime.datetime = self._dates[-1].to_pydatetime()
         for reader in readers:
@@ -49,21 +60,25 @@ class WarmStart:
             report("data_warning", f"history: {warning.message}")
 
     @classmethod
-    def of_pair(cls, prices: PricePair | pd.DataFrame, readers: Sequence[FeedReader], report: Report) -> Self:
+    def of_pair(
+        cls, prices: PricePair | pd.DataFrame, settings: Settings, readers: Sequence[FeedReader], report: Report
+    ) -> Self:
         if isinstance(prices, str):
             raise PairsError(
                 f"history is {prices!r}; give what load_pair() returns, or a frame of two closes. "
                 "In optstrategy, put it in a list."
             )
         with blaming("history"):
-            pair = as_pair(prices)
+            pair = _as_fed(as_pair(prices), settings)
         swapped = pair.names[0] == readers[1].name or pair.names[1] == readers[0].name
         return cls(pair, pair.names[:: -1 if swapped else 1], readers, report)
 
     @classmethod
-    def of_table(cls, prices: PriceTable | PriceSource, readers: Sequence[FeedReader], report: Report) -> Self:
+    def of_table(
+        cls, prices: PriceTable | PriceSource, settings: Settings, readers: Sequence[FeedReader], report: Report
+    ) -> Self:
         with blaming("history"):
-            table = prices if isinstance(prices, PriceTable) else load_table(prices)
+            table = _as_fed(prices if isinstance(prices, PriceTable) else load_table(prices), settings)
         names = [reader.name for reader in readers]
         if table.closes.columns.intersection(names).empty:
             raise PairsError(

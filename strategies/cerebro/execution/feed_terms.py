@@ -12,7 +12,7 @@ from ....feeds.array_feed import ArrayFeed
 from ....feeds.currencies import is_foreign
 from ....feeds.frequency import bars_a_day
 from ...accounting.market import NO_LONG_FUTURES
-from ...rebalancing.instrument import with_liquidity
+from ...rebalancing.instrument import for_shares, with_liquidity
 from ...rebalancing.liquidity import FEWEST_BARS, LiquidityWatch, half_spread, impact_factor, no_volume, not_in_dollars
 from ...rebalancing.terms import DatedTerms, Instrument, TermSheet, term_sheet, terms_on
 from ...settings.fields import Settings
@@ -110,6 +110,10 @@ class LegTerms:
         self.now = [history[0].instrument for history in histories]
         self.unknown: set[int] = set()  # the legs that wait for an estimate, and cannot be traded
         self.changing = estimates is not None or any(len(history) > 1 for history in histories)
+        self.for_signals = self.now  # a policy reads total returns, and not the prices as traded
+        if settings.corporate_actions and any(terms.per_share for own in histories for _, terms, _ in own):
+            self.for_signals, self.changing = list(self.now), True
+        self._shares = [1.0] * len(histories)  # in one unit of each total return
         self.has_lots = any(terms.lot or terms.min_commission for own in histories for _, terms, _ in own)
 
     @property
@@ -133,6 +137,10 @@ class LegTerms:
         if self._estimates:
             self._estimates.see(when, closes, traded)
         self.now[:] = self.on(when)
+        if self.for_signals is not self.now:
+            legs = zip(closes, traded, self._shares, strict=True)
+            self._shares = [close / own[0] if close > 0 and own[0] > 0 else last for close, own, last in legs]
+            self.for_signals[:] = map(for_shares, self.now, self._shares)
 
     def on(self, when: datetime.datetime) -> list[Instrument]:
         """That date's fees, with the latest estimates."""

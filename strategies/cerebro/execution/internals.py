@@ -85,6 +85,27 @@ def book_position(broker: Any, feed: Any, shares: float, price: float) -> None:
     position.adjbase = price
 
 
+def credit(broker: bt.BrokerBase, amount: float) -> None:
+    """`add_cash` would count as a deposit, and come a bar late."""
+    broker.cash += amount
+    broker._get_value()
+
+
+def split_position(broker: bt.BrokerBase, feed: bt.feed.AbstractDataBase, shares: float, split: float) -> None:
+    """The position, and the open trades that backtrader's own analyzers count."""
+    while (order := broker.get_notification()) is not None:  # a fill at the last close has yet to reach its trade
+        (order.owner or broker.cerebro.runningstrats[0])._addnotification(order, broker.cerebro.p.quicknotify)
+    position = broker.getposition(feed)
+    growth = shares / position.size if position.size else split
+    position.size, position.price = shares, position.price / split
+    position.adjbase = position.adjbase and position.adjbase / split
+    for strategy in broker.cerebro.runningstrats:
+        for trades in strategy._trades.get(feed, {}).values():
+            if trades and trades[-1].isopen:
+                trades[-1].size *= growth
+                trades[-1].price /= split
+
+
 def value_at(broker: Any, closes: dict[Any, float]) -> float:
     """What a simulated account was worth when these feeds had these closes."""
     value = broker._get_value()

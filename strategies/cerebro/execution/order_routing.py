@@ -6,6 +6,7 @@ from typing import Any
 
 import backtrader as bt
 
+from ...accounting.actions import after_split
 from ...rebalancing.instrument import in_lots, rolled
 from ...rebalancing.no_loan import DUST, cut_to_cash
 from ...rebalancing.terms import Instrument
@@ -84,6 +85,9 @@ class OrderRouter:
 
     def release(self, tradable: Sequence[bool]) -> None:
         """Called when these legs have a new bar, before the broker sees it."""
+
+    def split(self, leg: int, split: float, terms: Instrument) -> None:
+        """Called once the leg's shares are split. Only a simulated broker's orders are ours to change."""
 
     def review(self, tradable: Sequence[bool] | None) -> None:
         """End the orders that are over, and cancel those that lag. A bar has passed for the `tradable` legs."""
@@ -273,6 +277,20 @@ class SimulatedRouter(OrderRouter):
         for working in orders:
             if wanted[working.leg] != asked[working.leg]:
                 self._resize(working, wanted[working.leg] - held[working.leg])
+
+    def split(self, leg: int, split: float, terms: Instrument) -> None:
+        self.pace[leg] *= split
+        for working in [each for each in self._book.orders.values() if each.leg == leg]:
+            if working.target is not None:
+                self._resize(working, after_split(working.target, split, terms) - self._book.held[leg])
+            elif working.at_market:
+                working.size = working.filled + after_split(working.unfilled, split, terms)
+                internals.resize(working.order, working.size)
+            else:
+                self._report(
+                    "order_cancelled", f"{self._describe(working)} is cancelled, as a split changed its price."
+                )
+                self._cancel(working)
 
     def _resize(self, working: WorkingOrder, unfilled: float) -> None:
         if not unfilled:

@@ -77,6 +77,11 @@ class Reconciler:
         position = self._broker.getposition(feed).size
         return 0.0 if position == known or same(position, known) or not len(feed) else position - known
 
+    def split_others(self, feed: Feed, split: float) -> None:
+        """The shares that are in no book."""
+        self._others_hold[feed] *= split
+        self.unowned[feed] *= split
+
     def gross(self) -> float:
         """The broker's long plus short value in every feed that a book has."""
         readers = (book.readers[leg] for (book, leg), *_ in self._users.values())

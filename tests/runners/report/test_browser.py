@@ -12,6 +12,13 @@ PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touc
 UNDRAWN = """() => [...document.querySelectorAll(".chart")]
     .filter((chart) => !chart.querySelector(".hm image, .point, .js-line:is([d*=L], [d*=H])"))
     .map((chart) => chart.ariaLabel)"""
+# In pixels, between the texts of two cells side by side.
+NARROWEST_GAP = """() => {
+    const text = new Range();
+    const box = (cell) => (text.selectNodeContents(cell), text.getBoundingClientRect());
+    const cells = [...document.querySelectorAll("table:not(.calendar) td + td")].filter((cell) => box(cell).width);
+    return Math.min(...cells.map((cell) => box(cell).left - box(cell.previousElementSibling).right));
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -61,11 +68,11 @@ def test_a_backtest_shows_names_as_text_and_answers_the_mouse(visit, odd_names):
         legend = page.locator("[aria-label=Weights] .legendtext").all_text_contents()
         assert legend == [f"In {name}" for name in odd_names]
 
-        equity, spread = page.locator("#equity .chart").first, page.locator("#spread .chart")
+        equity, spread = page.locator("header .chart"), page.locator("#spread [aria-label=Z-score]")
         equity.scroll_into_view_if_needed()
         box = equity.bounding_box()
         page.mouse.move(box["x"] + 400, box["y"] + 200)
-        equity.locator(".hoverlayer", has_text="Buy and hold").wait_for(state="attached")
+        equity.locator(".hoverlayer", has_text="Strategy").wait_for(state="attached")
 
         span = "(chart) => chart.layout.xaxis.range"
         whole, ticks = spread.evaluate(span), spread.locator(".xaxislayer-above").first.text_content()
@@ -76,13 +83,17 @@ def test_a_backtest_shows_names_as_text_and_answers_the_mouse(visit, odd_names):
         assert spread.evaluate(span) == equity.evaluate(span) != whole
 
         first_day = page.locator("option").first.text_content()[:10]
+        policy = page.locator("#model .chart").last
+        assert not policy.is_visible()
+        page.click("summary:text('Policy')")
         page.select_option("select", index=0)
-        assert page.locator("#policy .chart").evaluate("(chart) => chart.data[0].x[0]") == first_day
+        assert policy.evaluate("(chart) => chart.data[0].x[0]") == first_day
 
 
 def test_an_intraday_page_fits_a_phone_and_lets_it_scroll(visit):
     with visit("intraday_z_score", PHONE) as page:
         assert page.locator(".chart").first.evaluate("(chart) => chart.layout.dragmode") is False
+        assert page.evaluate(NARROWEST_GAP) >= 8
 
 
 def test_a_sweep_lists_every_trial(visit):

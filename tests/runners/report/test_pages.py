@@ -5,18 +5,22 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pytest
+import quantstats
 
 from optimal_pairs.presentation import Presentation, Table
 from optimal_pairs.runners import walk_forward
 from optimal_pairs.runners.backtest import pair_charts, window_charts
+from optimal_pairs.runners.report.account_charts import value_charts
+from optimal_pairs.runners.report.charts import Line
 from optimal_pairs.runners.report.document import MOST_ROWS, Listing, Section, render
 from optimal_pairs.runners.report.sections import monthly_returns, settings_toml
+from optimal_pairs.runners.report.tear_sheet import rolling_sharpe_charts, worst_drawdowns
 from optimal_pairs.runners.sweeps import charts as sweep_charts
 from optimal_pairs.strategies import Settings
 
-STORY = ["Equity", "Spread", "Positions", "Estimates", "Standing aside", "Policy", "Monthly returns", "Costs"]
+STORY = ["Performance", "Monthly returns", "Spread", "Trades", "Positions", "Costs", "Model"]
 END = ["Data", "Run it again"]
-STUDY = ["Equity", "Pairs", "Positions", "Standing aside", "Monthly returns", "Costs", *END]
+STUDY = ["Performance", "Monthly returns", "Pairs", "Trades", "Positions", "Costs", *END]
 
 
 def text_of(page):
@@ -29,17 +33,25 @@ def text_of(page):
         *((name, STORY + END) for name in ("plain", "idle", "ruined", "intraday_z_score", "exponential", "one_bar")),
         *((name, ["Trials", *STORY, *END]) for name in ("sweep", "idle_sweep", "one_trial")),
         ("garch", STORY + END),
-        ("adaptive", [*STORY[:3], "Beliefs", *STORY[-2:], *END]),
+        ("adaptive", STORY + END),
         *((name, STUDY) for name in ("study", "best_study")),
     ],
 )
-def test_a_page_opens_with_the_verdict_and_the_table_and_has_every_section(result_of, page_of, name, sections):
+def test_a_page_opens_with_six_figures_a_chart_and_the_verdict_and_has_every_section(
+    result_of, page_of, name, sections
+):
     summary, page = result_of(name).summary(), page_of(name)
     opening = text_of(page.partition("<nav")[0])
-    assert re.findall("<h2>(.*)</h2>", page) == sections
-    assert opening.index(summary.presentation().verdict) < opening.index("Strategy ")
-    assert "Buy and hold" in opening
-    assert "Z-score rule" in opening or "policy z-score" in opening
+    has_trades = 'id="trades"' in page
+    assert has_trades == ("No position was ever held" not in page)
+    expected = [title for title in ("Statistics", *sections) if has_trades or title != "Trades"]
+    assert re.findall("<h2>(.*)</h2>", page) == expected
+    header = page.partition("</header>")[0]
+    assert (header.count("<dt>"), header.count("<figure>"), header.count("<table")) == (6, 1, 0)
+    assert opening.index("Max drawdown") < opening.index(summary.presentation().verdict)
+    statistics = page.partition('id="statistics"')[2].partition("</section>")[0]
+    assert "Buy and hold" in statistics
+    assert "Z-score rule" in statistics or "policy z-score" in opening
     assert all(source["sha256"] in page for source in summary["inputs"])
     assert not re.search(r"(?i)\b(nan|nat|inf)\b", text_of(page))
 
@@ -61,9 +73,37 @@ def test_the_equity_on_the_page_is_the_results(result_of, page_of, charts_in):
     assert len(chart["layout"]["xaxis"]["rangebreaks"]) == len(set(equity.index.date)) - 1
 
 
+def test_the_tear_sheet_equals_quantstats(result_of):
+    result = result_of("plain")
+    account, returns = result.books.account, result.returns
+    worst = quantstats.stats.drawdown_details(quantstats.stats.to_drawdown_series(returns)).nsmallest(5, "max drawdown")
+    rows = [(trough, depth) for _, trough, _, depth, _ in worst_drawdowns(account).rows]
+    assert rows == [(str(day)[:10], f"{-depth:.1f}%") for day, depth in worst[["valley", "max drawdown"]].values]
+    (chart,) = rolling_sharpe_charts(account, np.zeros(len(returns)), 252)
+    drawn = chart.marks[0].values.dropna()
+    expected = quantstats.stats.rolling_sharpe(returns, rolling_period=len(returns) // 4)
+    np.testing.assert_allclose(drawn, expected[drawn.index], rtol=1e-6)
+
+
+def test_a_baseline_that_would_flatten_the_strategy_has_a_chart_of_its_own():
+    own = pd.Series([100.0, 101, 99, 102], pd.bdate_range("2020", periods=4))
+    lines = [Line("Strategy", own), Line("Buy and hold", own * [1, 2, 3, 4]), Line("Z-score rule", own[::-1])]
+    first, second = ([mark.name for mark in chart.marks] for chart in value_charts(lines))
+    assert (first, second) == (["Strategy", "Z-score rule"], [line.name for line in lines])
+    assert len(value_charts(lines[::2])) == 1
+
+
+def test_entries_and_exits_lie_on_the_z_score(result_of, page_of, charts_in):
+    result, (chart,) = result_of("adaptive"), charts_in(page_of("adaptive"))["Z-score"]
+    traces, trips = {trace["name"]: trace for trace in chart["data"]}, result.round_trips
+    for name, dates in {"Long": trips.entry[trips.side == "long"], "Exit": trips.exit.dropna()}.items():
+        assert pd.to_datetime(traces[name]["x"]).tolist() == dates.tolist()
+        np.testing.assert_allclose(traces[name]["y"], result.states.z_score[dates], rtol=1e-6)
+
+
 def test_a_run_that_never_traded_says_when_and_why(result_of, page_of):
     summary, text = result_of("idle").summary(), text_of(page_of("idle"))
-    assert "stood aside in 3 of 3 windows" in text
+    assert "was flat in 3 of 3 windows" in text
     assert re.search(f"{summary['start']} to {summary['end']} +No evidence of cointegration", text)
     assert "No position was ever held" in text
     assert "no policy to show" in text

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
 
-from ..errors import PairsError
-from ..symbols import Symbols
-from .months import numbered_month
-from .pair import PricePair
-from .sources.options import RollRule
-from .table import PriceTable
+from ...errors import PairsError
+from ...symbols import Symbols
+from ..months import numbered_month
+from ..pair import PricePair
+from ..sources.options import RollRule
+from ..table import PriceTable
 
 Prices = TypeVar("Prices", PricePair, PriceTable)
 

@@ -1,0 +1,1 @@
+"""Loaded prices, as an account trades them under its settings."""
