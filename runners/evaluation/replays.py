@@ -1,5 +1,6 @@
 """The strategy's rule, followed again at other costs, fills and sizes."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,9 +88,12 @@ class Replays:
         return self.in_ledger(settings)
 
     def in_ledger(self, settings: Settings) -> Outcome:
-        account = self._rule.follow(self.market, settings)
-        held = None if self._benchmark is None else self._benchmark.follow(self.market, settings)
+        account = self._follow(self._rule, settings)
+        held = None if self._benchmark is None else self._follow(self._benchmark, settings)
         return Outcome(account, held, self.market.cash_returns(settings), self._periods)
+
+    def _follow(self, rule: Rule, settings: Settings) -> Account:
+        return replace(rule.follow(self.market, settings), paid=None)  # it is large, and only round trips need it
 
     def _resolved(self, settings: Settings) -> Settings:
         return settings.replace(fill=self.market.resolve(settings.fill))

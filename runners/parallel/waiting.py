@@ -9,13 +9,13 @@ from contextlib import contextmanager, nullcontext
 _WORTH_SAYING = 7.0
 _STARTING = 2.0  # seconds of imports and reading
 _SHARED_OUT = 0.85  # the part of a long run that gains from more cores
-_PROBE_SECONDS = 0.002  # on the processor of docs/results.md
+_PROBE_SECONDS = 0.002  # on the processor of docs/results/speed.md
 
 
 def announce(seconds: float, cores: int = 1, *, alone: float = 0.0, compiling: float = 0.0, where: str = "") -> None:
     """Say on standard error that a run will be long. `cores` share the `seconds`, and the rest is done on one.
 
-    All are seconds on one core of the processor of docs/results.md.
+    All are seconds on one core of the processor of docs/results/speed.md.
     """
     pace = _probe() / _PROBE_SECONDS
     total = pace * (_STARTING + seconds * (1 - _SHARED_OUT + _SHARED_OUT / cores) + alone + compiling)

@@ -14,6 +14,7 @@ from .tasks import Outcome, Task, one_blas_thread
 
 _SECONDS_TO_FIRST_LINE = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_IDLE = 20  # then a worker ends, and its memory is free for the summary of a large study
 
 
 def run_tasks(
@@ -84,7 +85,7 @@ def _on_cores(work: Callable[..., Outcome], tasks: dict[int, Task], jobs: int) -
 
     calls = (delayed(_numbered)(number, work, task) for number, task in tasks.items())
     try:
-        with parallel_config("loky", inner_max_num_threads=1):
+        with parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=_SECONDS_IDLE):
             watched = {"initializer": _end_with, "initargs": (os.getpid(),)}
             yield from Parallel(jobs, return_as="generator_unordered", max_nbytes=None, **watched)(calls)
     except BrokenExecutor:

@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies, find_changes_of_unit
@@ -23,6 +22,7 @@ from ...strategies.portfolio.timeline import PairSymbols, longest_pause
 from ...strategies.settings.fields import Settings
 from ...symbols import Symbols
 from ...text import listed, quoted
+from ..parallel.memory import release_freed_memory
 from ..parallel.workers import with_progress
 
 Prices: TypeAlias = PriceTable | pd.DataFrame | str | PathLike[str]
@@ -51,7 +51,7 @@ def read_with_progress(
         return with_progress(names, len(names), "Reading prices" if progress else None)
 
     table = read_table(source, reading, fx=fx, track=track)
-    pa.default_memory_pool().release_unused()  # or it keeps as much as a large file took, all through the run
+    release_freed_memory()
     return table
 
 

@@ -35,6 +35,7 @@ from ...strategies.rebalancing.terms import Instrument
 from ...strategies.settings.fields import Settings, for_every_symbol, is_fitted
 from ...text import counted
 from ...types import Flags, Floats, Ints, Stamps
+from ..parallel.memory import release_freed_memory
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..parallel.threads import meanwhile
@@ -200,6 +201,7 @@ def study_neighbours(
         left_out=_left_out(names, chosen),
         cores=runner.cores,
     )
+    release_freed_memory()
     favourites = Counter(pair for own in chosen for pair in own.labels(names))
     return StudyResult(
         prices=dataclasses.replace(table, notes=(*table.notes, *notes, *bars.notes)),

@@ -1,6 +1,6 @@
 """A study's portfolio, and the accounts and tables that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,9 @@ class StudyRecord:
             lambda: {name + BEFORE_COSTS: portfolio.rules[name].follow(portfolio.market, free) for name in names},
             portfolio.cores,
         )
-        return portfolio.accounts(self.settings) | before_costs()
+        accounts = portfolio.accounts(self.settings) | before_costs()
+        # Only the strategy's round trips are listed, and `paid` is as large as the market.
+        return {name: each if name == "strategy" else replace(each, paid=None) for name, each in accounts.items()}
 
     @cached_property
     def equity(self) -> pd.DataFrame:

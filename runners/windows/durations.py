@@ -1,4 +1,4 @@
-"""About how long the parts of a run take, in seconds on one core of the processor of docs/results.md."""
+"""About how long the parts of a run take, in seconds on one core of the processor of docs/results/speed.md."""
 
 import math
 from collections.abc import Iterable, Sequence
