@@ -12,8 +12,10 @@ reach its line, until one fails. Loops run as plain Python, since Numba would us
 import argparse
 import ast
 import copy
+import functools
 import gc
 import importlib
+import math
 import os
 import pickle
 import random
@@ -22,6 +24,7 @@ import sys
 import tempfile
 import time
 import types
+import warnings
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -60,8 +63,16 @@ AREAS = {
         "runners/evaluation/account_summary.py",
         "runners/*/test_statistics_values.py runners/*/test_overfitting.py",
     ),
+    "trades": (
+        "strategies/accounting/round_trips.py strategies/accounting/fills.py",
+        "strategies/*/test_round_trip_values.py strategies/*/*/test_analyzer_values.py",
+    ),
+    "adaptive": ("strategies/adaptive/*.py", "strategies/adaptive/test_*_values.py strategies/adaptive/test_garch.py"),
+    "portfolio": ("strategies/portfolio/*.py", "strategies/portfolio/test_*.py"),
+    "orders": ("runners/daily/*.py", "runners/daily/test_*_values.py runners/daily/test_ib_basket.py"),
+    "analyzers": ("strategies/cerebro/analysis/*.py", "strategies/*/*/test_analyzer_values.py"),
 }
-SLOWEST_TEST = 1.0  # seconds of processor time while it is traced; a slower test is left out
+SLOWEST_TEST = 2.0  # seconds of processor time while it is traced; a slower test is left out
 
 OPERATORS = (
     {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.Pow: ast.Mult}
@@ -117,18 +128,53 @@ def faults(node, names):
             yield changed(node, attr=other)
 
 
+def omissions(node):
+    """What `node` would be with a part forgotten, or a bar out of step."""
+    match node:
+        case ast.BinOp(op=ast.Add() | ast.Mult() | ast.BitAnd() | ast.BitOr(), left=left, right=right):
+            yield from (each for each in (left, right) if not isinstance(each, ast.Constant))
+        case ast.BinOp(op=ast.Sub() | ast.Div(), left=left) if not isinstance(left, ast.Constant):
+            yield left
+        case ast.BoolOp(values=values):
+            for at in range(len(values)):
+                rest = [*values[:at], *values[at + 1 :]]
+                yield changed(node, values=rest) if len(rest) > 1 else rest[0]
+        case ast.IfExp(body=body, orelse=otherwise):
+            yield from (body, otherwise)
+        case ast.Call(func=ast.Attribute(attr="where"), args=[_, body, otherwise]):
+            yield from (each for each in (body, otherwise) if not isinstance(each, ast.Constant))
+        case ast.Call(func=ast.Name(name), args=[*given, _]) if len(given) in optional_arguments()[name]:
+            yield changed(node, args=given)
+        case ast.Slice(lower=None, upper=ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int(bars))), step=None):
+            yield ast.Slice(ast.Constant(1), ast.Constant(1 - bars or None))
+        case ast.AugAssign() | ast.Assign(targets=[ast.Subscript() | ast.Attribute()]):
+            yield ast.Pass()
+
+
+@functools.cache
+def optional_arguments():
+    """By a function's name, the places of the arguments that it can do without."""
+    places = defaultdict(set)
+    for path in (path for folder in ("estimation", "strategies", "runners") for path in (ROOT / folder).rglob("*.py")):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.FunctionDef):
+                places[node.name] |= set(range(len(node.args.args) - len(node.args.defaults), len(node.args.args)))
+    return places
+
+
 def mutants_of(path):
     tree = ast.parse((ROOT / path).read_text(encoding="utf-8"))
     nodes = list(ast.walk(tree))
     names = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
+    hints = {each for node in nodes if isinstance(node, ast.AnnAssign) for each in ast.walk(node.annotation)}
     constants = [node for node in tree.body if isinstance(node, ast.Assign) and "COMPIL" not in ast.unparse(node)]
     bodies = [statement for node in nodes if isinstance(node, ast.FunctionDef) for statement in node.body]
     statements = [each for body in (*constants, *bodies) for each in ast.walk(body) if isinstance(each, ast.stmt)]
     # Inner statements come last, and so claim their nodes.
     owners = {node: statement for statement in statements for node in ast.walk(statement)}
     for place, node in enumerate(nodes):
-        if node in owners and not isinstance(owners[node], ast.Raise | ast.FunctionDef):
-            for change in faults(node, names):
+        if node in owners and node not in hints and not isinstance(owners[node], ast.Raise | ast.FunctionDef):
+            for change in (*faults(node, names), *omissions(node)):
                 text = f"{path}:{node.lineno}:{node.col_offset + 1}  {ast.unparse(node)}  ->  {ast.unparse(change)}"
                 yield Mutant(path, 0 if owners[node] in constants else owners[node].lineno, place, change, text)
 
@@ -196,6 +242,15 @@ class Mutation:
     def __init__(self, mutants):
         self.mutants, self.left, self.counts = mutants, [], defaultdict(Counter)
         self.kills, self.seconds, self.lines = Counter(), {}, {}
+        self.reached, self.by_fixture = set(), {}
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(self, fixturedef):
+        """A shared fixture runs once, but its lines count for every test that asks for it."""
+        self.reached.clear()
+        value = yield
+        self.by_fixture[fixturedef.argname] = set(self.reached)
+        return value
 
     def pytest_runtest_makereport(self, item, call):
         """Formatting a failure would take longer than most tests."""
@@ -227,12 +282,16 @@ class Mutation:
     def warm_up(self):
         from optimal_pairs.compiling import CompiledLoop
 
+        warnings.showwarning = lambda *_: None
         CompiledLoop._build = lambda self, _: self._loop
+        module_of("strategies/adaptive/filtering.py")._WORTH_COMPILING = math.inf  # NumPy beats that loop uncompiled
         for name in (
             "arch.bootstrap",
             "statsmodels.api",
             "scipy.signal",
             "scipy.optimize",
+            "scipy.sparse.csgraph",
+            "exchange_calendars",
             "curl_cffi",
             "joblib",
             "threadpoolctl",
@@ -240,10 +299,10 @@ class Mutation:
             importlib.import_module(name)
 
     def measure(self, items, files):
-        """Each test's time, and the lines that it reaches. Those of a shared fixture count for the first that asks."""
+        """Each test's time, and the lines that it reaches."""
 
         def run():
-            lines, found = set(), []
+            lines, found = self.reached, []
 
             def trace(frame, event, _):
                 if frame.f_code.co_filename in files:
@@ -257,7 +316,8 @@ class Mutation:
                 sys.settrace(trace)
                 passed = passes(item, next_item)
                 sys.settrace(None)
-                found.append((passed, time.process_time() - start, set(lines)))
+                of_fixtures = (self.by_fixture.get(name, ()) for name in item.fixturenames)
+                found.append((passed, time.process_time() - start, lines.union(*of_fixtures)))
             return found
 
         for item, (passed, seconds, lines) in zip(items, in_a_fork(run, 0), strict=True):
@@ -297,6 +357,11 @@ class Mutation:
         return "survived" if failure == "survived" else "killed"
 
 
+def source_paths(area):
+    paths = (path for pattern in AREAS[area][0].split() for path in sorted(ROOT.glob(pattern)))
+    return [path.relative_to(ROOT).as_posix() for path in paths]
+
+
 def test_paths(area):
     return [path for pattern in AREAS[area][1].split() for path in (ROOT / "tests").glob(pattern)]
 
@@ -321,7 +386,7 @@ def main():
     only = options.only and set(map(without_place, options.only.read_text(encoding="utf-8").splitlines()))
     mutants, totals = {}, {}
     for area in options.areas or AREAS:
-        found = [mutant for path in AREAS[area][0].split() for mutant in mutants_of(path)]
+        found = [mutant for path in source_paths(area) for mutant in mutants_of(path)]
         totals[area] = len(found)
         found = [mutant for mutant in found if only is None or without_place(mutant.text) in only]
         chosen = random.Random(options.seed).sample(found, min(options.sample or len(found), len(found)))
