@@ -50,12 +50,13 @@ def plot_policy(policy: Holdings, problem: Problem, t: float, over: str) -> Figu
 
 
 def _draw_surfaces(figure: Figure, surfaces: dict[str, Floats], x: Floats, y: Floats) -> None:
+    rises_together = np.cov(x.ravel(), y.ravel())[0, 1] > 0
     panels = figure.subplots(2, 2, subplot_kw={"projection": "3d"}).flatten()
     for panel, (title, values) in zip(panels, surfaces.items(), strict=True):
         panel.plot_surface(x, y, values, cmap="viridis", linewidth=0)
         panel.set(title=title, xlabel="x, first log price", ylabel="y, second log price")
         panel.locator_params(nbins=4)
-        panel.view_init(elev=25, azim=-130)
+        panel.view_init(elev=20, azim=-60 if rises_together else -150)  # across the narrow band of likely prices
         panel.set_box_aspect(None, zoom=0.92)
 
 

@@ -83,13 +83,12 @@ def rolling_sharpe_charts(account: Account, cash_returns: Floats, periods: float
 
 
 def trades_sections(trips: pd.DataFrame) -> list[Section]:
-    """None without a trade. Of many symbols' trades, the best come first."""
+    """None without a trade. Of many trades or symbols, the largest gains and losses come first."""
     if trips.empty:
         return []
     many, count = trips["symbol"].nunique() > 1, len(trips)
-    trips = trips.sort_values("pnl", ascending=False) if many else trips
-    if count > MOST_ROWS:
-        trips = pd.concat([trips.head(MOST_ROWS // 2), trips.tail(MOST_ROWS // 2)])
+    if many or count > MOST_ROWS:
+        trips = trips.loc[trips["pnl"].abs().nlargest(MOST_ROWS).index]
     rows = [
         [
             *[trip["symbol"]] * many,
@@ -105,9 +104,9 @@ def trades_sections(trips: pd.DataFrame) -> list[Section]:
     ]
     header = [*["Symbol"] * many, "Entry", "Exit", "Side", "Bars", "Size", "P&L", "Return"]
     note = (
-        f"Each round trip{', best first' * many}, after costs. A pair's side is that of its first leg. Size is the "
+        "Each round trip, after costs. A pair's side is that of its first leg. Size is the "
         "largest gross exposure, and the return is on the whole account."
     )
     if count > MOST_ROWS:
-        note += f" These are the first and last {MOST_ROWS // 2} of {count:,}; round_trips.csv has them all."
+        note += f" These are the {MOST_ROWS} largest gains and losses of {count:,}; round_trips.csv has them all."
     return [Section("Trades", [note, Listing("", Table(header, rows), 3 + many)])]

@@ -33,6 +33,7 @@ from optimal_pairs.feeds.rates import read_funding
 from optimal_pairs.feeds.sources.catalog import open_catalog
 from optimal_pairs.feeds.sources.options import Reading
 from optimal_pairs.feeds.table import read_table
+from optimal_pairs.feeds.traded.real_shares import for_account
 from optimal_pairs.strategies import Settings
 from optimal_pairs.text import printable
 
@@ -112,6 +113,12 @@ SAMPLES = {
         table("PERMNO,date,TICKER,PRC,DLRET", "1,{d:%F},W,1{k}.5,\n2,{d:%F},X{d.month},2{k}.5,S")
         + "\n1,2020-02-06,,,-0.3",
         table("gvkey,datadate,tic,prccd,delisting return", "00{d.month},{d:%F},W,1{k}.5,-{k}%\n001,{d:%F},X,2{k},"),
+    ],
+    "actions": [
+        table("Date,Close,Adj Close,Dividends,Stock Splits", "{d:%F},1{k}.5,1{k}.25,0.{k},0")
+        + "\n2020-02-10,9,9,0,2:1",
+        table("Symbol,Date,Close,Dividend,Split", "W,{d:%F},1{k}.5,0.{k},1\nX,{d:%F},2{k},0,1"),
+        table("Date,Adj Close,Dividends", "{d:%F},1{k}.123,0.0{k}"),
     ],
     "members": [
         "ticker,start_date,end_date\nW,1996-01-02,2020-01-30\nX,2020-01-28,\nW,2020-02-03,9999-12-31",
@@ -198,6 +205,12 @@ def has_usable_listings(path, reading):
     return has_usable_closes(path, reading)
 
 
+def has_usable_actions(path, reading):
+    table = for_account(read_table(path, reading), None, True)
+    frames = (table.closes, table.quotes, table.split_factors, table.dividend_factors)
+    return all((np.isfinite(own := frame.stack().dropna()) & (own > 0)).all() for frame in frames)
+
+
 def has_usable_spells(path, _):
     membership = Membership.of(read_members(path), ["W", "X"])
     assert all(printable(name) == name for name in membership.names)
@@ -205,6 +218,7 @@ def has_usable_spells(path, _):
 
 
 OTHER_READERS = {
+    "actions": has_usable_actions,
     "listings": has_usable_listings,
     "members": has_usable_spells,
     "tables": has_usable_closes,

@@ -124,6 +124,16 @@ def test_plot_returns_a_figure_and_changes_nothing(policy):
     assert (repr(mpl.rcParams), policy.summary()) == (settings, summary)
 
 
+def test_it_is_drawn_over_both_log_prices_as_in_the_paper(policy):
+    figure = policy.plot(over="prices")
+    figure.draw_without_rendering()
+    assert [(axes.name, axes.get_xlabel()) for axes in figure.axes] == [("3d", "x, first log price")] * 4
+    low, high = figure.axes[0].get_zlim()
+    assert low < policy.weights(0, 1, 1)[0] < high
+    with pytest.raises(PairsError, match="spread or prices"):
+        policy.plot(over="time")
+
+
 def test_the_notebook_view_is_a_table_of_the_summary(policy):
     weights = "{:+.4f}, {:+.4f}".format(*policy.weights(0, 1, 1))
     assert weights in policy.summary()

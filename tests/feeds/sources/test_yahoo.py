@@ -30,6 +30,7 @@ class FakeYahoo:
     def __init__(self, closes):
         self.closes, self.faults, self.charts, self.pauses = closes, [], 0, []
         self.adjustment, self.currencies, self.meta = ADJUSTMENT, {}, {}
+        self.events = {}
         self.now = pd.Timestamp("2021-06-01 12:00").timestamp()
 
     def answer(self, url, params):
@@ -55,6 +56,7 @@ class FakeYahoo:
         return {
             "meta": meta | {"exchangeTimezoneName": zone} | self.meta,
             "timestamp": (closes.index + pd.Timedelta("9.5h")).tz_localize(zone).as_unit("s").astype("int64").tolist(),
+            **({"events": self.events} if self.events else {}),
             "indicators": {
                 "quote": [{name: values.tolist() for name, values in quote.items()}],
                 "adjclose": [{"adjclose": (closes * self.adjustment).tolist()}],
@@ -93,6 +95,21 @@ def test_the_order_is_kept_and_the_end_is_inclusive(fake, twins):
     pd.testing.assert_frame_equal(pair.opens, expected * 0.999)
     assert (pair.warnings, pair.sources[0].origin) == ((), "Yahoo Finance")
     np.testing.assert_allclose(load_pair("X", "Y", raw=True).closes, twins)
+
+
+def test_splits_and_dividends_are_fetched_and_cached(fake, twins):
+    closes = twins["X"]
+    stamps = fake.chart("X")["timestamp"]
+    fake.adjustment = np.where(np.arange(len(closes)) < 200, 1 - 0.5 / closes.iloc[199], 1.0)
+    fake.events = {
+        "splits": {stamps[100]: {"date": stamps[100], "numerator": 2, "denominator": 1, "splitRatio": "2:1"}},
+        "dividends": {stamps[200]: {"date": stamps[200], "amount": 0.5}},
+    }
+    assert not any("not used" in note for note in read_prices("X").attrs["notes"])
+    fake.faults = [500]
+    cached = read_prices("X", corporate_actions=True)
+    np.testing.assert_allclose(cached["close"], closes * np.where(np.arange(len(closes)) < 100, 2, 1))
+    assert (cached["split"].iloc[100], cached["dividend"].iloc[200]) == pytest.approx((2, 0.5))
 
 
 def test_pence_are_another_currency_until_converted(fake, twins):
