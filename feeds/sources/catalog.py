@@ -76,8 +76,8 @@ class Catalog:
         if len(self.readers) == 1:
             return names[0]
         raise PairsError(
-            f"{self.label} holds {len(names):,} series: {listed(names)}. Choose one with --symbol, "
-            "or a pair with --prices TABLE A B (symbol= and table= in Python)."
+            f"{self.label} holds {len(names):,} series: {listed(names)}. Choose a pair with --prices TABLE A B, or "
+            "in the prices command, one with --symbol (table= and symbol= in Python)."
         )
 
     @cached_property

@@ -9,7 +9,7 @@ from ...errors import PairsError
 from ...strategies.settings.validators import Number
 from .options.account import HoldingsFlag, OrdersFlag, OrdersFormatFlag, check_orders, in_whole_shares, note_orders
 from .options.data import TableOptions
-from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, RunOptions, weight_limit
+from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, PairsFlag, RunOptions, weight_limit
 from .options.settings import OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
@@ -19,9 +19,7 @@ def study(
     grouping: GroupOptions,
     options: SettingOptions,
     run: RunOptions,
-    pairs: Annotated[
-        list[str] | None, typer.Option(metavar="A/B,C/D", help="Trade these pairs, or those of a file with one a line.")
-    ] = None,
+    pairs: PairsFlag = None,
     best: Annotated[
         int | None,
         typer.Option("--best", "--top", metavar="N", help="Or choose the best N in each window. Default: 20."),
@@ -53,25 +51,26 @@ def study(
     choice: dict[str, Any] = {"pairs": ",".join(pairs) if pairs else None, "best": best, "neighbours": neighbours}
     choice |= weight_limit(max_weight)
 
-    from ..daily.net_orders import NEEDS_NEIGHBOURS, net_orders, table_account
+    from ..daily.net_orders import NEEDS_PAIRS, table_account
     from ..output.folder import check_folder
-    from ..studies.record import today_of
+    from ..studies.record import orders_of
     from ..studies.result import FILES
     from ..studies.run import study as run_study
 
-    if advising and neighbours is None:
-        raise PairsError(NEEDS_NEIGHBOURS)
+    if advising and neighbours is None and not pairs:
+        raise PairsError(NEEDS_PAIRS)
     check_orders(orders, holdings, orders_format)
     if orders_format == "ib":
         settings = in_whole_shares(settings)
     if out:
         check_folder(out, FILES if neighbours else [name for name in FILES if name != "series.csv"])
     groups, prices = grouping.load(), table.load(settings.roll)
-    account = table_account(holdings, cash, prices, settings, table.decimal)
+    if not pairs:
+        table_account(holdings, cash, prices, settings, table.decimal)  # refuses a bad file before the slow part
     result = run_study(prices, settings, groups=groups, **choice, **run.keywords())
     if out:
         result.save(out)
-    advice = net_orders(result.prices, settings, today_of(result), account) if advising else None
+    advice = orders_of(result, holdings, cash, table.decimal) if advising else None
     if advice and orders:
         advice.save_orders(orders, orders_format=orders_format)
     show_summary(advice or result.summary(), as_json=as_json)

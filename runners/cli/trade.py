@@ -11,7 +11,7 @@ import typer
 from ...errors import PairsError
 from .options.account import in_whole_shares
 from .options.data import PairOptions, ReadingOptions, TableOptions
-from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, RunOptions, weight_limit
+from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, PairsFlag, RunOptions, weight_limit
 from .options.settings import TradeSettingOptions
 from .terminal import JsonFlag, say, show_summary
 
@@ -20,13 +20,14 @@ if TYPE_CHECKING:
 
 
 def trade(
-    a: Annotated[str, typer.Argument(metavar="A|TABLE", help="A leg, as for signal; or a table, as for study.")],
+    a: Annotated[str, typer.Argument(metavar="A|TABLE", help="A leg; or with --pairs or --neighbours, a table.")],
     reading: ReadingOptions,
     grouping: GroupOptions,
     options: TradeSettingOptions,
     run: RunOptions,
     b: Annotated[str | None, typer.Argument(metavar="B", help="The other leg.", show_default=False)] = None,
     prices: Annotated[str | None, typer.Option(metavar="TABLE", help="A table that holds A and B.")] = None,
+    pairs: PairsFlag = None,
     neighbours: NeighboursFlag = None,
     max_weight: MaxWeightFlag = None,
     broker: Annotated[Literal["alpaca"], typer.Option(help="Its keys are read from the environment.")] = "alpaca",
@@ -48,12 +49,16 @@ def trade(
 
     optimal-pairs trade KO PEP --start 2020-01-01 --refit quarter --max-leverage 1.5
 
+    optimal-pairs trade universe.csv --pairs KO/PEP,XOM/CVX --refit quarter --max-leverage 1.5
+
     optimal-pairs trade universe.csv --neighbours 3 --policy adaptive --journal universe.jsonl --send
     """
     if options.cash is not None:
         raise PairsError("trade reads the cash from the broker. To trade smaller, lower --max-leverage or --gamma.")
-    if b is None and (prices or neighbours is None):
-        raise PairsError("Give two legs, as in trade KO PEP; or a table, as in trade universe.csv --neighbours 3.")
+    if b is None and (prices or not (pairs or neighbours is not None)):
+        raise PairsError("Give two legs, as in trade KO PEP; or a table, and --pairs KO/PEP or --neighbours 3.")
+    if pairs and (b is not None or neighbours is not None or max_weight is not None or grouping.load()):
+        raise PairsError("--pairs takes one table, and no second leg, --neighbours, --max-weight or groups.")
     groups = grouping.load()
     if b is not None and (neighbours is not None or max_weight is not None or groups):
         raise PairsError("--neighbours, --max-weight and groups are for a table. Drop them, or give one table.")
@@ -65,16 +70,17 @@ def trade(
     from ..live.execution import UnfinishedError
     from ..live.report import EXIT_STATUS
     from ..live.run import trade as run_trade
-    from ..live.strategy import DailyPair, DailyStrategy, DailyTable
+    from ..live.strategy import DailyPair, DailyPairList, DailyStrategy, DailyTable
     from ..studies.run import study
 
     strategy: DailyStrategy
     if b is None:
         choice = {"neighbours": neighbours, "groups": groups, **weight_limit(max_weight), **run.keywords()}
-        strategy = DailyTable(TableOptions(table=a, **reading.keywords()).load, settings, partial(study, **choice))
+        kind, load = DailyPairList if pairs else DailyTable, TableOptions(table=a, **reading.keywords()).load
+        strategy = kind(load, settings, partial(study, pairs=",".join(pairs) if pairs else None, **choice))
     else:
         strategy = DailyPair(PairOptions(a=a, b=b, prices=prices, **reading.keywords()).load, settings)
-    name = " ".join(Path(leg).name for leg in (a, b) if leg)
+    name = " ".join(Path(leg).name for leg in (a, b) if leg) + " pairs" * bool(pairs)
     try:
         report = run_trade(strategy, venue, journal or name, send=send)
     except (NoAnswerError, UnfinishedError) as pause:

@@ -33,7 +33,7 @@ class Advice(Orders):
             *([["Contract", *symbols]] if symbols != self["pair"] else []),
             row("Close", self["prices"], ",.6g"),
             *([row("Weight in buy and hold", held, "+.3f")] if (held := self.get("benchmark_weights")) else []),
-            row("Band centre, before the cap", self["policy_weights"], "+.3f"),
+            row("Band centre, before the leverage limit", self["policy_weights"], "+.3f"),
             row("No-trade band, one edge", edges[0], "+.3f"),
             row("No-trade band, other edge", edges[1], "+.3f"),
             row("Target weight", self["target_weights"], "+.3f"),

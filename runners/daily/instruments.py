@@ -49,14 +49,18 @@ class TradedLeg(NamedTuple):
         return -1 if symbol == self.coming else 1 + list(self.earlier).index(symbol)
 
 
-def instruments_of(prices: PricePair | PriceTable, settings: Settings) -> list[TradedLeg]:
-    """Orders count shares at the last close as traded, which is not the adjusted one."""
+def instruments_of(prices: PricePair | PriceTable, settings: Settings, sides: Sequence[int] = ()) -> list[TradedLeg]:
+    """Orders count shares at the last close as traded, which is not the adjusted one.
+
+    `sides` says which of a setting's two values each of a table's symbols takes; by default, the first.
+    """
     names, today = tuple(prices.closes), prices.closes.index[-1].date()
     quotes = (prices.closes if prices.quotes is None else prices.quotes).ffill().iloc[-1].fillna(1.0).tolist()
     chains = set() if prices.contracts is None else set(prices.contracts.columns[(prices.contracts != "").any()])
     sheet, legs = term_sheet(settings, names), []
-    for place, (name, price) in enumerate(zip(names, quotes, strict=True)):
-        terms = sheet.on(name, place if isinstance(prices, PricePair) else 0, today).instrument
+    sides = (0, 1) if isinstance(prices, PricePair) else sides or [0] * len(names)
+    for name, price, side in zip(names, quotes, sides, strict=True):
+        terms = sheet.on(name, side, today).instrument
         if name in chains and not terms.futures:
             raise PairsError(
                 f"{name} is a chain of futures, and its orders cannot be counted without the money that a "

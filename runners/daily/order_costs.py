@@ -33,7 +33,7 @@ class OrderCosts(TypedDict):
 
 
 def symbol_markets(market: Market, settings: Settings, prices: Sequence[float]) -> list[SymbolMarket]:
-    """One for each of the market's symbols."""
+    """One for each of the market's positions."""
     today = market.between(-1, None)
     (terms,) = today.instruments(settings, [0])
     estimated: Sequence[Instrument | None] = [None] * len(terms)
@@ -41,7 +41,7 @@ def symbol_markets(market: Market, settings: Settings, prices: Sequence[float]) 
         with contextlib.suppress(PairsError):  # the orders then say that their cost is at the terms given
             liquid, by_liquidity = at_liquidity_costs(today, settings)
             (estimated,) = liquid.instruments(by_liquidity, [0])
-    traded = today.liquidity.turnover[0].tolist() if today.liquidity else [math.nan] * len(terms)
+    traded = today.of_positions(today.liquidity.turnover)[0].tolist() if today.liquidity else [math.nan] * len(terms)
     volumes = [value / price for value, price in zip(traded, prices, strict=True)]
     return list(map(SymbolMarket, prices, terms, estimated, volumes))
 

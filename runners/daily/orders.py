@@ -70,7 +70,12 @@ class OrderFields(OrderCosts):
 
 
 def order_fields(
-    prices: PricePair | PriceTable, settings: Settings, account: StatedAccount, rebalance: Rebalance
+    prices: PricePair | PriceTable,
+    settings: Settings,
+    account: StatedAccount,
+    rebalance: Rebalance,
+    *,
+    chooses_pairs: bool = False,
 ) -> OrderFields:
     dates = prices.closes.index
     subject = "/".join(prices.names) if isinstance(prices, PricePair) else ""
@@ -105,7 +110,7 @@ def order_fields(
         notes=[
             *prices.notes,
             *account.holdings.notes,
-            *settings_notes(settings, prices.closes, chooses_pairs=not subject),
+            *settings_notes(settings, prices.closes, chooses_pairs=chooses_pairs),
         ],
         settings=settings.to_dict(),
     )

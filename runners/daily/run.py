@@ -23,7 +23,6 @@ from ...strategies.portfolio.net_rule import NetPositions
 from ...strategies.portfolio.tilts import drifted_weights, pair_tilts, rebalance_tilted
 from ...strategies.rebalancing.instrument import initial_margin, trading_cost
 from ...strategies.rebalancing.liquidity import FEWEST_BARS
-from ...strategies.rebalancing.rule import rebalance
 from ...strategies.rebalancing.signals import Signal
 from ...strategies.rebalancing.terms import PairTerms
 from ...strategies.settings.fields import Settings, as_settings, has_stops, is_fitted
@@ -38,7 +37,7 @@ from .next_trade import next_trade
 from .order_costs import symbol_markets
 from .orders import Rebalance, StatedAccount, order_fields, why_closed_out
 from .positions import LegPositions, listed_holdings, positions_of, roll_warnings, stated_holdings
-from .reasons import why_flat
+from .reasons import pair_target, why_flat
 
 
 def signal(
@@ -54,7 +53,8 @@ def signal(
     """Say what the backtest would do on the latest bar, for an account that you describe.
 
     Set `refit` to tie the windows to the calendar. Without it they are counted from the first bar, as in
-    `walk_forward`, so keep the same start from one day to the next.
+    `walk_forward`, so keep the same start from one day to the next. For a list of pairs in one account, call
+    `study(prices, pairs=...).orders(holdings)`.
 
     Parameters
     ----------
@@ -216,9 +216,7 @@ def _decide(
         return wanted, None if wanted.any() else "the account cannot pay for one lot of either leg"
     if closed := why_closed_out(equity, net_and_gross(held, quotes, terms[:2])[1], reader.settings):
         return np.zeros(2), closed
-    # The backtest never holds one leg alone, so no band excuses it.
-    today = reader.last._replace(hedge_band=0.0) if np.count_nonzero(held) == 1 and reader.last.beta else reader.last
-    wanted = np.array(rebalance(today, equity, held[0], held[1], quotes[0], quotes[1], terms)) + 0.0
+    wanted = pair_target(reader.last, equity, held, quotes, terms)
     return wanted, None if wanted.any() else why_flat(reader, equity, held, quotes, terms)
 
 

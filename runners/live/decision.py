@@ -1,7 +1,7 @@
 """A day's move from the shares held to the shares wanted, and how to stay hedged if it stops on the way."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 Holdings = Mapping[str, float]
@@ -23,7 +23,8 @@ def moves(start: Holdings, end: Holdings) -> dict[str, float]:
 class DailyDecision:
     """Made at the close of `date`. Each mapping has the same symbols, as the broker spells them.
 
-    `hedged` is the last holding that was hedged: `held`, unless an earlier day's orders stopped halfway.
+    `hedged` is the last holding that was hedged: `held`, unless an earlier day's orders stopped halfway. For a
+    list of pairs, `groups` has the symbols that hedge each other: a pair, or several that share legs.
     """
 
     date: str
@@ -37,6 +38,24 @@ class DailyDecision:
     expected_costs: dict[str, float]  # the model's, in money, for each symbol's whole order
     reason: str | None
     settings: dict[str, object]
+    groups: list[list[str]] = field(default_factory=list)
+
+    @cached_property
+    def parts(self) -> list["DailyDecision"]:
+        """A decision for each of `groups`, which is hedged on its own."""
+        return [self._part(symbols) for symbols in self.groups] or [self]
+
+    def _part(self, symbols: Sequence[str]) -> "DailyDecision":
+        prices, held, target, hedged = (
+            {symbol: figures[symbol] for symbol in symbols}
+            for figures in (self.prices, self.held, self.target, self.hedged)
+        )
+        return replace(
+            self, is_pair=len(symbols) == 2, prices=prices, held=held, target=target, hedged=hedged, groups=[]
+        )
+
+    def own(self, shares: Holdings) -> dict[str, float]:
+        return {symbol: size for symbol, size in shares.items() if symbol in self.prices}
 
     def gross(self, shares: Holdings) -> float:
         return sum(abs(size) * self.prices[symbol] for symbol, size in shares.items())
@@ -66,6 +85,9 @@ class DailyDecision:
 
     def rehedged(self, shares: Holdings, fixed: Collection[str] = ()) -> dict[str, float]:
         """Take back part of the side that got ahead, until the hedge error is between that of `hedged` and none."""
+        if self.groups:
+            parts = (part.rehedged(part.own(shares), fixed) for part in self.parts)
+            return {**shares, **{symbol: size for part in parts for symbol, size in part.items()}}
         error, at_start = self.hedge_error(shares), self.hedge_error(self.hedged)
         excess = error - min(max(error, min(at_start, 0.0)), max(at_start, 0.0))
         ahead = {
@@ -96,6 +118,16 @@ class DailyDecision:
             return shares
         is_ours = shares[legs[0]] != self.hedged[legs[0]] and legs[0] not in fixed
         return dict.fromkeys(shares, 0.0) if is_ours else shares
+
+
+def linked_groups(pairs: Sequence[Sequence[str]], symbols: Collection[str]) -> list[list[str]]:
+    """`symbols`, in the groups that the pairs join. Without pairs there are none."""
+    group_of = {symbol: [symbol] for symbol in symbols if pairs}
+    for first, second in pairs:
+        if group_of[first] is not group_of[second]:
+            joined = group_of[first] + group_of[second]
+            group_of |= dict.fromkeys(joined, joined)
+    return list({group[0]: group for group in group_of.values()}.values())
 
 
 def reduced(start: Holdings, end: Holdings) -> dict[str, float]:

@@ -177,8 +177,13 @@ class DayOrders:
         return up_to_zero(decision.rehedged(step, fixed=[symbol for symbol in goal if held[symbol] * goal[symbol] < 0]))
 
     def _in_turn(self, orders: Holdings, doubtful: set[str]) -> Iterator[str]:
+        """One pair of a list is complete before the next begins."""
+        for part in sorted(self.decision.parts, key=lambda part: doubtful.isdisjoint(part.prices)):
+            yield from self._hedged_in_turn(part, part.own(orders), doubtful)
+
+    def _hedged_in_turn(self, decision: DailyDecision, orders: Holdings, doubtful: set[str]) -> Iterator[str]:
         """The likeliest to be refused go first, unless another is needed to keep the account hedged on the way."""
-        held, decision = self.held, self.decision
+        held = self.held
 
         def urgency(symbol: str) -> tuple[bool, bool, float]:
             is_short_sale = orders[symbol] < 0 and held[symbol] <= 0

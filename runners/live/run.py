@@ -163,7 +163,12 @@ class _Run:
         sheet = term_sheet(self._strategy.settings, tuple(prices.closes))
         terms = (sheet.history(name, leg)[0].instrument for name in prices.closes for leg in (0, 1))
         if prices.contracts is not None or any(each.futures for each in terms):
-            raise PairsError(f"{self._broker.name} has no futures. Use signal, with --orders-format ib.")
+            raise PairsError(f"{self._broker.name} has no futures. The signal command writes their orders to a file.")
+        if prices.foreign:
+            raise PairsError(
+                f"{self._broker.name} trades in US dollars, and the prices of {listed(prices.foreign)} are in another "
+                "currency. Use US listings."
+            )
         names: dict[str, str] = {}
         for name in prices.closes:
             if (other := names.setdefault(self._broker.symbol(name), name)) != name:
@@ -190,6 +195,7 @@ class _Run:
             self._warnings.append(f"The account also holds {listed(others)}: left alone, and not counted.")
         own = {names[symbol]: shares for symbol, shares in held.items() if symbol in names}
         orders = self._orders = self._strategy.orders(own, self._broker.account().cash)
+        orders["holdings_read"] = ""  # they came from the broker, and from no file
         # These went by this machine's clock. The checks go by the broker's.
         orders["warnings"] = [warning for warning in orders["warnings"] if warning["kind"] not in STALE]
         halfway = latest if latest and latest.prices.keys() <= names.keys() and self._is_exposed() else None

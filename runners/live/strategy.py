@@ -1,4 +1,4 @@
-"""A pair or a table, as `trade` sees it: prices, today's orders for an account, and the backtest."""
+"""A pair, a list of pairs or a universe, as `trade` sees it: prices, today's orders, and the backtest."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -11,8 +11,9 @@ from ...feeds.table import PriceTable
 from ...strategies.settings.fields import Settings
 from ..daily.orders import Orders, by_symbol
 from ..daily.run import signal
+from ..studies.record import pairs_today
 from ..studies.result import StudyResult
-from .decision import DailyDecision, exact
+from .decision import DailyDecision, exact, linked_groups
 
 
 class DailyStrategy(Protocol):
@@ -70,6 +71,18 @@ class DailyTable:
         return self._study(self.prices, self.settings)
 
 
+class DailyPairList(DailyTable):
+    """`study` names the pairs. The table's other symbols are not the strategy's."""
+
+    @cached_property
+    def prices(self) -> PriceTable:
+        return pairs_today(self._result).table
+
+    @cached_property
+    def _result(self) -> StudyResult:
+        return self._study(self._load(), self.settings)
+
+
 def decision_of(orders: Orders, spelling: Callable[[str], str], halfway: DailyDecision | None) -> DailyDecision:
     """`spelling` gives the broker's symbols. `halfway` is an earlier decision that left the account unhedged."""
     prices = {spelling(name): price for name, price in by_symbol(orders, "prices").items()}
@@ -93,4 +106,5 @@ def decision_of(orders: Orders, spelling: Callable[[str], str], halfway: DailyDe
         expected_costs=figures("expected_costs"),
         reason=orders["reason"],
         settings=orders["settings"],
+        groups=linked_groups([[spelling(leg) for leg in each["pair"]] for each in orders.get("pairs", ())], prices),
     )

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PairsError
+from ...feeds.holdings import HoldingsSource
 from ...feeds.lists.pair_lists import pair_splits
 from ...feeds.records import Anomaly
+from ...feeds.sources.options import DecimalMark
 from ...feeds.table import PriceTable
 from ...strategies.accounting.account import Account
+from ...strategies.accounting.pair_rule import PairRule
 from ...strategies.accounting.round_trips import round_trips
 from ...strategies.portfolio.net_ledger import NetRule
 from ...strategies.portfolio.timeline import label
 from ...strategies.rebalancing.signals import columns_of
 from ...strategies.settings.fields import Settings, without_costs
-from ..daily.net_orders import NEEDS_NEIGHBOURS, NettedToday
+from ..daily.net_orders import NEEDS_PAIRS, NetOrders, NettedToday, net_orders, table_account
+from ..daily.pair_list import PairsToday, only_symbols, pair_list_orders
 from ..evaluation.baselines import BEFORE_COSTS
 from ..parallel.threads import meanwhile
 from ..screens.universe import find_pair
@@ -127,11 +131,33 @@ class StudyRecord:
         return self.accounts["strategy"].ruined_on is not None
 
 
-def today_of(record: StudyRecord) -> NettedToday:
+def orders_of(
+    record: StudyRecord, holdings: "HoldingsSource | None", cash: float | None, decimal: DecimalMark | None = None
+) -> NetOrders:
+    prices, settings = record.prices, record.settings
+    if record.best is not None:
+        raise PairsError(NEEDS_PAIRS)
+    if not record.neighbours:
+        return pair_list_orders(pairs_today(record), settings, holdings, cash, decimal)
+    return net_orders(prices, settings, _netted_today(record), table_account(holdings, cash, prices, settings, decimal))
+
+
+def pairs_today(record: StudyRecord) -> PairsToday:
+    """For a study of named pairs."""
+    if dropped := [failure for failure in record.failures if " was not traded. " in failure]:
+        # Its shares would count as somebody else's, and be left unhedged.
+        raise PairsError(f"{dropped[0]} For today's orders, correct that pair or take it off the list.")
+    market, rule = record.portfolio.market, record.portfolio.rules["strategy"]
+    assert isinstance(rule, PairRule | NetRule)
+    reasons = record.windows["reason"].fillna("").groupby("pair").last().to_dict()
+    return PairsToday(only_symbols(record.prices, market), market, rule, rule.follow(market, record.settings), reasons)
+
+
+def _netted_today(record: StudyRecord) -> NettedToday:
     portfolio, windows = record.portfolio, record.windows
     rule = portfolio.rules["strategy"]
-    if portfolio.netting is None or not isinstance(rule, NetRule):
-        raise PairsError(NEEDS_NEIGHBOURS)
+    assert portfolio.netting is not None
+    assert isinstance(rule, NetRule)
     current = windows.index[windows["test_end"] == portfolio.market.bar_dates[-1]]
     pairs = [find_pair(record.prices, pair_splits(pair)) for pair in current]
     return NettedToday(portfolio.market, rule, portfolio.netting.probability[-1], pairs)

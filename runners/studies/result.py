@@ -6,9 +6,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from ...feeds.holdings import HoldingsSource
-from ..daily.net_orders import NetOrders, net_orders, table_account
+from ..daily.net_orders import NetOrders
 from ..output.tables import ShownAsSummary
-from .record import StudyRecord, today_of
+from .record import StudyRecord, orders_of
 from .summary import StudySummary, summarise_study
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ class StudyResult(StudyRecord, ShownAsSummary):
     """Many pairs in one account, out of sample, beside other rules on the same bars and costs.
 
     `study` returns it. It prints as its summary. `equity` has each account's value by date, and `weights` the net
-    position in each series. A study of neighbours also has `series`, and gives today's `orders`.
+    position in each series. A study of neighbours also has `series`. It gives today's `orders`, as does one of named
+    pairs.
 
     Attributes
     ----------
@@ -71,7 +72,10 @@ class StudyResult(StudyRecord, ShownAsSummary):
         return self._summary
 
     def orders(self, holdings: "HoldingsSource | None" = None, *, cash: float | None = None) -> NetOrders:
-        """Give the net orders of a study of neighbours for a real account, at the table's last close.
+        """Give the net orders for a real account at the last close, in a study of named pairs or of neighbours.
+
+        Named pairs each have an equal part of the account, and other symbols are left alone. The holding of a symbol
+        that several pairs share is split among them by the backtest's positions and their hedge ratios.
 
         Parameters
         ----------
@@ -85,15 +89,15 @@ class StudyResult(StudyRecord, ShownAsSummary):
         dict
             Plain values, which print as a table: `orders` (each a `symbol`, `side` and `shares`), `target_shares`,
             `target_weights` and `warnings`. Its `save_orders(path)` writes a CSV for a broker's basket import.
+            With named pairs, `pairs` has each one's `z`, `holding`, `target_shares` and `reason` for being flat.
 
         Raises
         ------
         PairsError
-            If this is not a study of neighbours, or the holdings cannot be read or give no cash balance.
+            If the study chose the `best` pairs, a named pair could not be traded, or the holdings cannot be read or
+            give no cash balance.
         """
-        return net_orders(
-            self.prices, self.settings, today_of(self), table_account(holdings, cash, self.prices, self.settings)
-        )
+        return orders_of(self, holdings, cash)
 
     def plot(self, *, show: bool = False) -> "Figure":
         """Draw the accounts, their drawdowns, the leverage, and what each pair or series made.

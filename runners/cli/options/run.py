@@ -19,12 +19,15 @@ NeighboursFlag = Annotated[
         "--neighbours",
         "--neighbors",
         metavar="N",
-        help="Pair each series of a table with its N most correlated, and net the positions.",
+        help="Pair each symbol of a universe with its N most correlated, and net the positions.",
     ),
+]
+PairsFlag = Annotated[
+    list[str] | None, typer.Option(metavar="A/B,C/D", help="Trade these pairs, or those of a file with one a line.")
 ]
 MaxWeightFlag = Annotated[
     str | None,
-    typer.Option(metavar="FRACTION", help="With --neighbours, the most equity in one series, or none. Default: 0.1."),
+    typer.Option(metavar="FRACTION", help="With --neighbours, the max weight of one symbol, or none. Default: 0.1."),
 ]
 
 _WEIGHT = OrNone(Number("a fraction of equity above 0, such as 0.1", above=0))
@@ -45,7 +48,7 @@ class RunOptions:
 @dataclass(frozen=True, kw_only=True)
 class GroupOptions:
     group: Annotated[
-        list[str] | None, typer.Option(metavar="A,B,C", help="Pair these series only with each other. Repeatable.")
+        list[str] | None, typer.Option(metavar="A,B,C", help="Pair these symbols only with each other. Repeatable.")
     ] = None
     groups: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Pair only within groups; each line is symbol,group.")

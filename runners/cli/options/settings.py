@@ -84,4 +84,4 @@ if TYPE_CHECKING:
 else:
     BriefSettingOptions = _showing(COMMON_SETTINGS)
     ScreenSettingOptions = _showing(("train", *OF_THE_EXPECTED_GAIN))
-    TradeSettingOptions = _showing(set(SETTING_NAMES) - {"cash", "multiplier", "margin"})
+    TradeSettingOptions = _showing(set(SETTING_NAMES) - {"cash", "multiplier", "margin", "roll"})

@@ -38,3 +38,12 @@ def test_the_demo_lists_few_settings_and_takes_all(program, help_of):
     assert "--gamma" in text
     assert "--theta-prior" not in text
     assert demo.make_context("demo", ["--theta-prior", "0.2"]).params["theta_prior"] == "0.2"
+
+
+@pytest.mark.parametrize("command", ["signal", "trade"])
+def test_the_help_offers_only_flags_that_the_command_takes(program, command):
+    taken = {name for flag in program.commands[command].params for name in (*flag.opts, *flag.secondary_opts)}
+    taken -= {"--cash", "--multiplier", "--margin", "--roll"} if command == "trade" else set()
+    texts = [program.commands[command].help, *(f.help or "" for f in program.commands[command].params if not f.hidden)]
+    offered = set(re.findall(r"--[a-z][a-z-]+", " ".join(texts)))
+    assert {"--pairs"} <= offered <= taken

@@ -11,13 +11,13 @@ from .stand_in import StandIn, market
 
 @pytest.fixture
 def open_desk(request, cli, monkeypatch, tmp_path):
-    def make(closes):
+    def make(closes, pairs=None):
         venue = StandIn(closes).__enter__()
         request.addfinalizer(venue.__exit__)
         ports.add(venue.port)
         for name, value in venue.environment.items():
             monkeypatch.setenv(name, value)
-        return Desk(venue, cli, tmp_path)
+        return Desk(venue, cli, tmp_path, pairs)
 
     def resolve(host, port, *options, resolve=socket.getaddrinfo):
         if host != "127.0.0.1" or port not in ports:
@@ -43,6 +43,11 @@ def table(open_desk):
     return open_desk(market("ABCDEFGH"))
 
 
-@pytest.fixture(params=["pair", "table"])
+@pytest.fixture
+def pair_list(open_desk):
+    return open_desk(market("ABCDEFGH", seed=6), "A/B,C/D,E/F,F/G")
+
+
+@pytest.fixture(params=["pair", "table", "pair_list"])
 def desk(request):
     return request.getfixturevalue(request.param)

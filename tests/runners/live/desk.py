@@ -10,16 +10,18 @@ TABLE = {"train": 100, "policy": "adaptive", "max_leverage": 1.5}
 
 
 class Desk:
-    def __init__(self, venue, cli, folder):
+    def __init__(self, venue, cli, folder, pairs=None):
         self.venue, self._cli = venue, cli
         self.prices, self.journal = folder / "prices.csv", folder / "journal.jsonl"
         self.is_pair = venue.closes.shape[1] == 2
-        self.settings = dict(PAIR if self.is_pair else TABLE)
+        self.settings = dict(PAIR if self.is_pair or pairs else TABLE)
+        self.choice = {"pairs": pairs} if pairs else {"neighbours": 1}
 
     def arguments(self, prices=None):
         (self.venue.history if prices is None else prices).to_csv(self.prices)
-        subject = ["A", "B", "--prices", self.prices] if self.is_pair else [self.prices, "--neighbours", 1]
-        return ["trade", *subject, *(f"--{name.replace('_', '-')}={value}" for name, value in self.settings.items())]
+        subject = ["A", "B", "--prices", self.prices] if self.is_pair else [self.prices]
+        flags = self.settings | ({} if self.is_pair else self.choice)
+        return ["trade", *subject, *(f"--{name.replace('_', '-')}={value}" for name, value in flags.items())]
 
     def show(self, *flags, prices=None):
         return self._cli(*self.arguments(prices), "--journal", self.journal, *flags)
@@ -34,7 +36,7 @@ class Desk:
         settings, history = Settings(**{"lot": 1} | self.settings), self.venue.history
         holdings = {name: self.venue.held.get(name, 0) for name in history} | {"cash": float(self.venue.cash)}
         if not self.is_pair:
-            return study(history, settings, neighbours=1).orders(holdings)["target_shares"]
+            return study(history, settings, **self.choice).orders(holdings)["target_shares"]
         shares = signal(history, settings, holdings=holdings)["target_shares"]
         return {name: size for name, size in zip(history, shares, strict=True) if size}
 

@@ -88,7 +88,7 @@ def test_the_report_agrees_with_the_brokers_books_and_the_backtest(desk):
     expected = {"traded": traded, "model": 5e-4 * traded, "delay": delay, "execution": execution, "unsplit": 0}
     assert report["costs"] == pytest.approx(expected | {"orders": len(costs), "shortfall": delay + execution}, abs=0.01)
     settings, days = Settings(lot=1, **desk.settings), pd.DataFrame(report["days"])
-    result = walk_forward(venue.history, settings) if desk.is_pair else study(venue.history, settings, neighbours=1)
+    result = walk_forward(venue.history, settings) if desk.is_pair else study(venue.history, settings, **desk.choice)
     backtest = result.equity["strategy"][-3:].to_numpy()
     assert days["backtest_return"].tolist() == pytest.approx(backtest / backtest[0] - 1)
     assert days["account_return"].tolist() == pytest.approx(np.divide(values, values[0]) - 1)

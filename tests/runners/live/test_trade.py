@@ -181,6 +181,41 @@ def test_a_table_takes_back_the_side_that_got_ahead(table):
     assert net_part(table.venue) < 0.1
 
 
+def test_in_a_list_a_refused_leg_takes_back_its_own_partner_and_no_other_pair(pair_list):
+    target = pair_list.target()
+    pair_list.venue.fates[max("CD", key=target.get)] = ["refuse"]
+    assert pair_list.send().status == 3
+    assert pair_list.venue.held == {symbol: target[symbol] for symbol in "AB"}
+
+
+def test_two_lone_legs_of_a_list_are_no_hedge_for_each_other(pair_list):
+    venue, target = pair_list.venue, pair_list.target()
+    rejected = [min("AB", key=target.get), max("CD", key=target.get)]
+    venue.is_open = False
+    venue.fates.update({symbol: ["reject", "reject"] for symbol in rejected})
+    assert pair_list.send().status == 0
+    venue.open()
+    assert set(venue.held) == set(target) - set(rejected)
+    assert pair_list.send().status == 3
+    assert venue.held == {symbol: shares for symbol, shares in target.items() if symbol not in "ABCD"} != {}
+
+
+def test_a_list_leaves_the_tables_other_symbols_alone(pair_list):
+    pair_list.venue.hold({"H": 30})
+    target, ran = pair_list.target(), pair_list.send()
+    assert (ran.status, pair_list.venue.held) == (0, target | {"H": 30})
+    assert "also holds H" in ran.report["warnings"][0]
+    pair_list.venue.next_morning()
+    assert "no cash balance" not in pair_list.show().out
+    assert pair_list.records("decision")[0]["groups"] == [[*"AB"], [*"CD"], [*"EFG"]]
+
+
+def test_prices_in_another_currency_are_refused(pair, cli):
+    flags = pair.arguments(pair.venue.history.rename(columns={"B": "SHEL.L"}))[3:]
+    ran = cli("trade", "A", "SHEL.L", *flags, "--journal", pair.journal)
+    assert (ran.status, "trades in US dollars" in ran.err) == (2, True)
+
+
 @pytest.fixture
 def lone_leg(pair):
     """The evening's orders were taken, and at the open the short sale was rejected."""
@@ -369,6 +404,7 @@ def test_the_keys_reach_no_file_and_no_message(pair, monkeypatch, tmp_path, secr
     [
         (["--cash", 5000], "reads the cash from the broker"),
         (["--neighbours", 2], "are for a table"),
+        (["--pairs", "A/B"], "takes one table"),
         (["--multiplier", 50], "has no futures"),
     ],
 )

@@ -170,7 +170,7 @@ def test_the_command_writes_the_report_and_today_s_orders(cli, universe, tmp_pat
     assert advice["account_value"] == pytest.approx(120_000 - 400 * universe["A"].iloc[169])
     assert sorted(pd.read_csv(out / "series.csv")["symbol"]) == list(universe)
     assert "--neighbours 1 --max-weight none" in (out / "report.html").read_text()
-    assert "study of neighbours" in cli("study", table, "--holdings", held).err
+    assert "Give --pairs KO/PEP,XOM/CVX or --neighbours 3" in cli("study", table, "--holdings", held).err
 
 
 def test_the_result_is_the_same_when_resumed(universe):
