@@ -84,7 +84,9 @@ def test_every_name_is_found_where_pickle_looks_for_it(release):
 
 
 def test_every_command_takes_the_same_flags(release):
-    assert_holds(record.commands(), pinned(release, "commands"), "optimal-pairs")
+    then = pinned(release, "commands")
+    then["signal"]["b"][1:] = False, ""  # it was required, and --pairs does without it
+    assert_holds(record.commands(), then, "optimal-pairs")
 
 
 def test_the_presets_give_the_same_accounts(release):
