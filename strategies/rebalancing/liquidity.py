@@ -104,5 +104,6 @@ def no_volume(names: Sequence[str]) -> PairsError:
 def not_in_dollars(names: Sequence[str]) -> PairsError:
     return PairsError(
         f"The liquidity model estimates a spread from prices in US dollars, and those of {listed(names)} are not. "
-        "Convert them with --fx, or give their half-spreads as slippage_bps: the impact needs no currency."
+        "Convert them with --fx in backtest or study, or give their half-spreads as slippage_bps: the impact needs no "
+        "currency."
     )
