@@ -15,7 +15,7 @@ from .anomalies import Leg, find_absences, find_anomalies, find_asynchrony, find
 from .currencies import is_foreign
 from .frequency import frequency_name, periods_per_year, typical_step
 from .listings.delistings import delistings_beside
-from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, Delisting, Roll, Source, day_text, next_roll
+from .records import FX_RATE, PREVIOUS_FX_RATE, Anomaly, CloseOut, Delisting, Roll, Source, day_text, next_roll
 from .sources.catalog import distinct_names, open_catalog
 from .sources.history import History, actions_of, date_index
 from .sources.options import Reading, RollRule
@@ -74,6 +74,8 @@ class PricePair:
     split_factors, dividend_factors : pandas.DataFrame or None
         With `corporate_actions`, the shares that one has become by each bar, and what reinvested dividends have made of
         one. `closes` are then total returns. None without it.
+    close_outs : tuple of CloseOut
+        In a result's prices, the bars that were added to close the pair at each delisting.
     """
 
     closes: pd.DataFrame
@@ -95,6 +97,7 @@ class PricePair:
     actions: Mapping[str, ListedActions] | None = field(default=None, repr=False)
     split_factors: pd.DataFrame | None = None
     dividend_factors: pd.DataFrame | None = None
+    close_outs: tuple[CloseOut, ...] = ()
     _load_again: Callable[..., "PricePair"] | None = field(default=None, init=False)  # lost in an edited copy
 
     @property
@@ -121,7 +124,11 @@ class PricePair:
         """The bars at these positions. Warnings, notes, sources and rolls stay those of the whole pair."""
         if not isinstance(bars, slice):
             raise TypeError("A PricePair takes a slice of positions, as in pair[:504]. Its prices are in pair.closes.")
-        frames = {name: value.iloc[bars] for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
+        frames: dict[str, Any] = {
+            name: value.iloc[bars] for name, value in vars(self).items() if isinstance(value, pd.DataFrame)
+        }
+        if self.delistings and len(kept := self.closes.index[bars]) and kept[-1] < self.closes.index[-1]:
+            frames["delistings"] = tuple(each for each in self.delistings if each.date <= kept[-1])
         return replace(self, **frames)._loaded_by(self._load_again if bars.step in (None, 1) else None)
 
     def _loaded_by(self, load: Callable[..., "PricePair"] | None) -> Self:

@@ -74,6 +74,16 @@ class Delisting:
 
 
 @dataclass(frozen=True)
+class CloseOut:
+    """A backtest closes a pair on `date`, as `symbols` were delisted, and holds nothing until it `resumes`, if ever."""
+
+    symbols: tuple[str, ...]
+    date: datetime.datetime
+    resumes: datetime.datetime | None
+    message: str
+
+
+@dataclass(frozen=True)
 class Roll:
     """A chain's move from the contract `old` to `new`, at the close of `date`. `new` is "" if none is listed yet.
 

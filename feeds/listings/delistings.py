@@ -19,7 +19,7 @@ from ..records import Delisting
 LONGEST_PAUSE = np.timedelta64(7, "D")
 BARS_IN_A_PAUSE = 5
 BARS_THAT_SHOW_THE_STEP = 30
-LONGEST_HALT = np.timedelta64(12, "W")
+LONGEST_HALT = np.timedelta64(90, "D")
 
 # In pauses: six missing bars leave a gap of seven, and months are of unequal length.
 _GAP_OF_SLOW_BARS = 1.3
@@ -71,8 +71,11 @@ def delistings_beside(symbol: str, own: Stamps, other: Stamps, stated: Sequence[
     for last in sorted({*(long_absences(own) - 1).tolist(), len(own) - 1, *returns} - {-1}):
         absent = other[starts[last] : stops[last]]
         relisted = pd.Timestamp(own[last + 1]) if last + 1 < len(own) else None
-        limit = pause if relisted is None else max(pause, LONGEST_HALT)
-        is_gone = (np.arange(len(absent)) >= BARS_IN_A_PAUSE) & (absent - own[last] > limit)
+        is_gone = (np.arange(len(absent)) >= BARS_IN_A_PAUSE) & (absent - own[last] > pause)
+        if relisted is not None:  # the last absent date stands for the return, if only that is late enough
+            is_gone &= (absent - own[last] > LONGEST_HALT) | (
+                (absent == absent[-1:]) & (own[last + 1] - own[last] > LONGEST_HALT)
+            )
         paid = returns.get(last)
         if paid and (is_paid := absent >= np.datetime64(paid.date)).any():
             yield Delisting(symbol, pd.Timestamp(absent[is_paid][0]), paid.own_return, relisted)

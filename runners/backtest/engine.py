@@ -37,9 +37,8 @@ def trade_in_backtrader(prices: PricePair, signals: Floats, settings: Settings) 
         # The bars are aligned already. As ticks they pair up by their exact stamps, whatever their spacing.
         feed = ArrayFeed(dataname=_bars(pair, leg, estimated), timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
         cerebro.adddata(feed, name=name)
-    cerebro.addstrategy(
-        OptimalPairsStrategy, grid=Replay(signals, bars_of(prices[:first], prices.names) if estimated and first else ())
-    )
+    earlier = bars_of(prices[:first], prices.names) if estimated and first else ()
+    cerebro.addstrategy(OptimalPairsStrategy, grid=Replay(signals, earlier, prices.close_outs))
     cerebro.addanalyzer(Recorder)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StrategyWarning)  # every event is in the result
@@ -66,5 +65,7 @@ def _bars(pair: PricePair, leg: int, with_volume: bool) -> pd.DataFrame:
         columns |= {FX_RATE: pair.fx_rates, PREVIOUS_FX_RATE: pair.previous_fx_rates}
     known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}
     bars = pd.DataFrame({"halted": False} | known)
+    # No order that is still open may fill on the bar of a close-out.
+    bars["halted"] |= bars.index.isin([each.date for each in pair.close_outs])
     bars.attrs = {"checked": True}
     return bars

@@ -5,6 +5,7 @@ import pandas as pd
 from ...feeds.pair import PricePair, as_pair
 from ...feeds.traded.real_shares import for_account
 from ...strategies.settings.fields import Settings, as_settings
+from ..windows.delisted import with_close_outs
 from ..windows.planning import plan_windows, schedule_of, signals_of, traded_market
 from .engine import trade_in_backtrader
 from .result import WalkForwardResult
@@ -61,6 +62,7 @@ def walk_forward(
     """
     settings = as_settings(settings, **changes)
     pair = for_account(as_pair(prices), settings.roll, settings.corporate_actions)
+    pair = with_close_outs(pair, [settings])
     market = traded_market(pair, settings)
     windows = plan_windows(pair, settings, market, jobs=jobs, progress=progress, always_fit=True)
     schedule = schedule_of(pair, settings, [window.plan for window in windows])

@@ -9,7 +9,7 @@ from ...errors import PairsError
 from ...strategies.settings.validators import Number
 from .options.account import HoldingsFlag, OrdersFlag, OrdersFormatFlag, check_orders, in_whole_shares, note_orders
 from .options.data import PairOptions, TableOptions
-from .options.run import PairsFlag, RunOptions
+from .options.run import MembersFlag, PairsFlag, RunOptions
 from .options.settings import JobsFlag, SettingOptions
 from .terminal import JsonFlag, show_summary
 
@@ -42,6 +42,7 @@ def signal(
     source: _PairOrTable,
     options: SettingOptions,
     pairs: PairsFlag = None,
+    members: MembersFlag = None,
     holding: Annotated[
         tuple[float, float],
         typer.Option(metavar="N1 N2", help="Shares or contracts held of each leg of one pair; negative is short."),
@@ -72,6 +73,8 @@ def signal(
         raise PairsError("Give two legs, as in signal KO PEP; or a table and --pairs KO/PEP,XOM/CVX.")
     if pairs and any(holding):
         raise PairsError("--holding is for one pair. With --pairs, give a file of positions as --holdings.")
+    if members and not pairs:
+        raise PairsError("--members is for a table. Give one, and --pairs KO/PEP.")
     cash = None if options.cash is None else Number("the cash balance as a number").read("cash", options.cash)
     settings = replace(options, cash=None).load()
     check_orders(orders, holdings, orders_format)
@@ -83,7 +86,7 @@ def signal(
         from ..studies.run import study
 
         table = source.as_table().load(settings.roll)
-        result = study(table, settings, pairs=",".join(pairs), **RunOptions(jobs=jobs).keywords())
+        result = study(table, settings, pairs=",".join(pairs), members=members, **RunOptions(jobs=jobs).keywords())
         advice = orders_of(result, holdings, cash, source.decimal)
     else:
         from ..daily.run import signal as advise

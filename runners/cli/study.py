@@ -9,7 +9,7 @@ from ...errors import PairsError
 from ...strategies.settings.validators import Number
 from .options.account import HoldingsFlag, OrdersFlag, OrdersFormatFlag, check_orders, in_whole_shares, note_orders
 from .options.data import TableOptions
-from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, PairsFlag, RunOptions, weight_limit
+from .options.run import GroupOptions, MaxWeightFlag, MembersFlag, NeighboursFlag, PairsFlag, RunOptions, weight_limit
 from .options.settings import OutFlag, SettingOptions
 from .terminal import JsonFlag, note_written, show_summary
 
@@ -26,6 +26,7 @@ def study(
     ] = None,
     neighbours: NeighboursFlag = None,
     max_weight: MaxWeightFlag = None,
+    members: MembersFlag = None,
     holdings: HoldingsFlag = None,
     orders: OrdersFlag = None,
     orders_format: OrdersFormatFlag = "plain",
@@ -67,7 +68,7 @@ def study(
     groups, prices = grouping.load(), table.load(settings.roll)
     if not pairs:
         table_account(holdings, cash, prices, settings, table.decimal)  # refuses a bad file before the slow part
-    result = run_study(prices, settings, groups=groups, **choice, **run.keywords())
+    result = run_study(prices, settings, groups=groups, members=members, **choice, **run.keywords())
     if out:
         result.save(out)
     advice = orders_of(result, holdings, cash, table.decimal) if advising else None

@@ -11,7 +11,7 @@ import typer
 from ...errors import PairsError
 from .options.account import in_whole_shares
 from .options.data import PairOptions, ReadingOptions, TableOptions
-from .options.run import GroupOptions, MaxWeightFlag, NeighboursFlag, PairsFlag, RunOptions, weight_limit
+from .options.run import GroupOptions, MaxWeightFlag, MembersFlag, NeighboursFlag, PairsFlag, RunOptions, weight_limit
 from .options.settings import TradeSettingOptions
 from .terminal import JsonFlag, say, show_summary
 
@@ -30,6 +30,7 @@ def trade(
     pairs: PairsFlag = None,
     neighbours: NeighboursFlag = None,
     max_weight: MaxWeightFlag = None,
+    members: MembersFlag = None,
     broker: Annotated[Literal["alpaca"], typer.Option(help="Its keys are read from the environment.")] = "alpaca",
     journal: Annotated[
         Path | None,
@@ -60,8 +61,10 @@ def trade(
     if pairs and (b is not None or neighbours is not None or max_weight is not None or grouping.load()):
         raise PairsError("--pairs takes one table, and no second leg, --neighbours, --max-weight or groups.")
     groups = grouping.load()
-    if b is not None and (neighbours is not None or max_weight is not None or groups):
-        raise PairsError("--neighbours, --max-weight and groups are for a table. Drop them, or give one table.")
+    if b is not None and (neighbours is not None or max_weight is not None or members or groups):
+        raise PairsError(
+            "--neighbours, --max-weight, --members and groups are for a table. Drop them, or give one table."
+        )
     settings = in_whole_shares(options.load())
     venue = _connect(live=live)
     settings = settings.replace(calendar=settings.calendar or venue.calendar)
@@ -77,7 +80,9 @@ def trade(
     if b is None:
         choice = {"neighbours": neighbours, "groups": groups, **weight_limit(max_weight), **run.keywords()}
         kind, load = DailyPairList if pairs else DailyTable, TableOptions(table=a, **reading.keywords()).load
-        strategy = kind(load, settings, partial(study, pairs=",".join(pairs) if pairs else None, **choice))
+        strategy = kind(
+            load, settings, partial(study, members=members, pairs=",".join(pairs) if pairs else None, **choice)
+        )
     else:
         strategy = DailyPair(PairOptions(a=a, b=b, prices=prices, **reading.keywords()).load, settings)
     name = " ".join(Path(leg).name for leg in (a, b) if leg) + " pairs" * bool(pairs)

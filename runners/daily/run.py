@@ -29,6 +29,7 @@ from ...strategies.settings.fields import Settings, as_settings, has_stops, is_f
 from ...strategies.settings.policies import POLICIES
 from ...types import Floats
 from ..output.jsonable import jsonable
+from ..windows.delisted import with_close_outs
 from ..windows.planning import plan_windows, schedule_of
 from ..windows.splits import Split, split_dates
 from .advice import Advice
@@ -108,6 +109,7 @@ def signal(
     """
     settings = as_settings(settings, **changes)
     pair = for_account(as_pair(prices), settings.roll, settings.corporate_actions)
+    pair = with_close_outs(pair, [settings], to_the_end=False)
     split = split_dates(pair.closes.index, settings)[-1]
     market = Market.of(pair, settings.train)
     fill = market.resolve(settings.fill)
@@ -127,6 +129,8 @@ def signal(
     quotes = np.array([each.price for each in instruments])
     benchmark = drifted_weights(market.closes[-1, 0], market.closes[0, 0]) if settings.long_only else None
     wanted, reason = _decide(reader, account, quotes, terms, _why_untradable(pair, market, settings), benchmark)
+    if delisted := market.stopped is not None and market.stopped[-1, 0]:
+        wanted, reason = np.zeros(2), "a leg was delisted, and has too few bars since it came back"
     rebalanced = Rebalance(
         value=value,
         held=account.by_symbol,
@@ -146,6 +150,7 @@ def signal(
         reader.plan.confidence
         and (window["bars_to_refit"] > 1 or never_refits)
         and benchmark is None
+        and not delisted
         and not has_stops(settings)
     )
     advice = {

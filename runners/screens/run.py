@@ -22,7 +22,7 @@ from .ranking import REASONS, Ranking, TestedPairs, rank_pairs
 from .record import PairCounts
 from .result import ScreenResult
 from .settings_used import unused_settings, used_settings
-from .universe import Groups, Prices, as_table, find_symbol, group_columns
+from .universe import Groups, Prices, as_now_listed, as_table, find_symbol, group_columns
 
 _AMPLE_BARS = 252
 _HOW_TO_KEEP = "Name series with --keep (keep= in Python), or turn the checks off with --no-checks (checks=False)."
@@ -103,7 +103,7 @@ def screen(
     whole_number("lags", lags, least=0)
     most = math.inf if max_pairs is None else whole_number("max_pairs", max_pairs, least=1)
     settings = as_settings(settings, **changes)
-    table = as_table(prices, settings, progress=progress)
+    table = as_now_listed(as_table(prices, settings, progress=progress))
     closes = table.closes
     min_bars = _min_bars(min_bars, lags, len(closes))
     members, notes = group_columns(table, groups)

@@ -11,14 +11,16 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies, find_changes_of_unit
+from ...feeds.listings.delistings import delistings_beside, longest_pause
+from ...feeds.listings.identifiers import other_names
 from ...feeds.pair import as_pair
-from ...feeds.records import Anomaly
+from ...feeds.records import Anomaly, day_text
 from ...feeds.sources.catalog import PriceSource
 from ...feeds.sources.options import Reading
 from ...feeds.table import PriceTable, read_table
 from ...feeds.traded.real_shares import for_account
 from ...feeds.traded.rerolling import rolled_by, with_months_named
-from ...strategies.portfolio.timeline import PairSymbols, longest_pause
+from ...strategies.portfolio.timeline import PairSymbols
 from ...strategies.settings.fields import Settings
 from ...symbols import Symbols
 from ...text import listed, quoted
@@ -72,12 +74,33 @@ def latest_bars(table: PriceTable, bars: int) -> PriceTable:
     return replace(table, **{name: frame.loc[rows, columns] for name, frame in frames.items()})
 
 
+def as_now_listed(table: PriceTable) -> PriceTable:
+    """Without the prices that a series had before it was delisted and came back, which may be another security's."""
+    dates, priced = table.closes.index.to_numpy(), table.closes.notna().to_numpy()
+    since = {}
+    for column in np.flatnonzero((priced[1:] & ~priced[:-1]).any(axis=0)):
+        name = table.closes.columns[column]
+        stated = [each for each in table.delistings if each.symbol == name]
+        for delisting in delistings_beside(name, dates[priced[:, column]], dates, stated):
+            if delisting.relisted:
+                since[name] = delisting.relisted
+    if not since:
+        return table
+    closes = table.closes.copy()
+    for name, date in since.items():
+        closes.loc[closes.index < date, name] = np.nan
+    named = listed(f"{name} ({day_text(date)})" for name, date in since.items())
+    return replace(table, closes=closes, notes=(*table.notes, f"Delisted, and tested only since it came back: {named}"))
+
+
 def find_symbol(table: PriceTable, symbol: str) -> str:
     """The series that `symbol` means, as `--prices` would find it."""
     if symbol in table.closes.columns:
         return symbol
     left_out = {note.partition(_LEFT_OUT)[0]: note for note in table.notes if _LEFT_OUT in note}
-    name = Symbols([*table.closes.columns, *left_out]).find(str(symbol))
+    known, others = Symbols([*table.closes.columns, *left_out]), other_names(table.listings)
+    other = None if known.candidates(str(symbol)) else Symbols(others).get(str(symbol))
+    name = others[other] if other else known.find(str(symbol))
     if name not in table.closes.columns:
         raise PairsError(left_out[name])
     return name

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PairsError
+from ...feeds.lists.members import Membership
 from ...feeds.table import PriceTable
 from ...strategies.accounting.performance import performance
 from ...strategies.planning.follower import Follower
+from ...strategies.planning.plans import Plan
 from ...strategies.planning.policies import with_policy
 from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label
 from ...strategies.settings.fields import Settings, of_leg
@@ -44,11 +46,12 @@ def study_in_equal_parts(
     pairs: Iterable[str | Sequence[str]],
     best: int | None,
     groups: Groups | None,
+    membership: Membership | None,
     runner: Runner,
 ) -> StudyResult:
     """The `best` of each window, or else the named `pairs`."""
     table = on_its_bars(prices) if best else prices
-    timeline = TableTimeline.of(table.closes, table.halted)
+    timeline = TableTimeline.of(table, settings, membership)
     traded = TradedTable.of(table, timeline, settings, named_groups(table, groups))
     variants = (settings, *(with_policy(settings, policy) for policy in _POLICIES))
     if best:
@@ -65,7 +68,7 @@ def study_in_equal_parts(
 
     work = [_job(traded, pick, variants) for pick in selection.picks]
     windows = list(map(_Window, selection.picks, work, plan_jobs(work, runner, announced=True)))
-    periods = _holding_periods(windows)
+    periods = _holding_periods(windows, timeline)
     everything = [period for own in periods.values() for period in own]
     window_table = pd.DataFrame([_window_row(timeline, window) for window in windows]).set_index("pair")
     return StudyResult(
@@ -107,20 +110,27 @@ def _check_contracts(pairs: Sequence[PairSymbols], settings: Settings) -> None:
 def _job(traded: TradedTable, pick: Pick, variants: tuple[Settings, ...]) -> Job:
     timeline = traded.timeline
     train, test = (timeline.shared(pick.pair, part.start, part.stop) for part in pick.split)
+    listings = timeline.relistings[:, timeline.columns(pick.pair)]
+    train = train[(listings[train] == listings[pick.split.test.start]).all(axis=1)]
     first_day = timeline.dates[pick.split.test.start].date()
     closes, ahead = timeline.marks_of(pick.pair, train), traded.of_pair(pick.pair, test)
     return Job(pick.pair, timeline.dates.values[train], closes, first_day, ahead, variants)
 
 
-def _holding_periods(windows: Sequence[_Window]) -> dict[PairSymbols, list[HoldingPeriod]]:
+def _holding_periods(windows: Sequence[_Window], timeline: TableTimeline) -> dict[PairSymbols, list[HoldingPeriod]]:
     """A pair that is chosen again for the next window keeps its position, and does not pay to close and reopen."""
     runs: dict[PairSymbols, list[list[_Window]]] = defaultdict(list)
     for window in windows:
         own = runs[window.pick.pair]
-        if not own or own[-1][-1].pick.split.test.stop != window.pick.split.test.start:
+        if not own or not _continues(own[-1][-1].pick, window.pick, timeline):
             own.append([])
         own[-1].append(window)
     return {pair: list(map(_holding_period, own)) for pair, own in runs.items()}
+
+
+def _continues(before: Pick, pick: Pick, timeline: TableTimeline) -> bool:
+    listings = timeline.relistings[[before.split.test.start, pick.split.test.start]][:, timeline.columns(pick.pair)]
+    return before.split.test.stop == pick.split.test.start and np.array_equal(*listings)
 
 
 def _holding_period(run: Sequence[_Window]) -> HoldingPeriod:
@@ -138,6 +148,8 @@ def _holding_period(run: Sequence[_Window]) -> HoldingPeriod:
 def _window_row(timeline: TableTimeline, window: _Window) -> dict[str, Any]:
     (pair, (_, test), standing), job, planned = window
     plan = planned.plans[0]
+    if timeline.outside_of(pair, test).all():
+        plan = Plan(reason="not a member")
     return {
         "pair": label(pair),
         "train_start": job.stamps[0],

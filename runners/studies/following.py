@@ -37,6 +37,7 @@ class _Window(NamedTuple):
     stop: int
     pairs: Ints
     instruments: dict[int, Instrument]
+    first_bars: Ints
 
 
 def follow_pairs(
@@ -45,11 +46,12 @@ def follow_pairs(
     costs: Floats,
     windows: Sequence[slice],
     instruments: Sequence[Sequence[Instrument]],
+    first_bars: Sequence[Ints],
     chosen: Sequence[Neighbourhood],
     settings: Settings,
     runner: Runner,
 ) -> Iterator[FollowedWindow]:
-    """`costs` are in the shape of `closes`, and `instruments` are each symbol's terms as each window begins."""
+    """`costs` are in the shape of `closes`. `instruments` and `first_bars` are a `Past`'s, as each window begins."""
     task_of = _share_out(chosen, _FITS_A_TASK if is_fitted(settings) else _FILTERED_WINDOWS_A_TASK)
     closes_of, costs_of = (list(np.ascontiguousarray(each.T)) for each in (closes, costs))  # the tasks share these
     tasks = []
@@ -61,7 +63,7 @@ def follow_pairs(
             renumbered = symbols.searchsorted(pairs[number])
             legs = np.unique(renumbered).tolist() if instruments else []
             terms = {leg: instruments[number][symbols[leg]] for leg in legs}
-            own_windows.append(_Window(window.start, window.stop, renumbered, terms))
+            own_windows.append(_Window(window.start, window.stop, renumbered, terms, first_bars[number][symbols]))
         prices = [closes_of[symbol] for symbol in symbols], [costs_of[symbol] for symbol in symbols]
         tasks.append((dates.values, *prices, own_windows, settings))
     # A task gives the positions by pair, and the netting takes them by window. Those of a large table wait on disk.
@@ -88,9 +90,9 @@ def _work(
     closes, costs = np.array(closes_of).T, np.array(costs_of).T
     paper = PaperPairs(settings)
     records, positions = [], []
-    for start, stop, pairs, instruments in windows:
+    for start, stop, pairs, instruments, first_bars in windows:
         today = pd.Timestamp(stamps[start]).date()
-        plans = paper.begin_window(pairs, Past(stamps[:start], closes[:start], today, instruments))
+        plans = paper.begin_window(pairs, Past(stamps[:start], closes[:start], today, instruments, first_bars))
         records.append((stop - start, [plan.reason for plan in plans], [plan.confidence for plan in plans]))
         if plans:
             positions.append(np.ascontiguousarray(paper.follow(closes[start:stop], costs[start:stop]), "<f8").data)

@@ -14,11 +14,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...errors import PairsError
 from ...feeds.frequency import periods_per_year, traded_periods_per_year
+from ...feeds.lists.members import Membership
 from ...feeds.table import PriceTable
-from ...strategies.accounting.actions import ActionFactors
 from ...strategies.accounting.ledger import Rule
 from ...strategies.accounting.market import Market, liquidity_of
 from ...strategies.planning.plans import FAILED
@@ -30,7 +31,7 @@ from ...strategies.portfolio.net_rule import NetLimits, NetSignal
 from ...strategies.portfolio.netting import Netted, Netting, SymbolsNow
 from ...strategies.portfolio.pair_positions import places_among
 from ...strategies.portfolio.tilts import benchmark_rule, tilting
-from ...strategies.portfolio.timeline import TableTimeline, carried_forward, label
+from ...strategies.portfolio.timeline import TableTimeline, carried_forward, dropped_since_first, label
 from ...strategies.rebalancing.terms import Instrument
 from ...strategies.settings.fields import Settings, for_every_symbol, is_fitted
 from ...text import counted
@@ -46,7 +47,7 @@ from .account import NettingRecord, Portfolio
 from .following import FollowedWindow, follow_pairs
 from .result import StudyResult
 from .selection import no_pairs, skipped_dates, window_failures
-from .slots import Chains, fx_rates_of
+from .slots import Chains, factors_of, fx_rates_of
 
 _DISTANCE_GROSS = 2.0  # a dollar long and a dollar short for each dollar of capital
 
@@ -59,6 +60,9 @@ class _Bars(NamedTuple):
     latest: Floats
     stopped: Flags
     ended: Flags
+    outside: Flags
+    dropped: Flags  # until the next window
+    first_bars: list[Ints]  # of each symbol's listing, as each window begins
     windows: list[slice]
     periods_per_year: float  # as the first training window shows it
     notes: list[str]
@@ -108,7 +112,8 @@ class _Netted(NamedTuple):
         by_window = []
         for window, own, (positions, reasons, confidences) in zip(bars.windows, chosen, followed, strict=True):
             rows = slice(window.start - first, window.stop - first)
-            now = SymbolsNow(bars.latest[window], bars.stopped[window], terms.costs[window], terms.shortable[rows])
+            unwanted = bars.stopped[window] | bars.dropped[window]
+            now = SymbolsNow(bars.latest[window], unwanted, terms.costs[window], terms.shortable[rows])
             netted = netting.step(own, positions, now)
             targets[rows] = netted.targets
             bands[rows] = netted.bands
@@ -160,14 +165,22 @@ class _PairTally:
 
 
 def study_neighbours(
-    table: PriceTable, settings: Settings, count: int, limits: NetLimits, groups: Groups | None, runner: Runner
+    table: PriceTable,
+    settings: Settings,
+    count: int,
+    limits: NetLimits,
+    groups: Groups | None,
+    membership: Membership | None,
+    runner: Runner,
 ) -> StudyResult:
     members, notes = group_columns(table, groups)
-    bars, market = _laid_out(table, settings, count, runner)
+    bars, market = _laid_out(table, settings, count, membership, runner)
     market = dataclasses.replace(market, groups=named_groups(table, groups))
     market.check(settings)
     names, terms = market.names, _BarTerms.of(market, bars, settings)
-    held = equal_weight_signals(bars.closes, bars.ended, [window.start for window in bars.windows], settings)
+    held = equal_weight_signals(
+        bars.closes, bars.ended, bars.dropped, [window.start for window in bars.windows], settings
+    )
     with one_blas_thread():
         kept_baselines = meanwhile(lambda: _baselines(bars, members, held, settings), runner.cores)
         chosen = _choose_all(bars, Universe.of(names, members, count), settings, runner)
@@ -175,13 +188,21 @@ def study_neighbours(
 
     def follow(policy: Settings) -> _Netted:
         followed = follow_pairs(
-            bars.dates, bars.closes, terms.costs, bars.windows, terms.instruments, chosen, policy, runner
+            bars.dates,
+            bars.closes,
+            terms.costs,
+            bars.windows,
+            terms.instruments,
+            bars.first_bars,
+            chosen,
+            policy,
+            runner,
         )
         netted = _Netted.of(bars, terms, chosen, followed, policy, limits)
+        signals, traded = netted.rule.signals, slice(bars.windows[0].start, None)
         if policy.long_only:
-            signals = tilting(netted.rule.signals, held.target * ~bars.ended[bars.windows[0].start :])
-            netted = netted._replace(rule=netted.rule._replace(signals=signals))
-        return netted
+            signals = tilting(signals, held.target * ~bars.ended[traded])
+        return netted._replace(rule=netted.rule._replace(signals=signals.closing(bars.dropped[traded])))
 
     netted = follow(settings)
     windows = _window_table(bars, names, chosen, netted.by_window, settings)
@@ -190,12 +211,11 @@ def study_neighbours(
         rules["buy_and_hold"] = benchmark_rule(market, settings, netted.rule.signals.benchmark)
     if (adaptive := with_policy(settings, "adaptive")) != settings:
         rules["adaptive"] = follow(adaptive).rule
-    stopped_while_wanted = bars.stopped[bars.windows[0].start + 1 :] & (netted.rule.signals.target[:-1] != 0)
     portfolio = Portfolio(
         market=market,
         rules=rules,
         periods=traded_periods_per_year(bars.dates, bars.windows[0].start),
-        stopped=tuple(itertools.compress(names, stopped_while_wanted.any(axis=0) & bars.ended.any(axis=0))),
+        stopped=tuple(itertools.compress(names, _ended_while_wanted(bars, netted.rule.signals.target))),
         survivors_only=bars.survivors_only,
         netting=netted.record,
         left_out=_left_out(names, chosen),
@@ -216,8 +236,10 @@ def study_neighbours(
     )
 
 
-def _laid_out(table: PriceTable, settings: Settings, count: int, runner: Runner) -> tuple[_Bars, Market]:
-    timeline = TableTimeline.of(table.closes, table.halted)
+def _laid_out(
+    table: PriceTable, settings: Settings, count: int, membership: Membership | None, runner: Runner
+) -> tuple[_Bars, Market]:
+    timeline = TableTimeline.of(table, settings, membership)
     bars = _bars(table, timeline, settings)
     traded = bars.closes[bars.windows[0].start :]
     seconds = seconds_to_net(settings, count, len(bars.windows), len(traded), int(np.isfinite(traded).sum()))
@@ -231,17 +253,31 @@ def _bars(table: PriceTable, timeline: TableTimeline, settings: Settings) -> _Ba
     traded = np.where(timeline.halted, np.nan, timeline.closes)
     windows = [split.test for split in split_dates(dates, settings)]
     training = dates[windows[0].start - settings.train : windows[0].start]
+    outside, relistings = timeline.outside[is_bar], timeline.relistings[is_bar]
+    dropped = np.zeros(outside.shape, bool)
+    for window in windows:
+        dropped[window] = dropped_since_first(outside[window], relistings[window])
     return _Bars(
         dates=dates,
         closes=np.asfortranarray(traded[is_bar]),  # the tasks take it by symbol
         latest=carried_forward(traded)[is_bar],
         stopped=timeline.stopped[is_bar],
         ended=timeline.ended[is_bar],
+        outside=outside,
+        dropped=dropped,
+        first_bars=[_first_bars(relistings[: window.start + 1]) for window in windows],
         windows=windows,
         periods_per_year=settings.periods_per_year or periods_per_year(training),
         notes=skipped_dates(table, is_bar),
-        survivors_only=not timeline.ended[-1].any(),
+        survivors_only=timeline.survivors_only,
     )
+
+
+def _first_bars(relistings: NDArray[np.int16]) -> Ints:
+    first = np.zeros(relistings.shape[1], np.intp)
+    back = relistings[-1].nonzero()[0]
+    first[back] = (relistings[:, back] < relistings[-1, back]).sum(axis=0)
+    return first
 
 
 def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, settings: Settings, cores: int) -> Market:
@@ -250,7 +286,7 @@ def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, set
     ended = timeline.ended[rows]
     tradable = (timeline.priced & ~timeline.halted)[rows] | ended
     quotes = rolls = None
-    if chains := Chains.of(table):
+    if chains := Chains.of(table, timeline):
         quotes, rolls = np.nan_to_num(chains.quotes[rows], nan=1.0)[..., None], chains.rolls[rows][..., None]
     fx_rates = fx_rates_of(table)
     return Market(
@@ -260,20 +296,23 @@ def _market(table: PriceTable, timeline: TableTimeline, start: pd.Timestamp, set
         quotes=quotes,
         rolls=rolls,
         stopped=ended,
-        suspended=ended[..., None],
+        suspended=timeline.suspended[rows, :, None],
         is_bar=timeline.is_bar[rows],
         names=timeline.names,
         liquidity=liquidity_of(table, settings.train, rows, cores),
         foreign=table.foreign,
         fx_rates=None if fx_rates is None else fx_rates[rows, :, None],
-        actions=(actions := ActionFactors.of(table)) and actions.at(np.s_[rows, :, None]),
+        actions=(actions := factors_of(table, timeline)) and actions.at(np.s_[rows, :, None]),
     )
 
 
 def _choose_all(bars: _Bars, universe: Universe, settings: Settings, runner: Runner) -> list[Neighbourhood]:
     # A task is handed its training bars and nothing later.
     trains = [slice(window.start - settings.train, window.start) for window in bars.windows]
-    tasks = [(bars.dates.values[train], bars.closes[train], bars.stopped[train.stop], universe) for train in trains]
+    tasks = []
+    for train, first_bars in zip(trains, bars.first_bars, strict=True):
+        barred = bars.stopped[train.stop] | bars.outside[train.stop] | (first_bars > train.start)
+        tasks.append((bars.dates.values[train], bars.closes[train], barred, universe))
     chosen = []
     for outcome in runner.run(_choose, tasks, "Choosing neighbours"):
         pairs, correlations, volatilities, left_out = json.loads(outcome)
@@ -282,12 +321,12 @@ def _choose_all(bars: _Bars, universe: Universe, settings: Settings, runner: Run
     if not any(len(own.pairs) for own in chosen):
         faults = Counter(chosen[-1].left_out.values())
         why = "; ".join(f"{counted(number, 'column')} as {reason}" for reason, number in faults.items())
-        raise PairsError(f"{no_pairs(settings)}{f' The last window left out {why}.' * bool(why)}")
+        raise PairsError(f"{no_pairs(settings, bars.outside)}{f' The last window left out {why}.' * bool(why)}")
     return chosen
 
 
-def _choose(stamps: Stamps, closes: Floats, stopped: Flags, universe: Universe) -> bytes:
-    own = choose_neighbours(stamps, closes, stopped, universe)
+def _choose(stamps: Stamps, closes: Floats, barred: Flags, universe: Universe) -> bytes:
+    own = choose_neighbours(stamps, closes, barred, universe)
     arrays = [array.tolist() for array in (own.pairs, own.correlations, own.volatilities)]
     return json.dumps([*arrays, list(own.left_out.items())]).encode()
 
@@ -301,11 +340,24 @@ def _baselines(bars: _Bars, members: Members, held: NetSignal, settings: Setting
     in_fractions = for_every_symbol(settings, lot=0)
     cap = settings.max_leverage or math.inf
     gross = min(cap, _DISTANCE_GROSS)
-    distance = distance_signals(bars.closes, bars.stopped, bars.windows[0].start, members, bars.periods_per_year, gross)
+    first = bars.windows[0].start
+    distance = distance_signals(bars.closes, bars.stopped, bars.outside, first, members, bars.periods_per_year, gross)
     return {
         "buy_and_hold": NetRule.unhedged(held, NetLimits(opens_small=True), in_fractions),
         "distance": NetRule.unhedged(distance, NetLimits(cap), for_every_symbol(in_fractions, min_commission=0)),
     }
+
+
+def _ended_while_wanted(bars: _Bars, targets: Floats) -> Flags:
+    """By symbol. One that left the list on its last bar counts too, as that was too late to sell it."""
+    traded = slice(bars.windows[0].start, None)
+    wanted = targets != 0
+    found = (bars.stopped[traded][1:] & wanted[:-1]).any(axis=0) & bars.ended.any(axis=0)
+    for symbol in np.flatnonzero(bars.ended.any(axis=0) & bars.outside.any(axis=0)):
+        fills = np.flatnonzero(~np.isnan(bars.closes[traded, symbol]))
+        last = fills.searchsorted(np.flatnonzero(bars.ended[traded, symbol])) - 1
+        found[symbol] |= wanted[fills[last[last > 0] - 1], symbol].any()
+    return found
 
 
 def _left_out(names: Sequence[str], chosen: Sequence[Neighbourhood]) -> dict[str, dict[str, int]]:

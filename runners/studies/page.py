@@ -85,6 +85,11 @@ def study_page(record: StudyRecord, summary: PrintableSummary) -> str:
 
 
 def _choice(record: StudyRecord, summary: PrintableSummary) -> str:
+    members = f" --members {shlex.quote(record.members.file or 'FILE')}" if record.members else ""
+    return _pairs_flag(record, summary) + members
+
+
+def _pairs_flag(record: StudyRecord, summary: PrintableSummary) -> str:
     if record.neighbours:
         return f"--neighbours {record.neighbours} --max-weight {summary['max_weight'] or 'none'}"
     return f"--best {record.best}" if record.best else f"--pairs {shlex.quote(','.join(record.windows.index.unique()))}"

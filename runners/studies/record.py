@@ -25,6 +25,7 @@ from ..evaluation.baselines import BEFORE_COSTS
 from ..parallel.threads import meanwhile
 from ..screens.universe import find_pair
 from .account import Portfolio
+from .coverage import Coverage
 from .released import StoredObject, upgraded
 
 
@@ -41,6 +42,7 @@ class StudyRecord:
     failures: tuple[str, ...]
     warnings: tuple[Anomaly, ...]
     neighbours: int | None = None
+    members: Coverage | None = None
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)

@@ -34,7 +34,9 @@ def _slotted(old: StoredObject, settings: Settings) -> Portfolio:
     names = tuple(known.column_of)
     closes = np.where(known.priced, known.latest, np.nan)
     never = np.zeros(closes.shape, bool)
-    timeline = TableTimeline(known.dates, names, closes, never, ~never[:, 0], known.stopped, known.stopped)
+    timeline = TableTimeline(
+        known.dates, names, closes, never, ~never[:, 0], known.stopped, known.stopped, never.astype(np.int16), never
+    )
     market = dataclasses.replace(old.market, names=names, columns=old.columns)
     return slotted_portfolio(market, old.signals, old.shares, timeline, settings)
 

@@ -59,6 +59,9 @@ class StudyResult(StudyRecord, ShownAsSummary):
         Faults in the prices that can fake a profit.
     neighbours : int or None
         How many neighbours each series was paired with; None if the pairs have equal parts of the account.
+    members : object or None
+        With a list of members: the `count` of those in the traded period, how many are `priced`, the `missing` ones,
+        and the `coverage`, which is the part of the members that have a price on an average bar.
     """
 
     def summary(self) -> StudySummary:

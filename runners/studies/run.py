@@ -1,16 +1,20 @@
 """Many pairs walked forward together."""
 
+import dataclasses
+import os
 from collections.abc import Iterable, Sequence
 from os import PathLike
 
 from ...checks import whole_number
 from ...errors import PairsError
+from ...feeds.lists.members import Membership, MembersSource, read_members
 from ...feeds.lists.pair_lists import listed_pairs, pair_splits
 from ...strategies.accounting.market import Market
 from ...strategies.portfolio.policy import USUAL_MAX_WEIGHT, net_limits
 from ...strategies.settings.fields import Settings, as_settings
 from ..parallel.resume_cache import Runner
 from ..screens.universe import Groups, Prices, as_table
+from .coverage import coverage, end_of_list
 from .equal_parts import study_in_equal_parts
 from .neighbours import study_neighbours
 from .result import StudyResult
@@ -32,6 +36,7 @@ def study(
     neighbours: int | None = None,
     max_weight: float | None = _USUAL_WEIGHT,
     groups: Groups | None = None,
+    members: MembersSource | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     resume: bool = True,
@@ -60,6 +65,10 @@ def study(
         With `neighbours`, the most that one series may be of the equity, long or short. None sets no limit.
     groups : mapping of str to iterable of str, optional
         Without `pairs`, choose only within these, as in {"oil": ["XOM", "CVX", "COP"]}; by default among all pairs.
+    members : str, path, pandas.DataFrame or list, optional
+        Each symbol's spells in an index: rows of `symbol`, `start` and `end`, where an empty end is open. A symbol is
+        chosen and held only while it is a member, in the baselines too, and may be trained on its earlier prices. Its
+        sale is ordered at the close of `end`. By default, every series may be held throughout.
     jobs : int, default 1
         Cores to use on this machine; -1 uses every core. The result is the same for any number.
     scheduler : str, optional
@@ -81,9 +90,10 @@ def study(
     Raises
     ------
     PairsError
-        If the pairs are chosen in two ways, the prices cannot be read, no pair has enough bars, the fill needs opens,
-        dated rates start too late, the liquidity model has no volumes, the scheduler cannot be used, or an argument is
-        out of range. With `neighbours`, also for `risk_aversion`, and any setting that tells a first leg from a second.
+        If the pairs are chosen in two ways, the prices or members cannot be read, no pair has enough bars, the fill
+        needs opens, dated rates start too late, the liquidity model has no volumes, the scheduler cannot be used, or an
+        argument is out of range. With `neighbours`, also for `risk_aversion`, and any setting that tells a first leg
+        from a second.
 
     Warns
     -----
@@ -124,9 +134,20 @@ def study(
     if pairs is None and neighbours is None:
         best = whole_number("best", _USUAL_BEST if best is None else best, least=1)
     named = [] if pairs is None else listed_pairs(pairs)
+    spells = None if members is None else read_members(members)
     symbols = (symbol for pair in named for split in pair_splits(pair) for symbol in split)
     table = as_table(prices, settings, symbols, progress=progress)
     Market(table.closes.index, table.closes.to_numpy()).resolve(settings.fill)  # refuse it before the slow part
+    membership = None if spells is None else Membership.of(spells, list(table.closes), table.listings)
     if neighbours is None or limits is None:
-        return study_in_equal_parts(table, settings, named, best, groups, runner)
-    return study_neighbours(table, settings, int(neighbours), limits, groups, runner)
+        result = study_in_equal_parts(table, settings, named, best, groups, membership, runner)
+    else:
+        result = study_neighbours(table, settings, int(neighbours), limits, groups, membership, runner)
+    if membership is None:
+        return result
+    file = os.fspath(members) if isinstance(members, str | PathLike) else None
+    dates = result.portfolio.market.bar_dates
+    noted = dataclasses.replace(
+        result.prices, notes=(*result.prices.notes, *end_of_list(membership, table.closes.index))
+    )
+    return dataclasses.replace(result, prices=noted, members=coverage(membership, table, dates, file))

@@ -1,6 +1,7 @@
 """Which pairs a study trades in which windows: those that the user named, or the best of each training window."""
 
 import dataclasses
+import itertools
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,14 +12,15 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...estimation.cointegration.pairwise import engle_granger_pairs
+from ...feeds.listings.delistings import longest_pause
 from ...feeds.lists.pair_lists import pair_splits
 from ...feeds.pair import as_pair
 from ...feeds.records import Anomaly
 from ...feeds.table import PriceTable
-from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label, longest_pause
+from ...strategies.portfolio.timeline import PairSymbols, TableTimeline, label
 from ...strategies.settings.fields import Settings
 from ...text import counted, listed
-from ...types import Floats
+from ...types import Flags, Floats
 from ..parallel.resume_cache import Runner
 from ..screens.run import rank
 from ..screens.universe import Groups, anomalies_in, changes_of_unit, each_once, find_pair, group_columns, pairs_within
@@ -54,18 +56,36 @@ def named_pairs(
             # A pair keeps its place if its history is too short, or later prices would change earlier results.
             places.add(pair)
             checked = as_pair(table.closes[list(pair)])  # refuses a series paired with itself or with a copy
-            shared = timeline.shared(pair)
-            own = split_dates(timeline.dates[shared], settings)
+            own = _own_windows(timeline, pair, settings)
         except PairsError as fault:
             failures.append(f"{label(splits[0])} was not traded. {fault}")
             continue
-        edges = [*shared.tolist(), len(timeline.dates)]
-        for split in own:
-            picks.append(Pick(pair, Split(*(slice(edges[part.start], edges[part.stop]) for part in split)), {}))
+        picks += [Pick(pair, split, {}) for split in own]
         warnings += [*checked.warnings, *changes_of_unit(table, pair)]
     if not picks:
         raise PairsError(" ".join(failures[:3]) or "No pair is named. Give some, as in KO/PEP,XOM/CVX.")
     return Selection(picks, len(places), failures, each_once(warnings), [])
+
+
+def _own_windows(timeline: TableTimeline, pair: PairSymbols, settings: Settings) -> list[Split]:
+    """A leg that comes back as a new listing starts them anew."""
+    columns = timeline.columns(pair)
+    relisted = 1 + np.flatnonzero(np.diff(timeline.relistings[:, columns], axis=0).any(axis=1))
+    splits, faults = [], []
+    for start, stop in itertools.pairwise([0, *relisted.tolist(), len(timeline.dates)]):
+        shared = timeline.shared(pair, start, stop)
+        edges = [*shared.tolist(), stop]
+        try:
+            own = split_dates(timeline.dates[shared], settings)
+        except PairsError as fault:
+            faults.append(fault)
+            continue
+        splits += [Split(*(slice(edges[part.start], edges[part.stop]) for part in split)) for split in own]
+    if not splits:
+        raise faults[-1]
+    if timeline.outside_of(pair, slice(splits[0].test.start, None)).all():
+        raise PairsError("Its legs are never both members after the first training window.")
+    return splits
 
 
 def best_pairs(
@@ -77,7 +97,13 @@ def best_pairs(
     splits = split_dates(timeline.dates, settings)
     # A task is handed its training bars and nothing later.
     tasks = [
-        (logs[train], members, _alive(timeline, train.stop, settings), count, settings.train // 2)
+        (
+            _as_now_listed(logs, timeline, train),
+            members,
+            _alive(timeline, train.stop, settings),
+            count,
+            settings.train // 2,
+        )
         for train, _ in splits
     ]
     picks = [
@@ -86,7 +112,7 @@ def best_pairs(
         for place, (first, second, qvalue) in enumerate(json.loads(outcome), 1)
     ]
     if not picks:
-        raise no_pairs(settings)
+        raise no_pairs(settings, timeline.outside)
     favourites = [pair for pair, _ in Counter(pick.pair for pick in picks).most_common()]
     return Selection(picks, None, [], anomalies_in(table, favourites), notes)
 
@@ -98,16 +124,17 @@ def window_failures(failed: pd.DataFrame) -> Iterator[str]:
         yield f"{pair} stood aside in {counted(len(own), 'window')}, first on {since}: {reason}"
 
 
-def no_pairs(settings: Settings) -> PairsError:
+def no_pairs(settings: Settings, outside: Flags) -> PairsError:
+    kind = "members" if outside.any() else "series"
     return PairsError(
-        f"No two series both trade through a training window of {settings.train} bars. "
+        f"No two {kind} both trade through a training window of {settings.train} bars. "
         "Give longer histories, a later start or a smaller train."
     )
 
 
 def on_its_bars(table: PriceTable) -> PriceTable:
     """The table without the dates on which few series trade, so that their calendar moves nobody else's windows."""
-    is_bar = TableTimeline.of(table.closes).is_bar
+    is_bar = TableTimeline.of(PriceTable(table.closes), Settings()).is_bar
     frames = {name: frame[is_bar] for name, frame in vars(table).items() if isinstance(frame, pd.DataFrame)}
     return dataclasses.replace(table, notes=(*table.notes, *skipped_dates(table, is_bar)), **frames)
 
@@ -125,9 +152,16 @@ def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: in
     return json.dumps(list(best)).encode()
 
 
+def _as_now_listed(logs: Floats, timeline: TableTimeline, train: slice) -> Floats:
+    """The training bars, less those of an earlier listing, which only an expanding window reaches."""
+    earlier = timeline.relistings[train] < timeline.relistings[train.stop - 1]
+    return np.where(earlier, np.nan, logs[train]) if earlier.any() else logs[train]
+
+
 def _alive(timeline: TableTimeline, stop: int, settings: Settings) -> np.ndarray:
-    """The series that were trading by the start of the last `train` bars, give or take a holiday, and still are."""
+    """The members that were trading by the start of the last `train` bars, give or take a holiday, and still are."""
     start = stop - settings.train
     dates = timeline.dates.to_numpy()[start:stop]
     by = start + min(dates.searchsorted(dates[0] + longest_pause(dates)), settings.train // 2)
-    return ~np.isnan(timeline.marks[by]) & ~timeline.ended[stop - 1]
+    same_listing = timeline.relistings[stop] == timeline.relistings[start]
+    return ~np.isnan(timeline.marks[by]) & ~timeline.ended[stop - 1] & same_listing & ~timeline.outside[stop]

@@ -51,12 +51,18 @@ class Chains(NamedTuple):
     rolls: Flags
 
     @classmethod
-    def of(cls, table: PriceTable) -> Self | None:
+    def of(cls, table: PriceTable, timeline: TableTimeline) -> Self | None:
         if table.contracts is None or table.quotes is None:
             return None
         names = table.contracts.where(table.contracts != "").ffill()
         rolls = (names != names.shift()) & names.shift().notna()
-        return cls(table.quotes.where(names.notna(), table.closes).ffill().to_numpy(), rolls.to_numpy())
+        quotes = table.quotes.where(names.notna(), table.closes).ffill().to_numpy()
+        return cls(timeline.paid_out(quotes), rolls.to_numpy())
+
+
+def factors_of(table: PriceTable, timeline: TableTimeline) -> ActionFactors | None:
+    actions = ActionFactors.of(table)
+    return actions and actions._replace(quotes=timeline.paid_out(actions.quotes))
 
 
 def fx_rates_of(table: PriceTable) -> Floats | None:
@@ -81,7 +87,13 @@ class TradedTable(NamedTuple):
     ) -> Self:
         liquidity = liquidity_of(table, settings.train, slice(None))
         return cls(
-            timeline, Chains.of(table), liquidity, table.foreign, groups, fx_rates_of(table), ActionFactors.of(table)
+            timeline,
+            Chains.of(table, timeline),
+            liquidity,
+            table.foreign,
+            groups,
+            fx_rates_of(table),
+            factors_of(table, timeline),
         )
 
     def of_pair(self, pair: PairSymbols, rows: Ints) -> Market:
@@ -143,6 +155,7 @@ def in_slots(
     end = max(stay.end for stay in stays) if since is None else len(timeline.dates)
     shape = (end - first, max(stay.slot for stay in stays) + 1)
     columns = np.full((*shape, 2), -1)
+    dates = np.zeros(columns.shape, np.intp)  # whose prices each leg has
     parts = np.zeros(shape)
     tradable, stopped = np.zeros((2, *shape), bool)
     suspended, rolls = np.zeros((2, *columns.shape), bool)
@@ -152,11 +165,12 @@ def in_slots(
         pair, start, stop, own = stay.period
         cells = slice(start - first, stay.end - first), stay.slot
         columns[cells] = timeline.columns(pair)
+        dates[cells] = timeline.as_listed(pair, start, stay.end)
         tradable[cells], stopped[cells], suspended[cells] = stay.tradable, stay.stopped, stay.suspended
         if chains:
             rolls[cells][1:] = chains.rolls[start + 1 : stay.end, timeline.columns(pair)]
         shown[timeline.shared(pair, start, stay.end) - first] = True
-        parts[start - first : stop - first, stay.slot] = 1
+        parts[start - first : stop - first, stay.slot] = ~timeline.outside_of(pair, slice(start, stop))
         for rule, rows in own.items():
             signals[rule][timeline.shared(pair, start, stop) - first, stay.slot] = rows
     parts /= places or np.maximum(parts.sum(axis=1, keepdims=True), 1)
@@ -166,7 +180,7 @@ def in_slots(
     tradable |= rolls.any(axis=2)  # a contract cannot be held past its end
     shown |= tradable.any(axis=1) | (columns < 0).all(axis=(1, 2))
     shown[0] = True
-    legs = (first + np.flatnonzero(shown)[:, None, None], columns[shown])
+    legs = dates[shown], columns[shown]
     used = columns[shown] >= 0
     market = Market(
         dates=timeline.dates[first:end][shown],
@@ -212,7 +226,7 @@ def slotted_portfolio(
         rules=rules,
         periods=traded_periods_per_year(earlier.append(market.dates), len(earlier)),
         stopped=tuple(timeline.names[column] for column in ended),
-        survivors_only=not timeline.ended[-1].any(),
+        survivors_only=timeline.survivors_only,
         signals=signals["strategy"],
     )
 
@@ -221,12 +235,11 @@ def _assign_slots(timeline: TableTimeline, periods: Sequence[HoldingPeriod]) -> 
     stays: list[_Stay] = []
     free_from: dict[int, int] = {}
     for period in sorted(periods, key=lambda period: period.start):
-        cells = slice(period.start, None), timeline.columns(period.pair)
+        cells = timeline.as_listed(period.pair, period.start), timeline.columns(period.pair)
         ended = timeline.ended[cells]
         # A pair that has ended is closed on a bar of its other leg, and not on a date that only some third symbol has.
         tradable = np.logical_and(*((timeline.priced[cells] & ~timeline.halted[cells]) | ended).T)
-        # Only a leg that reopens has shares to get back. That is bookkeeping: nothing before the reopening changes.
-        suspended = ended & np.logical_or.accumulate(~ended[::-1])[::-1]
+        suspended = timeline.suspended[cells]
         dates = _dates_to_close(tradable & ~suspended.any(axis=1), period.stop - period.start)
         slot = next((slot for slot, date in free_from.items() if date <= period.start), len(free_from))
         stays.append(_Stay(period, slot, tradable[:dates], np.logical_or(*ended[:dates].T), suspended[:dates]))

@@ -17,11 +17,12 @@ from ..evaluation.significance import sharpe_intervals
 from ..evaluation.verdict import accounts_shown, period, policy_name, trust_facts, verdict, warning_texts
 from ..output.jsonable import jsonable
 from ..output.tables import PrintableSummary, figure, interval, performance_table
+from .coverage import coverage_facts
 from .netted_summary import halves_table, netted_facts, netted_figures, series_table
 from .record import StudyRecord
 
 _SHOWN_AT_EACH_END, _MOST_WARNINGS = 10, 12
-_STOPPED = "closed out at the last price, and charged the gap if trading resumed"
+_STOPPED = "closed out at {}, and charged the gap if trading resumed within 90 days"
 _SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
 
 
@@ -78,10 +79,18 @@ class StudySummary(PrintableSummary):
         aside = "".join(f"; {reason} in {count}" for reason, count in windows["stood_aside"].items())
         facts = [("Windows", f"traded {windows['traded']:,} of {windows['count']:,}, in {pairs}{aside}")]
         if self["stopped"]:
-            facts.append(("Stopped trading", f"{listed(self['stopped'])}; {_STOPPED}"))
+            facts.append(("Stopped trading", f"{listed(self['stopped'])}; {_STOPPED.format(self._payout())}"))
+        if members := self.get("members"):
+            facts += coverage_facts(members)
         if self["survivors_only"]:
             facts.append(("Survivorship", _SURVIVORS))
         return [*facts, *(("Data", note) for note in self["notes"])]
+
+    def _payout(self) -> str:
+        usual = self["settings"].get("delisting_return")
+        price = f"the last price {usual:+.0%}" if usual else "the last price"
+        stated = [each["symbol"] for each in self.get("delistings", ()) if each["symbol"] in self["stopped"]]
+        return f"{price} ({listed(stated, 3)} at the delisting return in the prices)" if stated else price
 
 
 def z_score_cell(pair: dict[str, Any]) -> str:
@@ -111,6 +120,10 @@ def summarise_study(record: StudyRecord) -> StudySummary:
         },
         "stopped": portfolio.stopped,
         "survivors_only": portfolio.survivors_only,
+        "delistings": [
+            {"symbol": each.symbol, "date": each.date, "return": each.own_return} for each in record.prices.delistings
+        ],
+        "members": record.members and dataclasses.asdict(record.members),
         "failures": record.failures,
         "warnings": [dataclasses.asdict(warning) for warning in record.warnings],
         "notes": [

@@ -55,7 +55,7 @@ def read_grid(grid: Mapping[str, Iterable[Any]], settings: Settings) -> Paramete
     checked: ParameterGrid = {}
     for given, values in grid.items():
         name = str(given).replace("-", "_")
-        if name in ("roll", "corporate_actions"):
+        if name in ("roll", "corporate_actions", "delisting_return"):
             raise PairsError(
                 f"A sweep's trials share their prices, and {name} changes those. Run a sweep for each {name}."
             )

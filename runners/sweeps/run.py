@@ -18,6 +18,7 @@ from ..evaluation.overfitting import measure_overfitting
 from ..parallel.resume_cache import Runner
 from ..parallel.tasks import one_blas_thread
 from ..windows.batches import Job, plan_jobs
+from ..windows.delisted import with_close_outs
 from ..windows.planning import traded_market
 from ..windows.splits import split_dates
 from .grids import DefaultGrid, combinations, default_grid, read_grid
@@ -98,6 +99,7 @@ def sweep(
     grid = default_grid(settings) if grid is None else grid
     checked = read_grid(grid, settings)
     candidates = combinations(checked, settings)
+    pair = with_close_outs(pair, candidates)
     markets = _markets(pair, candidates)
     plans, work = _plan_trials(pair, markets, candidates, runner)
 

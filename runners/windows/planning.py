@@ -3,10 +3,12 @@
 import datetime
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...feeds.pair import PricePair
 from ...strategies.accounting.market import Market
+from ...strategies.planning.adaptive_plan import AdaptivePlan
 from ...strategies.planning.estimate import Estimate, estimate_window, needed_estimate
 from ...strategies.planning.planner import Legs, make_plan
 from ...strategies.planning.plans import Plan
@@ -72,7 +74,16 @@ def schedule_of(pair: PricePair, settings: Settings, plans: Sequence[Plan]) -> S
     """The schedule of the bars from `settings.train` on, given a plan for each of `split_dates`."""
     dates = pair.closes.index
     starts = tuple(start - settings.train for start in window_starts(dates, settings)) if settings.refit else None
-    return Schedule(dates[settings.train :], settings.test, tuple(plans), starts)
+    schedule = Schedule(dates[settings.train :], settings.test, tuple(plans), starts)
+    # A filter forgets a leg that was delisted.
+    resumed = [schedule.dates.searchsorted(each.resumes, side="right") - 1 for each in pair.close_outs if each.resumes]
+    anew = [
+        replace(plan, afresh=True)
+        if isinstance(plan, AdaptivePlan) and any(span.start <= bar < span.stop for bar in resumed)
+        else plan
+        for plan, span in zip(plans, schedule.spans, strict=True)
+    ]
+    return replace(schedule, plans=tuple(anew))
 
 
 def signals_of(schedule: Schedule, market: Market, settings: Settings) -> Floats:

@@ -61,6 +61,7 @@ class Market:
     fx_rates: Floats | None = None
     open_fx_rates: Floats | None = None
     actions: ActionFactors | None = None
+    relisted: Flags | None = None  # in the shape of `closes`: the first price of a new listing, which is no move
 
     @classmethod
     def of(cls, pair: PricePair, since: int = 0, train: int | None = None) -> Self:
@@ -83,11 +84,14 @@ class Market:
             tradable = ~pair.halted.to_numpy(bool).any(axis=1, keepdims=True)
             if rolls is not None:
                 tradable |= rolls.any(axis=2)  # a contract cannot be held past its end
+        stopped, relisted = _closed_out(pair)
         return cls(
             pair.closes.index,
             closes,
             opens,
             tradable,
+            stopped,
+            relisted=relisted,
             quotes=quotes,
             rolls=rolls,
             names=pair.names,
@@ -168,6 +172,8 @@ class Market:
         prices = total_return_prices(closes, futures, self.fx_moves(futures), self.cash_returns(settings))
         if self.actions:
             prices = net_of_tax(prices, self._growth(self.actions.dividends) - 1, settings.dividend_tax)
+        if self.relisted is not None:
+            prices = prices / np.cumprod(1 + moves_of(prices) * self.relisted.reshape(prices.shape), axis=0)
         return prices.reshape(self.closes.shape)
 
     @property
@@ -349,6 +355,18 @@ def liquidity_of(prices: PricePair | PriceTable, train: int, dates: slice | Flag
     with ThreadPoolExecutor(cores) as pool:
         list((map if cores == 1 else pool.map)(estimate, range(0, closes.shape[1], _SYMBOLS_AT_ONCE)))
     return Liquidity._make(estimates)
+
+
+def _closed_out(pair: PricePair) -> tuple[Flags, Flags] | tuple[None, None]:
+    """The bars on which a pair holds nothing for a delisting, and those on which a leg is back."""
+    if not pair.close_outs:
+        return None, None
+    dates = pair.closes.index
+    stopped, relisted = np.zeros((len(dates), 1), bool), np.zeros((len(dates), 1, 2), bool)
+    for each in pair.close_outs:
+        stopped[dates.searchsorted(each.date) : each.resumes and dates.searchsorted(each.resumes)] = True
+        relisted[1:][dates[:-1] == each.date] = np.isin(pair.names, each.symbols)
+    return stopped, relisted
 
 
 def _years_since(dates: pd.DatetimeIndex) -> Floats:

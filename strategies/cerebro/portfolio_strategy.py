@@ -9,19 +9,18 @@ import numpy as np
 
 from ...checks import finite_number
 from ...errors import PairsError
+from ...feeds.lists.members import Membership, read_members
 from ...text import listed
 from ...types import Flags, Floats
 from ..portfolio.neighbours import Universe
 from ..portfolio.net_rule import NetPositions, at_stake, net_opens
 from ..portfolio.policy import USUAL_MAX_WEIGHT, USUAL_NEIGHBOURS, PortfolioPolicy, net_limits
+from ..portfolio.timeline import Standing
 from ..rebalancing.least_account import Opens
-from .bars.feed_reader import covering
 from .bars.late_bars import RereadingPolicy
 from .bars.table_bars import BarGatherer, LateBar, Snapshot, TableBar, is_session
 from .bars.warm_start import WarmStart
-from .execution.buying_power import Ticket
 from .execution.exposure_guard import Shares
-from .execution.order_routing import SimulatedRouter
 from .net_rebalancer import NetRebalancer
 from .rebalancing_strategy import RebalancingStrategy, document_settings
 
@@ -43,6 +42,8 @@ class PortfolioStrategy(RebalancingStrategy):
         The most that one series may be of the equity, long or short. None sets no limit.
     groups : mapping of str to iterable of str, optional
         Pair feeds only within these, by name, as in {"oil": ["XOM", "CVX", "COP"]}.
+    members : str, path, pandas.DataFrame or list, optional
+        Each feed's spells in an index, as `study` takes them. A feed is chosen and held only while it is a member.
     history : PriceTable, pandas.DataFrame, str or path, optional
         Earlier closes, as `study` takes them, under the feeds' names, so that trading can start on the first bar.
     holding : mapping of str to float, optional
@@ -66,7 +67,7 @@ class PortfolioStrategy(RebalancingStrategy):
     Raises
     ------
     PairsError
-        If there are fewer than two feeds, two share a name, `groups`, `holding` or `history` do not
+        If there are fewer than two feeds, two share a name, `groups`, `members`, `holding` or `history` do not
         match the feeds' names, or a setting is wrong or tells a first leg from a second.
 
     Examples
@@ -90,6 +91,7 @@ class PortfolioStrategy(RebalancingStrategy):
         ("neighbours", USUAL_NEIGHBOURS),
         ("max_weight", USUAL_MAX_WEIGHT),
         ("groups", None),
+        ("members", None),
         ("history", None),
         ("holding", None),
     )
@@ -105,7 +107,9 @@ class PortfolioStrategy(RebalancingStrategy):
         loaded = sum(feed.buflen() for feed in self.legs) if self._simulated else 0
         self._rebalancer = NetRebalancer(self._limits, loaded)
         universe = Universe.of(self._names, self._groups(), self.p.neighbours)
-        self._rereading = RereadingPolicy(functools.partial(PortfolioPolicy, universe, self.settings, self._limits))
+        stated = [each for reader in self._readers for each in reader.delistings]
+        policy = functools.partial(PortfolioPolicy, universe, self.settings, self._limits, self._membership(), stated)
+        self._rereading = RereadingPolicy(policy)
         if self.p.holding is not None:
             self._holding = self._stated_holding(self.p.holding)
         if self.p.history is not None:
@@ -114,7 +118,7 @@ class PortfolioStrategy(RebalancingStrategy):
         self._earlier: Sequence[TableBar] = ()
         self._changed_since: datetime.datetime | None = None  # by a bar that came late
         self._missed = 0
-        self._ended = np.zeros(len(self.legs), bool)
+        self._standing = self._policy.timeline.standing
         self._written_off: dict[int, tuple[float, float]] = {}  # the shares, and their price
         self._left_out: dict[int, str] = {}
         self._refused_until = np.zeros(len(self.legs))
@@ -153,6 +157,15 @@ class PortfolioStrategy(RebalancingStrategy):
         if unknown := set().union(*named) - set(self._names):
             self._event_log.report("unknown_symbol", f"In a group, but no feed's name: {listed(sorted(unknown))}.")
         return members
+
+    def _membership(self) -> Membership | None:
+        if self.p.members is None:
+            return None
+        listings = [each for reader in self._readers for each in reader.listings]
+        membership = Membership.of(read_members(self.p.members), self._names, listings)
+        if absent := membership.names[len(self._names) :]:
+            self._event_log.report("unknown_symbol", f"Members without a feed: {listed(absent)}.")
+        return membership
 
     def _stated_holding(self, holding: Mapping[str, float]) -> list[float]:
         if not hasattr(holding, "keys") or set(holding.keys()) - set(self._names):
@@ -202,7 +215,7 @@ class PortfolioStrategy(RebalancingStrategy):
             if self._terms.changing:
                 self._terms.see(bar.when, bar.closes.tolist(), bar.traded.tolist())
             is_bar = self._rereading.read(bar)
-        self._ended = self._policy.timeline.ended.copy()
+        self._standing = self._policy.timeline.standing
         return is_bar
 
     def _before_broker(self) -> None:
@@ -235,33 +248,39 @@ class PortfolioStrategy(RebalancingStrategy):
         for bar in self._gatherer.take():
             bar.closes[unsafe] = np.nan
             is_bar = self._rereading.read(bar)
-            ended_before, self._ended = self._ended, self._policy.timeline.ended.copy()
+            before, self._standing = self._standing, self._policy.timeline.standing
             if not self._is_covered(bar.when):
-                for leg in np.flatnonzero(self._ended != ended_before).tolist():
-                    (self._write_off if self._ended[leg] else self._restore)(leg)
+                self._follow_endings(before)
             self._report_window()
         return is_bar
 
-    def _write_off(self, leg: int) -> None:
+    def _follow_endings(self, before: Standing) -> None:
+        """A close-out is undone if the symbol reopens, and done again if its delisting turns out to pay otherwise."""
+        for leg in self._standing.changed_since(before):
+            undone = self._written_off.pop(leg, None)
+            if self._standing.relistings[leg] != before.relistings[leg]:
+                continue
+            price = self._payout(leg, self._standing.own_returns[leg])
+            if undone and self._standing.ended[leg] and price == undone[1]:
+                continue
+            if undone:
+                self._settle(leg, self._book.held[leg] + undone[0], undone[1])
+                if self._has_actions and self._simulated:
+                    self._step.ex_dates.split([self], only=self._readers[leg])
+                    self._step.ex_dates.pay()
+            if self._standing.ended[leg]:
+                self._write_off(leg, price)
+
+    def _write_off(self, leg: int, price: float) -> None:
         self._router.cancel(leg)
         if not (shares := self._book.held[leg]) or self._jumps.distrusted[leg]:
             return
-        reader, outcome = self._readers[leg], "Its shares stay until it trades again or the broker settles them."
-        if isinstance(self._router, SimulatedRouter):
-            self._written_off[leg] = shares, reader.close
-            outcome = "It is closed out at its last price, and takes the gap if it trades again."
-            with covering(self._readers):
-                self._router._fill_now(Ticket(reader.feed, -shares, reader.close, 0.0))
-        self._event_log.report("stopped_trading", f"{reader.name} has stopped trading. {outcome}")
-
-    def _restore(self, leg: int) -> None:
-        if leg in self._written_off and isinstance(self._router, SimulatedRouter):
-            shares, price = self._written_off.pop(leg)
-            with covering(self._readers):
-                self._router._fill_now(Ticket(self.legs[leg], shares, price, shares))
-            if self._has_actions:
-                self._step.ex_dates.split([self], only=self._readers[leg])
-                self._step.ex_dates.pay()
+        outcome = "Its shares stay until it trades again or the broker settles them."
+        if self._simulated:
+            self._written_off[leg] = shares, price
+            outcome = f"It is closed out at {price:.6g}, and takes the gap if it trades again within 90 days."
+            self._settle(leg, 0.0, price)
+        self._event_log.report("stopped_trading", f"{self._names[leg]} has stopped trading. {outcome}")
 
     def _report_window(self) -> None:
         if (chosen := self._policy.chosen) is None or self._policy.plans is None:

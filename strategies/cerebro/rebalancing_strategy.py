@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import whole_number
+from ...feeds.listings.delistings import payouts
 from ...types import Floats
 from ..accounting.bookkeeping import below_maintenance
 from ..rebalancing.instrument import in_lots
@@ -25,6 +26,7 @@ from .broker import MarginBroker
 from .broker_step import BrokerStep
 from .events import EventLog
 from .execution.book import Book
+from .execution.buying_power import Ticket
 from .execution.exposure_guard import ExposureGuard, Shares
 from .execution.feed_terms import LegTerms, LiquidityEstimates, sheet_of
 from .execution.order_routing import CashRouter, OrderRouter, SimulatedRouter
@@ -361,6 +363,18 @@ class RebalancingStrategy(TrackedStrategy):
         if self._has_lots:
             self._explain_flat(snapshot, wanted, capital)
         self._trade(wanted, snapshot.prices, equity)
+
+    def _settle(self, leg: int, shares: float, price: float) -> None:
+        """Have these shares at once, by a trade at a price that no feed shows. Only a simulated broker can."""
+        if isinstance(self._router, SimulatedRouter) and (size := shares - self._book.held[leg]):
+            with covering(self._readers):
+                self._router._fill_now(Ticket(self.legs[leg], size, price, shares))
+
+    def _payout(self, leg: int, own_return: float) -> float:
+        """What a delisted leg is closed out at."""
+        reader = self._readers[leg]
+        futures = np.array([self._leg_terms[leg].futures or reader.is_chain])
+        return reader.close * float(payouts(np.array([own_return]), futures, self.settings.delisting_return)[0])
 
     def _is_resting(self) -> bool:
         return self._bars < self._rest_until

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...feeds.frequency import periods_per_year
+from ...feeds.records import CloseOut
 from ...solvers.policy import ROUGH_GRID_ERROR, Policy
 from ...types import Floats
 from ..planning.follower import Follower
@@ -35,6 +36,7 @@ class SignalSource(ABC):
 
     upcoming: Callable[[int], list[tuple[float, float]]] | None = None
     earlier: Sequence[TableBar] = ()  # bars before the run, for the liquidity model alone
+    close_outs: Sequence[CloseOut] = ()  # where the feeds have only the bars that they share, and so cannot show these
 
     @abstractmethod
     def signal_for(self, bar: PairBar) -> Signal | None:
@@ -158,9 +160,10 @@ class ScheduleFollower(_PlanFollower):
 class Replay(SignalSource):
     """Signals that were read from the grids a window at a time, which is quicker than a bar at a time."""
 
-    def __init__(self, signals: Floats, earlier: Sequence[TableBar] = ()) -> None:
+    def __init__(self, signals: Floats, earlier: Sequence[TableBar] = (), close_outs: Sequence[CloseOut] = ()) -> None:
         self._rows = iter(signals)
         self.earlier = earlier
+        self.close_outs = close_outs
 
     def signal_for(self, bar: PairBar) -> Signal:
         return Signal(*next(self._rows).tolist())

@@ -9,6 +9,9 @@ import numpy as np
 
 from ...checks import finite_number, two_of
 from ...errors import PairsError
+from ...feeds.frequency import TRADING_DAYS
+from ...feeds.listings.delistings import BARS_IN_A_PAUSE, LONGEST_HALT
+from ..planning.refits import window_length
 from ..portfolio.net_rule import NetPositions
 from ..portfolio.tilts import drifted_weights, rebalance_tilted
 from ..rebalancing.instrument import in_lots
@@ -107,6 +110,8 @@ class OptimalPairsStrategy(RebalancingStrategy):
         self._ratio = self._holding[1] / self._holding[0] if self._holding and self._holding[0] else 0.0
         self._unfinished: Shares | None = None
         self._first: PairBar | None = None
+        self._delisted_at = -1  # the count of shared bars
+        self._new_until: float = 0  # a fit before that count would use the prices of two listings
 
     def _choose_legs(self) -> tuple[Any, Any]:
         if len(self.datas) < 2:
@@ -172,7 +177,9 @@ class OptimalPairsStrategy(RebalancingStrategy):
         assert self.bar is not None
         if self._signal_for(self.bar) is None:
             return False
-        if snapshot.tradable[0]:
+        if closing := [each for each in self._signal_source.close_outs if each.date == snapshot.when]:
+            self._close_out(snapshot.prices, closing[0].message)
+        elif snapshot.tradable[0]:
             self._told.discard("halted")
         else:
             self._tell_once("halted", "A leg is suspended or locked at its limit. Neither trades until it reopens.")
@@ -180,7 +187,14 @@ class OptimalPairsStrategy(RebalancingStrategy):
 
     def _is_resting(self) -> bool:
         is_unsafe = not self._simulated and (self._jumps.distrusted.any() or self._router.unanswered())
-        return super()._is_resting() or bool(is_unsafe)
+        return super()._is_resting() or bool(is_unsafe) or self._is_newly_listed()
+
+    def _is_newly_listed(self) -> bool:
+        today = self._event_log.today
+        return self._bars < self._new_until or any(
+            today and each.date <= today and not (each.resumes and each.resumes <= today)
+            for each in self._signal_source.close_outs
+        )
 
     def _backfilling(self) -> bool:
         return super()._backfilling() or (self._pairing.catching_up and not self._simulated)
@@ -217,6 +231,8 @@ class OptimalPairsStrategy(RebalancingStrategy):
 
     def _after_broker(self) -> None:
         super()._after_broker()
+        if self.bar is None and self._delisted_at < self._bars and any(self._pairing.unmatched):
+            self._watch_for_delisting()
         if not self._simulated and self._step.has_account and (alone := self._trading_alone()) is not None:
             self._hedge_alone(alone)
 
@@ -257,8 +273,36 @@ class OptimalPairsStrategy(RebalancingStrategy):
             self._event_log.report(
                 "stale_leg",
                 f"Leg {unmatched.index(min(unmatched)) + 1} has had no price since. Both legs are held as they are "
-                "until it has; end the run here if it has stopped trading.",
+                "until it has, or counts as delisted after 90 days.",
             )
+
+    def _watch_for_delisting(self) -> None:
+        unmatched = self._pairing.unmatched
+        leg = unmatched.index(min(unmatched))
+        if not self._readers[leg].close or not self._bars:
+            return
+        last, now = (each.when(each.stamp, each.intraday) for each in (self._readers[leg], self._readers[1 - leg]))
+        stated = [each.own_return for each in self._readers[leg].delistings if last <= each.date <= now]
+        if not (stated or (max(unmatched) > BARS_IN_A_PAUSE and np.timedelta64(now - last) > LONGEST_HALT)):
+            return
+        settings, prices = self.settings, [reader.close for reader in self._readers]
+        prices[leg] = self._payout(leg, stated[0] if stated else math.nan)
+        window = window_length(now.date(), settings.periods_per_year or TRADING_DAYS, settings)
+        self._delisted_at = self._bars
+        self._new_until = math.inf if settings.expanding else self._bars + settings.train + window
+        outcome = (
+            f"Both legs are closed out, and it pays {prices[leg]:.6g}." if self._simulated else "Close the other leg."
+        )
+        self._close_out(
+            prices, f"{self._readers[leg].name} has no price since {last:%Y-%m-%d}, and counts as delisted. {outcome}"
+        )
+
+    def _close_out(self, prices: Sequence[float], message: str) -> None:
+        self._router.cancel()
+        self._unfinished = None
+        for leg, price in enumerate(prices):
+            self._settle(leg, 0.0, price)
+        self._event_log.report("delisted", message)
 
 
 document_settings(OptimalPairsStrategy)

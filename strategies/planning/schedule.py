@@ -55,13 +55,16 @@ class Schedule:
     def _read(self, follower: Follower, closes: Floats, costs: Floats | None) -> Iterator[Floats]:
         if isinstance(first := self.plans[0], AdaptivePlan):
             SpreadFilters.expect(len(closes) + len(first.training_logs) * (len(self.plans) if first.afresh else 1))
-        for plan, span in zip(self.plans, self.spans, strict=True):
+        windows, done = list(zip(self.plans, self.spans, strict=True)), 0
+        restarts = [span.start for plan, span in windows if isinstance(plan, AdaptivePlan) and plan.afresh]
+        for plan, span in windows:
+            if span.start < done:
+                continue
             follower.begin(plan)
-            runs_on = follower.reader.runs_on  # one filter through all the windows is quicker in one call
-            bars = slice(span.start, None) if runs_on else span
-            yield follower.read(closes[bars], None if costs is None else costs[bars])
-            if runs_on:
-                return
+            done = span.stop
+            if follower.reader.runs_on:  # one filter through all its windows is quicker in one call
+                done = next((start for start in restarts if start > span.start), len(closes))
+            yield follower.read(closes[span.start : done], None if costs is None else costs[span.start : done])
 
     def __repr__(self) -> str:
         return f"<Schedule: {len(self.plans)} windows from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}>"

@@ -36,38 +36,46 @@ def _anchors(closes: Floats, settings: Settings) -> Floats:
     return np.where(live, closes[last, np.arange(len(last))], np.nan)
 
 
-def equal_weight_signals(closes: Floats, ended: Flags, starts: Sequence[int], settings: Settings) -> NetSignal:
-    """Equal money in each symbol that trades at each of `starts`, left alone in between. It begins at the first."""
+def equal_weight_signals(
+    closes: Floats, ended: Flags, dropped: Flags, starts: Sequence[int], settings: Settings
+) -> NetSignal:
+    """Equal money in each symbol that trades at each of `starts`, left alone in between. It begins at the first.
+
+    What a `dropped` symbol fetches is shared among the rest, as in an index.
+    """
     latest, first = carried_forward(closes), starts[0]
     signals = _left_alone((len(closes) - first, closes.shape[1]))
     for start, stop in zip(starts, [*starts[1:], len(closes)], strict=True):
         anchors = anchor_prices(closes[: start + 1], ended[start], settings)
-        signals.target[start - first : stop - first] = drifted_weights(latest[start:stop], anchors)
-        signals.band[start - first] = 0.0
+        kept = np.where(dropped[start:stop], np.nan, anchors)
+        signals.target[start - first : stop - first] = drifted_weights(latest[start:stop], kept)
+        changes = np.flatnonzero(np.diff(np.isnan(kept).sum(axis=1), prepend=-1))
+        signals.band[start - first + changes] = 0.0
     return _caught_up(signals, closes)
 
 
 def distance_signals(
-    closes: Floats, stopped: Flags, first: int, groups: Members, periods: float, gross: float
+    closes: Floats, stopped: Flags, outside: Flags, first: int, groups: Members, periods: float, gross: float
 ) -> NetSignal:
     """The rule of Gatev, Goetzmann and Rouwenhorst (2006), for each bar from `first`. `closes` is NaN on a holiday.
 
     Each month a cohort takes the 20 pairs whose prices, scaled to start at 1, were closest over the last year, and
     trades them for six months. A pair opens when its legs are two of that year's deviations apart, with equal money
     long and short, and closes when they cross. With every pair of the six cohorts open, the account is at `gross`.
+    A symbol is neither chosen nor held while it is `outside`.
     """
     latest, month = carried_forward(closes), max(round(periods / _MONTHS_A_YEAR), 1)
     year = min(max(round(periods), _SHORTEST_FORMATION), first)
     signals = _left_alone((len(closes) - first, closes.shape[1]))
     for start in range(first, len(closes), month):
         formation, stop = latest[start - year : start], min(start + _COHORTS * month, len(closes))
-        usable = ~stopped[start - year : start].any(axis=0) & (np.ptp(formation, axis=0) > 0)
+        usable = ~stopped[start - year : start].any(axis=0) & (np.ptp(formation, axis=0) > 0) & ~outside[start]
         scaled = formation / formation[0]
         pairs = closest(scaled, groups, usable, _PAIRS)
         if len(pairs):
             deviations, prices = np.diff(scaled[:, pairs])[..., 0].std(axis=0, ddof=1), latest[start - 1 : stop, pairs]
             traded = ~np.isnan(closes[start:stop, pairs].sum(axis=2))
-            alive = np.logical_and.accumulate(~stopped[start:stop, pairs].any(axis=2))
+            alive = np.logical_and.accumulate(~(stopped[start:stop, pairs] | outside[start:stop, pairs]).any(axis=2))
             # The first leg is bought from when the second is far above it until they cross.
             sides = sides_beyond(np.diff(prices[1:] / prices[0])[..., 0], _ENTRY * deviations, seen=traded)
             sizes = sides * alive * gross / (2 * _COHORTS * len(pairs))

@@ -70,6 +70,7 @@ class Neighbourhood:
 class Universe(NamedTuple):
     """How the columns of a table are paired."""
 
+    names: tuple[str, ...]
     groups: Members
     neighbours: int
     order: Ints  # of the columns by name. It says which leg is first, so that their order in a file cannot matter.
@@ -79,19 +80,19 @@ class Universe(NamedTuple):
         def natural(column: int) -> list[str | int]:
             return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", str(names[column])))]
 
-        return cls(groups, neighbours, np.array(sorted(range(len(names)), key=natural)))
+        return cls(tuple(names), groups, neighbours, np.array(sorted(range(len(names)), key=natural)))
 
 
-def choose_neighbours(stamps: Stamps, closes: Floats, stopped: Flags, universe: Universe) -> Neighbourhood:
+def choose_neighbours(stamps: Stamps, closes: Floats, barred: Flags, universe: Universe) -> Neighbourhood:
     """Pair each symbol with its most correlated. `closes` has a row for each training bar, and nothing later.
 
-    A symbol must have traded from the start of the window, give or take a holiday, and must not have `stopped`.
+    A symbol must have traded from the start of the window, give or take a holiday, and must not be `barred`.
     """
     order, rank = universe.order, np.argsort(universe.order)
     groups = [sorted(rank[members]) for members in universe.groups]
     closes = np.ascontiguousarray(closes[:, order])  # sums round alike, wherever the bars were kept
     priced = ~np.isnan(closes)
-    usable = priced[: _BARS_OF_A_HOLIDAY + 1].any(axis=0) & ~stopped[order]
+    usable = priced[: _BARS_OF_A_HOLIDAY + 1].any(axis=0) & ~barred[order]
     faults = np.full(len(order), "", object)
     faults[usable] = series_faults(closes[:, usable], stamps)
     faults[usable & (priced.mean(axis=0) < _LEAST_PRICED)] = GAPS

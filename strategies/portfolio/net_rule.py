@@ -44,6 +44,7 @@ class NetSignal(NamedTuple):
 
     target: Floats  # a fraction of equity, on top of the benchmark
     band: Floats  # the half-width: 0 asks for the target exactly, and infinity to leave the shares alone
+    # Below 0, it asks for the whole position to be closed at once, whatever the market impact.
     benchmark: Floats  # the weights that a long-only account tilts, and 0 in any other
 
     @classmethod
@@ -52,6 +53,10 @@ class NetSignal(NamedTuple):
         return cls(
             target, band, np.zeros_like(target[:1] if target.ndim > 1 else target) if benchmark is None else benchmark
         )
+
+    def closing(self, symbols: Flags) -> Self:
+        """These have no target, and may not be held."""
+        return self._replace(band=np.where(symbols, -1.0, self.band))
 
 
 class Risks(NamedTuple):
@@ -154,7 +159,7 @@ def _problem(signal: NetSignal, risks: Risks, limits: NetLimits, equity: float, 
         continuous = continuous and instrument.lot == 0 and instrument.min_commission == 0
         unsettled[symbol] = target[symbol] != 0 or band > 0
         if not unsettled[symbol]:  # no pair wants it, so it is closed, and hedges nothing
-            wanted[symbol] = _unwound(held[symbol], price, instrument, limits)
+            wanted[symbol] = 0.0 if band < 0 else _unwound(held[symbol], price, instrument, limits)
         elif instrument.impact and 0 < band < math.inf:
             width = max(band / limits.band_share, benchmark[symbol])  # buy and hold is in no hurry either
             cost = cost_a_share(price, instrument) / price

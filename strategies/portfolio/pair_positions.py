@@ -51,12 +51,14 @@ class PaperPairs:
         self._settings = settings
         self._source = PlannedPairs(settings) if is_fitted(settings) else FilteredPairs(settings)
         self._pairs = np.empty((0, 2), np.intp)
+        self._begun = 0  # the first bar of the last window
         self._units = np.zeros(0)
         self._positions = np.zeros((POSITION_COLUMNS, 0))
 
     def begin_window(self, pairs: Ints, past: Past) -> list[Plan]:
         """A plan for each of `pairs`, which are columns of the table. One that the last window lacked starts flat."""
-        earlier = places_among(pairs, self._pairs)
+        earlier = np.where(past.listed(pairs) > self._begun, -1, places_among(pairs, self._pairs))
+        self._begun = len(past.stamps)
         self._pairs = pairs
         self._units = np.append(self._units, 0.0)[earlier]
         self._positions = np.hstack([self._positions, np.zeros((POSITION_COLUMNS, 1))])[:, earlier]

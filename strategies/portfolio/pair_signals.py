@@ -30,9 +30,15 @@ class Past(NamedTuple):
     closes: Floats  # by bar and symbol
     first_day: datetime.date
     instruments: Sequence[Instrument] | Mapping[int, Instrument]
+    first_bars: Ints  # of each symbol's present listing
+
+    def listed(self, pairs: Ints) -> Ints:
+        """The first bar on which both legs of each pair were the securities that they are now."""
+        return self.first_bars[pairs].max(axis=-1)
 
     def shared(self, pair: Sequence[int], since: int = 0) -> tuple[Stamps, Floats]:
-        """The bars from `since` on which both legs have a price."""
+        """The bars from `since` on which both legs have a price in their present listing."""
+        since = max(since, *(self.first_bars[leg] for leg in pair))
         first, second = self.closes[since:, pair[0]], self.closes[since:, pair[1]]
         if (absent := np.isnan(first + second)).any():
             return self.stamps[since:][~absent], np.array([first[~absent], second[~absent]]).T
@@ -74,7 +80,7 @@ class FilteredPairs:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._filters = SpreadFilters(0, settings.train, expanding=settings.expanding)
-        self._place_of: dict[tuple[int, int], int] = {}
+        self._place_of: dict[tuple[int, ...], int] = {}
         self._places = np.zeros(0, np.intp)  # of this window's pairs
         self._stops: list[Stops] = []
         # By place:
@@ -87,7 +93,8 @@ class FilteredPairs:
         if not runs_on(self._settings):
             self._place_of = {}
         known, place_of = len(self._place_of), self._place_of
-        places = [place_of.setdefault((first, second), len(place_of)) for first, second in pairs.tolist()]
+        keys = np.column_stack([pairs, past.listed(pairs)]).tolist()
+        places = [place_of.setdefault(tuple(key), len(place_of)) for key in keys]
         self._places = np.array(places, np.intp)
         added = len(place_of) - known
         self._bars_seen = np.append(self._bars_seen[:known], np.zeros(added, np.intp))

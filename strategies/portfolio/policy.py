@@ -1,7 +1,7 @@
 """The netted account's policy, one bar at a time: each series' close goes in, and the net targets come out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from ...checks import positive_number, whole_number
 from ...errors import PairsError
 from ...feeds.frequency import periods_per_year
+from ...feeds.lists.members import Membership
+from ...feeds.records import Delisting
 from ...types import Flags, Floats
 from ..planning.plans import Plan
 from ..planning.refits import begins_a_window
@@ -23,7 +25,7 @@ from .netting import Netting, SymbolsNow
 from .pair_positions import BandSplit, PairPositions, PaperPairs
 from .pair_signals import Past
 from .tilts import drifted_weights, tilting
-from .timeline import Timeline
+from .timeline import Timeline, non_members
 
 USUAL_NEIGHBOURS, USUAL_MAX_WEIGHT = 3, 0.1
 # Gross. Beyond it, underweights stop at zero while overweights grow, which adds risk and no gain.
@@ -61,9 +63,16 @@ class PortfolioPolicy:
     A study takes the same steps with the same parts, but a stage at a time, so that the pairs can run on many cores.
     """
 
-    def __init__(self, universe: Universe, settings: Settings, limits: NetLimits) -> None:
+    def __init__(
+        self,
+        universe: Universe,
+        settings: Settings,
+        limits: NetLimits,
+        membership: Membership | None = None,
+        delistings: Iterable[Delisting] = (),
+    ) -> None:
         symbols = len(universe.order)
-        self.timeline = Timeline(symbols)
+        self.timeline = Timeline(universe.names, delistings)
         self.chosen: Neighbourhood | None = None
         self.plans: list[Plan] | None = None  # one for each chosen pair, if the latest bar began a window
         self.signal = NetSignal.of(np.zeros(symbols), np.zeros(symbols))
@@ -71,6 +80,9 @@ class PortfolioPolicy:
         self._universe = universe
         self._settings = settings
         self._limits = limits
+        self._membership = membership
+        self._dropped = np.zeros(symbols, bool)
+        self._relistings = self.timeline.relistings  # as the window began
         self._pairs = PaperPairs(settings)
         self._instruments: list[Instrument] = []
         self._terms: Instrument  # theirs, with an array in each field
@@ -84,8 +96,10 @@ class PortfolioPolicy:
         begins = begins_a_window(timeline.stamps, when, self._settings)
         if not timeline.add(when, closes, halted):
             return False
+        (outside,) = non_members(self._membership, np.array([when]), len(closes))
         if begins:
-            self._choose(instruments)
+            self._choose(instruments, outside)
+        self._dropped |= outside | (timeline.relistings != self._relistings)
         if self.chosen is None or self._netting is None:
             return False
         if (instruments := list(instruments)) != self._instruments:
@@ -95,22 +109,29 @@ class PortfolioPolicy:
         costs = (cost_a_share(prices, self._terms) / prices)[None]
         shortable = np.asarray(self._terms.shortable) + self._limits.long_only > 0
         positions = PairPositions.of(self._pairs.follow(closes[None], costs))
-        now = SymbolsNow(timeline.latest[None], timeline.stopped[None], costs, shortable[None])
+        now = SymbolsNow(timeline.latest[None], (timeline.stopped | self._dropped)[None], costs, shortable[None])
         netted = self._netting.step(self.chosen, positions, now)
         self.signal = NetSignal.of(netted.targets[0], netted.bands[0])
         if self._limits.long_only:
-            self.signal = tilting(self.signal, drifted_weights(timeline.latest, self._anchors) * ~timeline.ended)
+            anchors = np.where(self._dropped, np.nan, self._anchors)
+            self.signal = tilting(self.signal, drifted_weights(timeline.latest, anchors) * ~timeline.ended)
+        self.signal = self.signal.closing(self._dropped)
         return True
 
-    def _choose(self, instruments: Sequence[Instrument]) -> None:
-        settings = self._settings
+    def _choose(self, instruments: Sequence[Instrument], outside: Flags) -> None:
+        settings, first_bars = self._settings, self.timeline.first_bars
         stamps, closes = self.timeline.history()
         today = pd.Timestamp(stamps[-1]).date()
         train = slice(-settings.train - 1, -1)
-        self.chosen = choose_neighbours(stamps[train], closes[train], self.timeline.stopped, self._universe)
+        barred = self.timeline.stopped | outside | (first_bars > len(stamps) - 1 - settings.train)
+        self.chosen = choose_neighbours(stamps[train], closes[train], barred, self._universe)
+        self._dropped = np.zeros(len(outside), bool)
+        self._relistings = self.timeline.relistings
         self.risks = self.chosen.risks
         self._anchors = anchor_prices(closes, self.timeline.ended, settings)
-        self.plans = self._pairs.begin_window(self.chosen.pairs, Past(stamps[:-1], closes[:-1], today, instruments))
+        self.plans = self._pairs.begin_window(
+            self.chosen.pairs, Past(stamps[:-1], closes[:-1], today, instruments, first_bars)
+        )
         if self._netting is None:
             periods = settings.periods_per_year or periods_per_year(stamps[train])
             self._netting = Netting(closes.shape[1], settings, self._limits, periods)

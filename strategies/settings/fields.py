@@ -220,6 +220,11 @@ class Settings:
         Number("a fraction below 1, such as 0.15", at_least=0, below=1),
         "With corporate_actions, the part of each dividend that is withheld from a long position.",
     )
+    delisting_return: float = _setting(
+        0.0,
+        Number("a fraction of the last price, -1 or more, such as -0.3 for a loss of 30%", at_least=-1, below=10),
+        "What a delisted share pays beyond its last price, as a fraction, where the prices do not say.",
+    )
     maintenance_margin: float | None = _setting(
         None,
         OrNone(Number("a fraction between 0 and 1, such as 0.25", above=0, below=1)),

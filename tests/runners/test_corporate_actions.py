@@ -185,3 +185,23 @@ def test_a_setting_and_feeds_that_do_not_match_are_refused():
         cerebro.run()
     with pytest.raises(PairsError, match="dividend_tax needs corporate_actions"):
         Settings(dividend_tax=0.15)
+
+
+@pytest.mark.parametrize("choice", [None, {"pairs": "A1/B1"}, {"neighbours": 1}])
+def test_a_delisting_pays_on_the_close_as_traded(choice):
+    true = stocks() | stocks(2)
+    true["A1"] = true["A1"][:200]
+    free = REAL.replace(band=False, test=100, **FREE)
+
+    def run(paid):
+        if choice is None:
+            result = op.backtest("A1", "B1", prices=long_table(true), settings=free, delisting_return=paid)
+            return result.equity.strategy, result.books.account.shares[79, 0, 0]
+        result = op.study(long_table(true), free, delisting_return=paid, resume=False, **choice)
+        return result.equity.strategy[:86], result.portfolio.market.by_symbol(
+            result.accounts["strategy"].shares
+        ).A1.iloc[79]
+
+    (usual, shares), (marked, _) = run(0), run(-0.3)
+    assert abs(shares) > 1
+    assert marked.iloc[-1] - usual.iloc[-1] == pytest.approx(-0.3 * shares * true["A1"].close.iloc[-1])

@@ -29,6 +29,10 @@ MaxWeightFlag = Annotated[
     str | None,
     typer.Option(metavar="FRACTION", help="With --neighbours, the max weight of one symbol, or none. Default: 0.1."),
 ]
+MembersFlag = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Hold a symbol only while it is a member; each row is symbol,start,end."),
+]
 
 _WEIGHT = OrNone(Number("a fraction of equity above 0, such as 0.1", above=0))
 

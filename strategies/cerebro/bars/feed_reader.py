@@ -12,6 +12,7 @@ import pandas as pd
 
 from ....errors import PairsError
 from ....feeds.array_feed import ORDINAL_OF_1970, ArrayFeed, BarActions, timeframe_of
+from ....feeds.records import from_attrs
 from ....feeds.sources.halts import HaltWatch
 from ..events import Report
 from ..forks import check_feed
@@ -46,6 +47,7 @@ class FeedReader:
         self._dates = feed.lines.datetime
         self._lines = [getattr(feed.lines, field) for field in (*_FIELDS, "volume")]
         self.notes = feed._notes_by_stamp() if isinstance(feed, ArrayFeed) else None
+        self.delistings, self.listings = from_attrs(name, feed.p.dataname)
         self._rollover = rollover_of(feed, name, strict=strict)
         self.is_chain = bool(self._rollover or (self.notes and self.notes.chain))
         self.is_live = is_live(feed)

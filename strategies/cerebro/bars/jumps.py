@@ -109,7 +109,7 @@ class JumpWatch:
         closes = np.array(self._closes)[:, leg]
         priced = ~np.isnan(closes)
         series = Leg(self._names[leg], np.array(self._dates, "datetime64[us]")[priced], closes[priced])
-        found = (each for each in find_anomalies(series) if each.kind in ("split", "unit"))
+        found = (each for each in find_anomalies(series) if each.kind in ("split", "unit", "delisting"))
         return next((each.message for each in found if each.date == self._dates[-1]), None)
 
     def _distrust(self, leg: int, finding: str) -> None:

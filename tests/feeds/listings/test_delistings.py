@@ -61,11 +61,11 @@ def test_a_series_back_after_months_was_delisted_and_is_no_split():
     pair = as_pair(closes)
     assert [(each.kind, each.symbol, each.date) for each in pair.warnings] == [("delisting", "A", DAYS[150])]
     ((symbol, date, own, relisted),) = (vars(each).values() for each in pair.delistings)
-    assert (symbol, date, math.isnan(own), relisted) == ("A", DAYS[49 + 12 * 5 + 1], True, DAYS[150])
+    assert (symbol, date, math.isnan(own), relisted) == ("A", DAYS[49 + 13 * 5], True, DAYS[150])
     assert read_prices(closes["A"]).attrs["warnings"] == [pair.warnings[0].message]
 
 
-@pytest.mark.parametrize(("step", "missing"), [("B", 55), ("W", 10), ("ME", 4), ("QE", 1)])
+@pytest.mark.parametrize(("step", "missing"), [("B", 62), ("W", 10), ("ME", 4), ("QE", 1)])
 def test_a_halt_or_a_few_slow_bars_are_no_delisting(step, missing):
     closes = WALKS.set_axis(pd.date_range("1970-01-05", periods=200, freq=step))
     closes.iloc[50 : 50 + missing, 0] = np.nan

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optimal_pairs.feeds import ArrayFeed, PairsError
+from optimal_pairs.feeds import ArrayFeed, PairsError, load_table, read_prices
 from optimal_pairs.runners import study
 from optimal_pairs.strategies import MarginBroker, PairAnalyzer, PaperBroker, PortfolioStrategy, Settings
 from optimal_pairs.strategies.cerebro import net_rebalancer
@@ -84,6 +84,31 @@ def test_it_is_the_study(closes, feed, changes, options, cerebro):
     kinds = {event.kind for event in strategy.events}
     assert ("setting_unused" in kinds) == ("refit" in changes)  # which leaves `test` unread
     assert kinds <= {"stopped_trading", "stood_aside", "unfilled_at_end", "setting_unused"}
+
+
+@pytest.mark.parametrize("changes", [{}, {"long_only": True, "fill": "close"}, {"policy": "z-score", "test": 170}])
+def test_it_is_the_study_with_members_and_delistings(simulate, changes):
+    table = pd.concat([simulate(300, alpha=60, seed=seed) for seed in range(4)], axis=1).set_axis([*"ABCDEFGH"], axis=1)
+    # Back after months at another price, a halt, and two that end: one with its return at once, and one weeks later.
+    table.iloc[104:168, 0] = table.iloc[140:152, 1] = table.iloc[175:, 2] = table.iloc[200:, 4] = np.nan
+    table.iloc[168:, 0] *= 2
+    dates = table.index
+    stated = pd.DataFrame({"symbol": ["C", "E"], "date": dates[[175, 225]], "DLRET": [-1.0, 0.1]})
+    rows = pd.concat(
+        [table.stack().dropna().rename_axis(["date", "symbol"]).reset_index(name="close"), stated], ignore_index=True
+    )
+    members = [
+        *((name, None, None) for name in "ABCEF"),
+        ("G", None, dates[145]),
+        ("G", dates[150], None),
+        ("H", dates[120], None),
+        ("D", None, dates[280]),
+    ]
+    settings = ADAPTIVE.replace(delisting_return=-0.3, slippage_bps=2, **changes)
+    strategy = trade(
+        table, lambda own: ArrayFeed(dataname=read_prices(rows, own.name)), settings=settings, members=members
+    )
+    assert_is_the_study(strategy, load_table(rows, symbols=table.columns), settings, members=members)
 
 
 def test_with_history_it_trades_from_its_first_bar_and_is_closed_out_as_the_study_is(closes):

@@ -62,7 +62,7 @@ def test_the_distance_rule_is_that_of_a_plain_loop_over_cohorts_and_pairs(closes
                 if side * gap >= 0:
                     side, opened = (-np.sign(gap) if abs(gap) > entry else 0), bar
                 expected[bar, [a, b]] += side * np.array([1, -1]) * (prices[bar] / prices[opened])[[a, b]] / 120
-    signals = distance_signals(prices, np.zeros(prices.shape, bool), first, [list(range(12))], year, 2.0)
+    signals = distance_signals(prices, *np.zeros((2, *prices.shape), bool), first, [list(range(12))], year, 2.0)
     assert np.abs(expected).sum(axis=1).max() > 0.3
     np.testing.assert_allclose(signals.target, expected[first:], atol=1e-12)
     assert np.isinf(signals.band).mean() > 0.3
