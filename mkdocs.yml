@@ -22,6 +22,7 @@ nav:
       - Prices: guides/prices.md
       - Backtests: guides/backtests.md
       - Costs: guides/costs.md
+      - Stocks: guides/stocks.md
       - Futures: guides/futures.md
       - Screening: guides/screening.md
       - Portfolios: guides/portfolios.md

@@ -151,6 +151,8 @@ feeds.__all__ = [*feeds.__all__, "fresh", "bare"]
     assert [message for message in expected if message not in warnings] == []
     reference = (tmp_path / "site" / "reference" / "feeds.html").read_text(encoding="utf-8")
     assert "Written at run time." in reference.partition('<h2 id="fresh"')[2]
+    top = (tmp_path / "site" / "reference" / "optimal_pairs.html").read_text(encoding="utf-8")
+    assert re.findall(r'<h2 id="(\w+)"', top) == ["backtest"]
 
 
 def test_the_site_shows_equations_and_searches_from_disk_with_no_network(tmp_path):

@@ -9,9 +9,9 @@ START = Path(__file__).resolve().parents[1] / "start"
 
 # What the page says to a reader with a shell, and what the notebook says in its place.
 REWORDED = {
-    r"It is also \[a notebook\].*?session\.": "Start Jupyter from the environment that has the package, so that\n"
+    r"It\sis\salso\s\[a notebook\].*?session\.": "Start Jupyter from the environment that has the package, so that\n"
     "`!optimal-pairs` finds the command. The cells write their files into the notebook's folder.",
-    r"Save this as `(\S+)`:": r"This cell writes `\1`:",
+    r"Save\sthis\sas\s`(\S+)`:": r"This cell writes `\1`:",
 }
 # A cell passes for a terminal, and a saved notebook would keep every frame of each progress bar.
 SETUP = 'import os\n\nos.environ["TTY_COMPATIBLE"] = "0"  # plain text from the commands'

@@ -50,7 +50,7 @@ def report(samples: Path) -> bytes:
 
     op.backtest(samples / "SIM_A.csv", samples / "SIM_B.csv", policy="adaptive", cost_bps=2, out=samples / "run")
     with sync_playwright() as driver, driver.chromium.launch(executable_path=shutil.which("chromium")) as browser:
-        page = browser.new_page(viewport={"width": 1200, "height": 720})
+        page = browser.new_page(viewport={"width": 1200, "height": 655})
         page.goto((samples / "run" / "report.html").as_uri())
         page.wait_for_selector(".main-svg")
         return page.screenshot()
@@ -75,7 +75,7 @@ def policy(_: Path) -> bytes:
     first = {"mu1": 0.55, "sigma1": 0.76, "delta1": -2.57, "theta1": -0.16}
     second = {"mu2": 0.29, "sigma2": 0.63, "delta2": -1.25, "theta2": -0.22}
     model = PairModel(**first, **second, rho=0.78, a=-0.39, b=0.014, beta=-0.51)
-    return png(solve(model, gamma=-4, rate=0.01, horizon=0.25, prices=(30.0, 136.0)).plot())
+    return png(solve(model, gamma=-4, rate=0.01, horizon=0.25, prices=(30.0, 136.0)).plot(over="prices"))
 
 
 def capacity(samples: Path) -> bytes:

@@ -31,8 +31,15 @@ PROPERTIES = (property, functools.cached_property)
 def packages(config: MkDocsConfig) -> dict[str, ModuleType]:
     """Each package that lists public names, by the path of its page."""
     stubs = sorted(Path(config.config_file_path).parent.glob("*/__init__.pyi"))
-    names = [stub.parent.name for stub in stubs if stub.parent.name != "common"]  # that one only repeats names
-    return {f"reference/{name}.md": importlib.import_module(f"{NAMESPACE}.{name}") for name in names}
+    modules = [f"{NAMESPACE}.{stub.parent.name}".removesuffix(".common") for stub in stubs]
+    return {f"reference/{module.rpartition('.')[2]}.md": importlib.import_module(module) for module in modules}
+
+
+def own_names(package: ModuleType) -> list[str]:
+    """The top level repeats its packages' names, which have their entries there."""
+    inner = [thing for name in package.__all__ if inspect.ismodule(thing := getattr(package, name))]
+    elsewhere = {name for module in inner for name in (module.__name__.rpartition(".")[2], *module.__all__)}
+    return [name for name in package.__all__ if name not in elsewhere]
 
 
 def is_ours(kind: type) -> bool:
@@ -131,7 +138,7 @@ def entry(name: str, thing: Any, links: dict[str, str]) -> Iterator[str]:
 
 
 def reference_page(package: ModuleType, links: dict[str, str]) -> str:
-    public = {name: getattr(package, name) for name in sorted(package.__all__, key=str.lower)}
+    public = {name: getattr(package, name) for name in sorted(own_names(package), key=str.lower)}
     rows = ["| Name | Summary |", "|---|---|"]
     for name, thing in public.items():
         if not thing.__doc__:
@@ -148,7 +155,7 @@ def on_config(config: MkDocsConfig) -> None:
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     pages = packages(config)
-    links = {name: f"{Path(path).name}#{name}" for path, package in pages.items() for name in package.__all__}
+    links = {name: f"{Path(path).name}#{name}" for path, package in pages.items() for name in own_names(package)}
     for path, package in pages.items():
         files.append(File.generated(config, path, content=reference_page(package, links)))
     return files
@@ -157,6 +164,6 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def on_page_content(content: str, page: Page, config: MkDocsConfig, **_: object) -> None:
     """Check the finished page, since a docstring's markup could swallow the next heading."""
     if package := packages(config).get(page.file.src_uri):
-        for name in package.__all__:
+        for name in own_names(package):
             if f'<h2 id="{name}"' not in content:
                 log.warning("%s.%s has no entry in the reference", package.__name__, name)
