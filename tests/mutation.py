@@ -11,6 +11,7 @@ reach its line, until one fails. Loops run as plain Python, since Numba would us
 
 import argparse
 import ast
+import contextlib
 import copy
 import functools
 import gc
@@ -318,9 +319,13 @@ class Mutation:
                 sys.settrace(None)
                 of_fixtures = (self.by_fixture.get(name, ()) for name in item.fixturenames)
                 found.append((passed, time.process_time() - start, lines.union(*of_fixtures)))
-            return found
+            return found, list(sys.modules)
 
-        for item, (passed, seconds, lines) in zip(items, in_a_fork(run, 0), strict=True):
+        measured, modules = in_a_fork(run, 0)
+        for name in modules:  # or each fork would import them again
+            with contextlib.suppress(ImportError):
+                importlib.import_module(name)
+        for item, (passed, seconds, lines) in zip(items, measured, strict=True):
             if not passed:
                 print(f"left out, as it fails without a fault: {item.nodeid}", flush=True)
             elif seconds > SLOWEST_TEST:

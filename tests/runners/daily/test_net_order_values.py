@@ -75,6 +75,7 @@ def test_only_the_largest_orders_are_printed(result, closes, monkeypatch):
     advice = result.orders({**HELD, "cash": 70_000})
     largest_first = (pd.Series(signed(advice)) * closes.iloc[-1]).abs().nlargest(3).index
     assert [row[0] for row in advice.presentation().tables[0].rows] == [*largest_first, "(1 smaller)"]
+    assert "(1 smaller)" in repr(advice)
 
 
 def with_equity(part, closes):

@@ -57,6 +57,8 @@ def test_the_last_order_is_the_backtest_s_and_its_figures_follow_from_it(closes,
     text = repr(advice)
     assert shows(text, "Contracts" if settings.multiplier else "Shares", "held")
     assert shows(text, "margin", f"{expected['margin']:,.2f}") == bool(settings.margin)
+    if settings == ADAPTIVE.replace(fill="close", borrow_bps=0):
+        assert shows(advice["explanation"], "gross", f"{np.abs(shares) @ worth / value:.2f}")
     if settings.long_only:
         growth = prices / closes.iloc[60].to_numpy()
         assert advice["benchmark_weights"] == pytest.approx(growth / growth.sum())
@@ -94,6 +96,7 @@ def test_an_account_is_closed_out_just_below_its_maintenance_margin(closes, mult
         assert signed(advice) == {"A": -300, "B": 500}
         assert advice["target_shares"] == advice["target_weights"] == [0, 0]
         assert f"Stay flat: {advice['reason']}" in repr(advice)
+    assert shows(repr(below), "sell 300 A", "buy 500 B")
     assert "29.0%" in below["reason"]
     assert "no equity" in ruined["reason"]
     assert (ruined["policy_weights"], ruined["band"], ruined["next_trade"]) == ([0, 0], None, None)
@@ -143,14 +146,29 @@ def test_a_late_roll_is_counted_at_equal_exposure_and_paid_for_before_the_rest_i
     assert shows(repr(late), "Contract", new, other)
 
 
+def test_a_roll_that_is_near_is_announced_unless_it_has_been_made(chains):
+    pair, settings = chains[0][:131], ADAPTIVE.replace(multiplier=(50, 20), max_holding=99)
+    (roll,) = pair.coming_rolls
+    waiting, early = (signal(pair, settings, holdings={name: 3, "cash": 2e6}) for name in (roll.old, roll.new))
+    assert (str(roll) in repr(waiting), str(roll) in repr(early)) == (True, False)
+    assert (early["symbols"][0], early["holding"]) == (roll.new, [3, 0])
+    twice = signal(pair[:120], settings, holdings={"ES": 2, roll.old: 3, "cash": 2e6})
+    assert twice["holding"] == [5, 0]
+    assert "to be rolled" not in repr(twice)
+
+
 @pytest.mark.parametrize(("multiplier", "band"), [(None, 0.02), (3, 0.02), (None, 0.3), (None, 0.0)])
 def test_the_next_trade_is_where_a_weight_drifts_to_the_edge_of_its_band(multiplier, band):
     asked = Signal(share=1.0, target1=0.5, target2=-0.4, load1=1.0, spread_band=band, hedge_band=9.0)
-    reader = SimpleNamespace(peek=lambda first, second, terms: asked._replace(z=math.log(first / second)))
+
+    def peek(first, second, terms):
+        assert first == 40 or second == 20  # the policy reads adjusted closes, and one leg moves at a time
+        return asked._replace(z=math.log(first / second))
+
     terms = PairTerms.of(Settings(cost_bps=0, multiplier=multiplier, lot=0, max_leverage=None))
     prices = np.array([50.0, 20.0])
     held = np.array([0.5, -0.4]) * 1e5 / prices / (multiplier or 1)
-    found = next_trade(reader, prices * [0.8, 1], prices, 1e5, held, terms)
+    found = next_trade(SimpleNamespace(peek=peek), prices * [0.8, 1], prices, 1e5, held, terms)
     # The first leg's weight is g / (1 + g) if it grows by g, and 0.5 / (1.4 - 0.4 g) if the second does.
     edges = 0.5 + np.array([-band, band])
     growth = np.array([edges / (1 - edges), (1.4 - 0.5 / edges) / 0.4])
@@ -188,6 +206,6 @@ def test_shares_are_counted_at_the_traded_close_and_wait_while_a_leg_is_halted(c
     )
     assert signal(load_pair(first, second), FITTED)["prices"] == pytest.approx(closes.iloc[-1].tolist())
     second.iloc[-2:] = second.iloc[-3] * [1, 1, 0]
-    advice = signal(load_pair(first, second), FITTED, cash=1e5, holding=(40, 9))
-    assert (advice["orders"], advice["target_shares"]) == ([], [40, 9])
+    advice = signal(load_pair(first, second), FITTED, cash=1e5, holding=(40, 0))
+    assert (advice["orders"], advice["target_shares"]) == ([], [40, 0])
     assert f"Wait: {advice['pair'][1]} could not be traded" in repr(advice)

@@ -68,6 +68,17 @@ def test_buy_and_hold_takes_up_the_symbols_that_have_moved_and_have_not_ended():
     assert_allclose(with_volumes, [60, np.nan, 4, 58, np.nan, np.nan])
 
 
+def test_a_symbol_is_paired_if_it_began_within_a_holiday_has_four_bars_in_five_and_has_not_stopped():
+    draw, dates = np.random.default_rng(0), pd.bdate_range("2021-01-04", periods=100)
+    closes = 40 * np.exp(draw.normal(0, 0.01, (100, 6)).cumsum(axis=0))
+    closes[:5, 1] = closes[:6, 2] = closes[3::5, 3:5] = closes[50, 4] = np.nan
+    universe = neighbours.Universe.of([*"FEDCBA"], [list(range(6))], 5)
+    chosen = neighbours.choose_neighbours(dates.values, closes, np.arange(6) == 5, universe)
+    assert chosen.pairs.tolist() == [[1, 0], [3, 0], [3, 1]]  # the first leg's name comes first
+    assert chosen.labels("FEDCBA") == [("F", "E"), ("F", "C"), ("E", "C")]
+    assert chosen.left_out == {4: "too many gaps"}
+
+
 def test_the_closest_paths_are_those_of_a_search_of_every_pair(monkeypatch):
     monkeypatch.setattr(neighbours, "_ROWS_AT_ONCE", 3)
     draw = np.random.default_rng(1)
@@ -86,10 +97,11 @@ TRAIN, TEST, BARS = 60, 10, 92
 
 @pytest.fixture(scope="module")
 def closes():
-    """B has a holiday, C ends, and D starts late."""
+    """B has a holiday, C jumps and then ends, and D starts late."""
     draw = np.random.default_rng(5)
     logs = draw.normal(0, 0.01, (BARS, 1)).cumsum(axis=0) + draw.normal(0, 0.008, (BARS, 4)).cumsum(axis=0)
     closes = pd.DataFrame(np.exp(logs) * [20, 75, 130, 8], pd.date_range("2021-01-01", periods=BARS, freq="W"))
+    closes.iloc[72:, 2] *= 1.15
     closes.iloc[[66, 70], 1] = closes.iloc[73:, 2] = closes.iloc[:63, 3] = np.nan
     return closes.set_axis([*"ABCD"], axis=1)
 
@@ -128,5 +140,6 @@ def test_the_distance_rule_waits_through_a_holiday_and_leaves_a_symbol_that_has_
             orders[bar + 1, pair] |= size != 0
     signals = rules["distance"].signals
     assert np.count_nonzero(targets) > 30
+    assert targets[77, 2] != 0
     assert_allclose(signals.target, targets[TRAIN:-1], atol=1e-14)
     np.testing.assert_array_equal(signals.band == 0, (orders | (targets == 0))[TRAIN:-1] | ~traded[TRAIN - 1 : -1])

@@ -101,6 +101,10 @@ def test_lots_round_toward_zero_and_an_odd_holding_inside_its_band_is_kept():
     assert wanted([0.019, -0.019, 0.02], [0, 0, 170], band=[0, 0, 0.01], terms={"lot": 100}) == [100, -100, 170]
 
 
+def test_a_target_of_zero_keeps_its_band():
+    assert wanted([0, 0, 0], [50, -300, 50], band=[0.01, 0.01, 0]) == pytest.approx([50, -100, 0])
+
+
 def test_the_finer_lots_hedge_what_is_held_of_the_coarser():
     risks = Risks(np.full(2, 0.03), np.full(2, 1e-4), np.zeros(2, np.intp))
     terms = [FREE_OF_COST._replace(lot=lot) for lot in (1000, 200)]
@@ -144,10 +148,11 @@ def test_an_order_must_be_worth_its_minimum_commission_unless_it_closes():
 
 def test_a_limit_is_met_by_an_order_that_is_worth_its_fee():
     assert wanted([0.2, -0.2], [1010, -1010], terms=FEE, max_weight=0.1) == pytest.approx([910, -910])
+    assert wanted([0.2], 1010, terms=FEE | {"shortable": False}, max_weight=0.1) == pytest.approx([910])
     assert wanted([0.2], 60, terms=FEE, max_weight=0.005) == [0]
     assert wanted([-0.2], -60, terms=FEE | {"shortable": False}) == [0]
     # Each further cut is 5% of the positions.
-    assert wanted([0.101], 1010, band=1, terms=FEE, max_leverage=0.1) == pytest.approx([1000 - 2 * 50.5], rel=1e-4)
+    assert wanted([0.07], 700, band=1, terms=FEE, max_leverage=0.069) == pytest.approx([690 - 3 * 35], rel=1e-4)
 
 
 def test_a_position_that_no_pair_wants_is_sold_only_as_fast_as_its_impact_allows():
@@ -183,7 +188,8 @@ def test_the_ledger_trades_each_bar_s_signal_by_its_window_s_risks_and_the_expec
     draw, windows = np.random.default_rng(0), np.array([0, 0, 1, 1, 1])
     closes, tradable = draw.uniform(19, 21, (5, 3, 1)), np.ones((5, 3), bool)
     tradable[2, 1] = False
-    market = Market(pd.bdate_range("2021-01-04", periods=5), closes, tradable=tradable, names=("A", "B", "C"))
+    stopped = np.arange(15).reshape(5, 3) == 12
+    market = Market(pd.bdate_range("2021-01-04", periods=5), closes, None, tradable, stopped, names=("A", "B", "C"))
     targets, bands = draw.normal(0, 0.2, (5, 3)), draw.uniform(0, 0.05, (5, 3))
     risks = [Risks(draw.uniform(0, 0.02, 3), draw.uniform(1e-4, 3e-4, 3), np.array([0, k, 1])) for k in (0, 1)]
     expected, limits = Settings(cost_bps=30), NetLimits(0.4)
@@ -191,6 +197,7 @@ def test_the_ledger_trades_each_bar_s_signal_by_its_window_s_risks_and_the_expec
     account = rule.follow(market, Settings(cost_bps=0, borrow_bps=0, fill="close"), compiled=False)
     held = np.zeros(3)
     for bar, window in enumerate(windows):
-        now = NetPositions(held, closes[bar, :, 0], tradable[bar], [Instrument.of(expected, 0)] * 3)
+        free = tradable[bar] & ~stopped[bar]
+        now = NetPositions(held * ~stopped[bar], closes[bar, :, 0], free, [Instrument.of(expected, 0)] * 3)
         held = rebalance_net(NetSignal.of(targets[bar], bands[bar]), risks[window], limits, account.values[bar], now)
         assert_allclose(account.shares[bar, :, 0], held)

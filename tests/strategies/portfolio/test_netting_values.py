@@ -85,6 +85,7 @@ def test_the_limits_follow_the_settings():
     assert net_limits(Settings(max_leverage=0.4), 1, 1).max_weight == 1
     assert net_limits(Settings(long_only=True), 1, 0.1) == NetLimits(0.6, 0.1, True, 0.5, True)
     assert net_limits(Settings(long_only=True, max_leverage=0.4), 1, 0.1).max_leverage == 0.4
+    assert net_limits(Settings(cost_bps=(3, 3)), 1, 0.1) == net_limits(Settings(), 1, 0.1)
     assert BandSplit.of(Settings(slippage_model="liquidity")) == (0.8, 0.2)
 
 
@@ -129,7 +130,7 @@ def bars_from_backtests(closes, settings, neighbours):
     latest, costs = closes.ffill(), closes.columns.map(COSTS).to_numpy()
     signals, held, bars = {}, {}, []
     for bar in range(TRAIN, len(closes)):
-        if (bar - TRAIN) % TEST == 0:
+        if (bar - TRAIN) % settings.test == 0:
             returns = np.log(latest[bar - TRAIN : bar]).diff()
             correlations = returns.corr().to_numpy()
             nearest = np.argsort(-correlations)[:, 1 : 1 + neighbours]
@@ -161,7 +162,7 @@ def bars_from_backtests(closes, settings, neighbours):
 
 def with_holidays(closes):
     closes = closes.copy()
-    closes.iloc[[64, 67, 68], 1] = closes.iloc[[74, 77], 2] = np.nan
+    closes.iloc[62, 0] = closes.iloc[[64, 67, 68], 1] = closes.iloc[[61, 74, 77], 2] = closes.iloc[63, 3] = np.nan
     return closes
 
 
@@ -169,19 +170,22 @@ def with_holidays(closes):
     ("symbols", "neighbours", "changes"),
     [
         ("ABCD", 1, {"evidence": "ignore", "max_leverage": 0.6}),
-        ("ABCD", 1, {"exit_z": 0.5, "max_leverage": 3}),
+        ("ABCD", 1, {"evidence": "ignore", "exit_z": 0.3, "max_leverage": 3}),
         ("ABC", 2, {"max_holding": 4}),  # a stop counts from when its pair is chosen, so these never change
+        ("ABC", 1, {"refit": "week", "test": 5}),
         ("ABC", 1, {"policy": "z-score", "evidence": "ignore", "entry_z": 0.7, "max_leverage": 3}),
     ],
     ids=str,
 )
 def test_a_study_nets_the_signals_of_each_pair_s_own_backtest(closes, symbols, neighbours, changes):
     settings = SETTINGS.replace(**changes, cost_bps={name: COSTS[name] for name in symbols})
-    closes = closes if "policy" in changes else with_holidays(closes)  # they would move a fitted pair's windows
+    if "policy" not in changes and "refit" not in changes:  # they would move a pair's own windows
+        closes = with_holidays(closes)
     bars = bars_from_backtests(closes[[*symbols]], settings, neighbours)
     expected = reference.netted(bars, 252, gamma=-1.5, max_weight=0.4, max_leverage=settings.max_leverage)
     assert len({tuple(bar.pairs) for bar in bars}) > 1 or symbols == "ABC"
     assert np.count_nonzero(expected.targets) > 10
+    assert "exit_z" not in changes or np.mean([(bar.unbanded == 0).mean() for bar in bars]) > 0.2
 
     portfolio = study(closes[[*symbols]], settings, neighbours=neighbours, max_weight=0.4, resume=False).portfolio
     assert_allclose(portfolio.netting.probability, expected.probability, rtol=1e-9)
@@ -189,6 +193,7 @@ def test_a_study_nets_the_signals_of_each_pair_s_own_backtest(closes, symbols, n
     assert_allclose(portfolio.rules["strategy"].signals.band, expected.bands, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*D has stopped trading")
 @pytest.mark.parametrize("changes", [{"periods_per_year": 200}, {"long_only": True}], ids=str)
 def test_cerebro_takes_the_same_steps_a_bar_at_a_time(closes, changes):
     closes, settings = with_holidays(closes), SETTINGS.replace(evidence="ignore", **changes)
