@@ -1,6 +1,7 @@
 """How a net position is shared among the pairs of a list, against a plain solution and the backtest's own shares."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
@@ -68,3 +69,25 @@ def test_the_backtest_s_account_at_three_times_the_size_is_split_into_its_pairs(
         assert_allclose(
             [own["z"] for own in advice["pairs"]], columns_of(result.portfolio.rules["strategy"].signals[-1]).z
         )
+
+
+def test_a_close_out_keeps_only_the_pairs_that_cannot_be_traded_and_a_flat_pair_says_why(universe):
+    closes = universe.iloc[:70].assign(D=universe["D"][:69], F=universe["F"][:62])
+    settings = Settings(train=60, policy="adaptive", evidence="gate", maintenance_margin=0.3)
+    result = study(closes, settings, pairs="A/B,C/D,E/F", resume=False)
+    held = pd.Series([300.0, -200, 50, -70, 20, -10], closes.columns)
+    values = held * closes.ffill().iloc[-1]
+    closed, open_ = (result.orders({**held, "cash": part * values.abs().sum() - values.sum()}) for part in (0.29, 0.31))
+    assert "29.0% of the positions" in closed["reason"]
+    assert closed["target_shares"] == open_["target_shares"] == {"C": 50, "D": -70, "F": -10}
+    assert [own["reason"] for own in closed["pairs"]] == [None] * 3
+    flat, waiting, ended = (own["reason"] for own in open_["pairs"])
+    assert (flat.startswith("flat"), waiting, "stopped trading" in ended) == (True, None, True)
+    assert "for C/D: D did not trade on the last bar." in repr(open_)
+
+    wanted = study(closes[["A", "B"]], settings, pairs="A/B", evidence="ignore", gamma=-1, resume=False)
+    values = values[["A", "B"]]
+    closed, open_ = (
+        wanted.orders({"A": 300, "B": -200, "cash": part * values.abs().sum() - values.sum()}) for part in (0.29, 0.31)
+    )
+    assert (len(closed["target_shares"]), len(open_["target_shares"])) == (0, 2)
