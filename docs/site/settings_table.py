@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from optimal_pairs import Settings
-from optimal_pairs.strategies.settings.by_symbol import BY_SYMBOL
 from optimal_pairs.strategies.settings.names import ALIASES
+from optimal_pairs.strategies.settings.validators import PerLeg
 
 PAGE = Path(__file__).resolve().parents[1] / "reference" / "settings.md"
 TABLE = re.compile(r"(?<=settings_table\.py\. -->\n).*?(?=<!-- End of the table)", re.DOTALL)
@@ -21,7 +21,7 @@ def table() -> str:
     rows = ["| Setting | Default | Paper preset | Meaning |", "|---|---|---|---|"]
     for field in dataclasses.fields(Settings):
         default, paper = written(field.default), written(getattr(Settings.paper(), field.name))
-        name = f"`{shown_as.get(field.name, field.name)}`" + r"\*" * (field.name in BY_SYMBOL)
+        name = f"`{shown_as.get(field.name, field.name)}`" + r"\*" * isinstance(field.metadata["kind"], PerLeg)
         meaning = field.metadata["meaning"].partition(" Also named ")[0]
         rows.append(f"| {name} | {default} | {'' if paper == default else paper} | {meaning} |")
     return "\n" + "\n".join(rows) + "\n\n"
