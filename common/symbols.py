@@ -42,7 +42,7 @@ class Symbols:
             return alike[0]
         similar = alike or self.nearest(written)
         offer = f"Did you mean {listed(similar)}?" if similar else f"It has {listed(self.names)}."
-        raise PairsError(f"{self.owner} has no series {quoted(written)}. {offer}")
+        raise PairsError(f"{self.owner} has no symbol {quoted(written)}. {offer}")
 
     def candidates(self, written: str) -> list[str]:
         """The names that `find` chooses from."""

@@ -149,7 +149,7 @@ def load_table(
     Raises
     ------
     PairsError
-        If the source cannot be read, lacks one of `symbols`, or has no series that can be used.
+        If the source cannot be read, lacks one of `symbols`, or has no symbol that can be used.
 
     Examples
     --------

@@ -35,4 +35,4 @@ class SolverError(PairsError):
 
 
 class AccuracyWarning(PairsWarning):
-    """The solver could not bring the error of the hedging term near its tolerance."""
+    """The solver could not bring the error of the hedging demand near its tolerance."""

@@ -25,7 +25,7 @@ ROUGH_GRID_ERROR = 0.05
 
 
 class Policy(Summarised):
-    """Optimal holdings of both assets: a myopic term, which is exact, plus a hedging term, the gradient of psi.
+    """Optimal holdings of both assets: an exact myopic demand, plus an intertemporal hedging demand from psi.
 
     Get one from `solve`, `solve_exponential` or `Policy.load`; the class itself is abstract. Methods take `t`, in
     years from the start, and the prices `s1` and `s2`. Scalars give floats and arrays broadcast. A time outside
@@ -48,7 +48,7 @@ class Policy(Summarised):
     >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
     >>> policy = solve(model, horizon=0.25, prices=(100, 100))
     >>> first, second = policy.weights(0, [99, 101], 100)
-    >>> (first > 0).tolist()  # long the first asset when it is cheap, and short when it is dear
+    >>> (first > 0).tolist()  # long the first asset when it is cheap, and short when it is rich
     [True, False]
     >>> policy.save("policy.json")
     >>> Policy.load("policy.json").weights(0, 101, 100) == policy.weights(0, 101, 100)
@@ -160,7 +160,7 @@ class Policy(Summarised):
         Returns
         -------
         tuple of two floats or arrays
-            Each asset's hedging term, in the units of `weights`. It is 0 at the horizon.
+            Each asset's hedging demand, in the units of `weights`. It is 0 at the horizon.
 
         Raises
         ------
@@ -386,7 +386,7 @@ class Policy(Summarised):
 
 
 class MyopicPolicy(Policy):
-    """The policy that looks one instant ahead. It has no hedging term, so its psi is 0."""
+    """The policy that looks one instant ahead. It has no hedging demand, so its psi is 0."""
 
     method = "myopic"
 

@@ -47,7 +47,7 @@ def solve(
         Both prices at t = 0. The grid covers where they are likely to go from there.
     method : {"fast", "differences", "closed-form", "paper", "myopic"}, default "fast"
         "fast" (Chebyshev collocation) and "differences" (finite differences) give a `StrategyGrid`. "closed-form" is
-        exact and needs theta1 = theta2 = 0. "paper" is the scheme of Appendix A. "myopic" leaves out the hedging term.
+        exact and needs theta1 = theta2 = 0. "paper" is the scheme of Appendix A. "myopic" has no hedging demand.
     volatility : (callable, callable), optional
         Yearly volatilities s1(t, x) and s2(t, y), as functions of arrays of time in years and of log price. By
         default, the model's CEV volatilities.
@@ -85,7 +85,7 @@ def solve(
     >>> from optimal_pairs.estimation import PairModel
     >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
     >>> policy = solve(model, gamma=-4, horizon=0.25, prices=(100, 100))
-    >>> [round(weight, 1) for weight in policy.weights(0, 101, 100)]  # the first asset is 1% dear
+    >>> [round(weight, 1) for weight in policy.weights(0, 101, 100)]  # the first asset is 1% rich
     [-7.0, 7.2]
     """
     problem = Problem(model=model, gamma=gamma, rate=rate, horizon=horizon, prices=prices, volatility=volatility)
@@ -118,7 +118,7 @@ def solve_exponential(
     model : PairModel
         The dynamics of the two prices, such as a fit's `model`. Its clock must read 0 now; see `starting_at`.
     risk_aversion : float
-        Per unit of money, and above 0. 5 / w has the myopic term of gamma = -4 at wealth w, but a larger hedging term.
+        Per unit of money, and above 0. 5 / w has the myopic term of gamma = -4 at wealth w, but more hedging demand.
     rate : float, default 0
         The yearly, continuously compounded interest on cash, as a fraction.
     horizon : float
@@ -127,7 +127,7 @@ def solve_exponential(
         Both prices at t = 0. The grid covers where they are likely to go from there.
     method : {"fast", "differences", "closed-form", "myopic"}, default "fast"
         "fast" (Chebyshev collocation) and "differences" (finite differences) give a `StrategyGrid`. "closed-form" is
-        exact and needs theta1 = theta2 = 0. "myopic" leaves out the hedging term.
+        exact and needs theta1 = theta2 = 0. "myopic" has no hedging demand.
     volatility : (callable, callable), optional
         Yearly volatilities s1(t, x) and s2(t, y), as functions of arrays of time in years and of log price. By
         default, the model's CEV volatilities.
@@ -157,7 +157,7 @@ def solve_exponential(
     >>> from optimal_pairs.estimation import PairModel
     >>> model = PairModel(mu1=0.05, mu2=0.05, sigma1=0.25, sigma2=0.25, delta1=-20, delta2=20, rho=0.8, beta=-1)
     >>> policy = solve_exponential(model, risk_aversion=5 / 100_000, horizon=0.25, prices=(100, 100))
-    >>> [round(money, -5) for money in policy.weights(0, 101, 100)]  # the first asset is 1% dear
+    >>> [round(money, -5) for money in policy.weights(0, 101, 100)]  # the first asset is 1% rich
     [-3500000.0, 3500000.0]
     """
     problem = Problem(

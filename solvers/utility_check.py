@@ -16,7 +16,7 @@ from .problem import BothLegs
 
 forward_moved_names(__name__)
 
-# Each policy's multiples of the myopic and the hedging term. The first is the policy itself.
+# Each policy's multiples of the myopic and the hedging demand. The first is the policy itself.
 _RIVALS = {
     "solved": (1.0, 1.0),
     "myopic": (1.0, 0.0),

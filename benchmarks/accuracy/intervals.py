@@ -1,4 +1,4 @@
-"""How often the nominal 95% intervals of a GMM fit hold the truth, and how often J rejects a true model.
+"""How often the nominal 95% CIs of a GMM fit hold the truth, and how often J rejects a true model.
 
 benchmarks/run intervals.py
 """

@@ -132,17 +132,17 @@ def main() -> None:
     kinds = list(runs[names[0]][0])
     for title, members in sets.items():
         accounts = {kind: [runs[name][0][kind] for name in members] for kind in kinds}
-        header = [f"{len(members)} {title.lower()} pairs", "Sharpe of the mix", "95% interval", "Lead, 95% interval"]
-        header += [f"From {LATER}", "Mean CE", "Gain, 95% interval", f"From {LATER}", "Worst drawdown"]
+        header = [f"{len(members)} {title.lower()} pairs", "Equal-weight Sharpe", "95% CI", "Lead, 95% CI"]
+        header += [f"From {LATER}", "Mean CE", "Gain, 95% CI", f"From {LATER}", "Worst drawdown"]
         rows = [policy_row(kind, accounts[kind], accounts["Defaults"]) for kind in kinds[:-3]]
         print_table([*header, "Volatility", "Turnover"], rows)
     print_table(
-        ["Industry pairs", "Change in yearly return, median", "Most", "Correlation, median", "Sharpe of the mix"],
+        ["Industry pairs", "Change in yearly return, median", "Most", "Correlation, median", "Equal-weight Sharpe"],
         [change_row(kind, accounts[kind], accounts["Adaptive"]) for kind in kinds[-3:]],
     )
     gains = pd.concat([gain for _, gain in runs.values() if len(gain)]).sort_index()[LATER:].groupby(level=0).mean()
     print_table(
-        [f"Forecast, {len(names)} pairs from {LATER}", "QLIKE less constant volatility's", "95% interval"],
+        [f"Forecast, {len(names)} pairs from {LATER}", "QLIKE less constant volatility's", "95% CI"],
         [[name, f"{gains[name].mean():+.2f}", mean_interval(gains[name], "+.2f")] for name in FORECASTS],
     )
 

@@ -35,7 +35,7 @@ def main() -> None:
         windows = default["windows"]
         spans.append([name, f"{default['start']} to {default['end']}", f"{windows['traded']} of {windows['count']}"])
     print_table(["Pair", "Out of sample", "Windows that the default policy traded"], spans)
-    header = ["Pair", "Policy", "Return", "A year", "Volatility", "Drawdown", "Sharpe", "95% interval"]
+    header = ["Pair", "Policy", "Return", "CAGR", "Volatility", "Drawdown", "Sharpe", "95% CI"]
     print_table([*header, "Invested", "Commission"], rows)
 
 

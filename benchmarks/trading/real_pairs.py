@@ -57,13 +57,13 @@ def mix_row(name: str, returns: list[pd.DataFrame]) -> list[str]:
 def main() -> None:
     names = [*WELL_KNOWN, *TWINS, TWO_MARKETS]
     runs = dict(zip(names, run_tasks(backtest, [(name,) for name in names], jobs=-1), strict=True))
-    header = ["Pair", "Years", "A year", "Sharpe", "95% interval", "Drawdown", "Sharpe, next close"]
+    header = ["Pair", "Years", "CAGR", "Sharpe", "95% CI", "Drawdown", "Sharpe, next close"]
     header += ["Z-score Sharpe", "Z-score drawdown", "Buy and hold Sharpe"]
     print_table(header, [pair_row(name, summary) for name, (summary, _, _) in runs.items()])
     print("* The prices have warnings.\n")
     mixes = {"16 well-known pairs": WELL_KNOWN, "6 twins": TWINS, "All 22": WELL_KNOWN + TWINS}
     print_table(
-        ["Mix", "Sharpe", "95% interval", "Z-score Sharpe", "Lead, 95% interval", "Drawdown", "Z-score drawdown"],
+        ["Equal weights", "Sharpe", "95% CI", "Z-score Sharpe", "Lead, 95% CI", "Drawdown", "Z-score drawdown"],
         [mix_row(name, [runs[pair][1] for pair in members]) for name, members in mixes.items()],
     )
     lost = sum(lost for _, _, lost in runs.values())

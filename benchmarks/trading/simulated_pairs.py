@@ -58,7 +58,7 @@ def main() -> None:
         true, *fitted = certainty_equivalent(utilities.mean(axis=0))
         errors = certainty_equivalent(utilities[:, 1:3]).std(axis=0, ddof=1) / PATHS**0.5
         if passed_over := seeds[-1] - seeds[0] + 1 - PATHS:
-            print(f"{name}: {passed_over} paths reached zero and were passed over")
+            print(f"{name}: {passed_over} paths reached zero and were ignored")
         row = [name, f"{true:z.1%}"]
         for own, error in zip(fitted, errors, strict=False):
             row += [f"{own:.1%} ± {error:.1%}", f"{own / true:.1%}" if true else ""]

@@ -37,7 +37,7 @@ class PairTests(NamedTuple):
     """For each pair, the regression log(first) = constant + slope log(second) + residual on the `bars` that both have.
 
     `statistic` is the residual's ADF statistic and `persistence` its AR(1) coefficient. All but `bars` are NaN for a
-    pair that shares too few bars, or in which one series is constant or an exact function of the other.
+    pair that shares too few bars, or in which one symbol is constant or an exact function of the other.
     """
 
     bars: np.ndarray

@@ -24,7 +24,7 @@ def prices(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A price file, a folder of them, or a Yahoo ticker.")],
     reading: ReadingOptions,
     symbol: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The series to read, if there are several.")
+        str | None, typer.Option(metavar="NAME", help="The symbol to read, if there are several.")
     ] = None,
     roll: RollFlag = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print date,close with ISO dates.")] = False,
@@ -117,7 +117,7 @@ def _print_contents(catalog: "Catalog", json: bool) -> None:
     if json:
         print(to_json({"format": _FORMAT, "series": series, "refused": refused}))
         return
-    say(f"{catalog.label} holds {len(catalog.readers):,} series. Choose one with --symbol.", style="bold")
+    say(f"{catalog.label} holds {len(catalog.readers):,} symbols. Choose one with --symbol.", style="bold")
     show_table(
         ["Symbol", "Frequency", "From", "To", "Rows", "Last close", "Warnings"], map(_row, series), text_columns=4
     )

@@ -18,20 +18,20 @@ def screen(
     top: Annotated[int, typer.Option(metavar="N", min=1, help="Pairs to show; --out saves more.")] = 20,
     lags: Annotated[int, typer.Option(metavar="N", help="Lagged changes in the test's regression.")] = 1,
     min_bars: Annotated[
-        int | None, typer.Option(metavar="BARS", help="Fewest shared bars to test on. Default: 252, or half the table.")
+        int | None, typer.Option(metavar="BARS", help="Fewest shared bars to test on. Default: 252, or half of all.")
     ] = None,
     keep: Annotated[
-        list[str] | None, typer.Option(metavar="A,B,C", help="Pair these series even if they would be set aside.")
+        list[str] | None, typer.Option(metavar="A,B,C", help="Pair these symbols even if they would be set aside.")
     ] = None,
     checks: Annotated[
-        bool, typer.Option(help="Set odd series aside, and drop pairs that rest on one leg or a few bars.")
+        bool, typer.Option(help="Set odd symbols aside, and drop pairs that rest on one leg or a few bars.")
     ] = True,
     max_pairs: Annotated[int, typer.Option(metavar="N", min=1, help="The most pairs to keep for --out.")] = 1_000_000,
     out: OutFlag = None,
     jobs: JobsFlag = 1,
     as_json: JsonFlag = False,
 ) -> None:
-    """Rank every pair of a table by the evidence that it is cointegrated.
+    """Rank every pair of a universe by the evidence that it is cointegrated.
 
     All bars are tested, or the last --train if you give it, as a flag or in --config. Risk and cost settings matter
     only to the expected gain, and the other flags of a backtest are refused.

@@ -32,7 +32,7 @@ class _PairOrTable(PairOptions):
             raise PairsError("--pairs takes one table in place of two legs, as in signal universe.csv --pairs KO/PEP.")
         if self.fx:
             raise PairsError(
-                "Here --fx converts one leg of one pair. The study command converts any symbol of a table, and gives "
+                "Here --fx converts one leg of one pair. The study command converts any symbol, and gives "
                 "the same orders when it has your holdings."
             )
         return TableOptions(table=self.a, **self.keywords())
@@ -70,11 +70,11 @@ def signal(
     optimal-pairs signal universe.csv --pairs KO/PEP,XOM/CVX --refit quarter --lot 1 --holdings held.csv
     """
     if not (pairs or source.b):
-        raise PairsError("Give two legs, as in signal KO PEP; or a table and --pairs KO/PEP,XOM/CVX.")
+        raise PairsError("Give two legs, as in signal KO PEP; or a universe and --pairs KO/PEP,XOM/CVX.")
     if pairs and any(holding):
         raise PairsError("--holding is for one pair. With --pairs, give a file of positions as --holdings.")
     if members and not pairs:
-        raise PairsError("--members is for a table. Give one, and --pairs KO/PEP.")
+        raise PairsError("--members is for a universe. Give one, and --pairs KO/PEP.")
     cash = None if options.cash is None else Number("the cash balance as a number").read("cash", options.cash)
     settings = replace(options, cash=None).load()
     check_orders(orders, holdings, orders_format)

@@ -28,7 +28,7 @@ def sweep(
     out: OutFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Walk one pair forward under a grid of settings, and say whether the best is more than luck.
+    """Walk one pair forward under a grid of settings, and say whether the best is statistically significant.
 
     Examples:
 

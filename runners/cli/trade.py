@@ -57,13 +57,13 @@ def trade(
     if options.cash is not None:
         raise PairsError("trade reads the cash from the broker. To trade smaller, lower --max-leverage or --gamma.")
     if b is None and (prices or not (pairs or neighbours is not None)):
-        raise PairsError("Give two legs, as in trade KO PEP; or a table, and --pairs KO/PEP or --neighbours 3.")
+        raise PairsError("Give two legs, as in trade KO PEP; or a universe, and --pairs KO/PEP or --neighbours 3.")
     if pairs and (b is not None or neighbours is not None or max_weight is not None or grouping.load()):
         raise PairsError("--pairs takes one table, and no second leg, --neighbours, --max-weight or groups.")
     groups = grouping.load()
     if b is not None and (neighbours is not None or max_weight is not None or members or groups):
         raise PairsError(
-            "--neighbours, --max-weight, --members and groups are for a table. Drop them, or give one table."
+            "--neighbours, --max-weight, --members and groups are for a universe. Drop them, or give its file."
         )
     settings = in_whole_shares(options.load())
     venue = _connect(live=live)

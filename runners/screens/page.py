@@ -44,15 +44,15 @@ def screen_page(record: ScreenRecord, summary: PrintableSummary) -> str:
 def _series_section(series: pd.DataFrame) -> Section:
     found = series.loc[series["discoveries"] > 0, "discoveries"].nlargest(_SERIES_LISTED)
     set_aside = series[series["set_aside"]].groupby("reason")
-    most = Table(["Series", "Discoveries"], [[str(symbol), f"{count:,}"] for symbol, count in found.items()])
+    most = Table(["Symbol", "Discoveries"], [[str(symbol), f"{count:,}"] for symbol, count in found.items()])
     reasons = Table(
-        ["Reason", "Series", "Count"],
+        ["Reason", "Symbols", "Count"],
         [[str(reason), listed(own.index, _SERIES_LISTED), f"{len(own):,}"] for reason, own in set_aside],
     )
-    blocks: list[Block] = ["A series in far more discoveries than it has close relatives is suspect. See series.csv."]
+    blocks: list[Block] = ["A symbol in far more discoveries than it has close relatives is suspect. See series.csv."]
     blocks += [Listing("In the most discoveries", most)] if most.rows else []
-    blocks += [Listing("Set aside", reasons, 2)] if reasons.rows else ["No series was set aside."]
-    return Section("Series", blocks)
+    blocks += [Listing("Set aside", reasons, 2)] if reasons.rows else ["No symbol was set aside."]
+    return Section("Symbols", blocks)
 
 
 def _data_section(summary: PrintableSummary) -> Section:
@@ -86,7 +86,7 @@ def _charts(record: ScreenRecord, tested: int) -> list[Chart]:
             log=True,
             size="tall",
         ),
-        *([Chart("The best spreads, in deviations", spreads, levels=(-2, 2), size="tall")] if spreads else []),
+        *([Chart("The best spreads, as z-scores", spreads, levels=(-2, 2), size="tall")] if spreads else []),
     ]
 
 

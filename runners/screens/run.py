@@ -1,4 +1,4 @@
-"""Rank every pair of a table by the evidence that it is cointegrated."""
+"""Rank every pair of a universe by the evidence that it is cointegrated."""
 
 import math
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ from .settings_used import unused_settings, used_settings
 from .universe import Groups, Prices, as_now_listed, as_table, find_symbol, group_columns
 
 _AMPLE_BARS = 252
-_HOW_TO_KEEP = "Name series with --keep (keep= in Python), or turn the checks off with --no-checks (checks=False)."
+_HOW_TO_KEEP = "Name symbols with --keep (keep= in Python), or turn the checks off with --no-checks (checks=False)."
 
 
 def screen(
@@ -42,7 +42,7 @@ def screen(
     progress: bool = False,
     **changes: object,
 ) -> ScreenResult:
-    """Rank every pair of a table by the Engle-Granger test, each on all the bars that both its legs have.
+    """Rank every pair of a universe by the Engle-Granger test, each on all the bars that both its legs have.
 
     Series that would pass the test with any partner are set aside first. A pair whose evidence rests on one leg, or on
     a few bars, is not ranked.
@@ -176,13 +176,13 @@ def _nothing_tested(ranking: Ranking, set_aside: pd.Series, min_bars: int) -> Pa
     bars = ranking.skipped.figures.bars.max(initial=0)
     if len(set_aside):
         named = listed(f"{symbol} ({reason})" for symbol, reason in set_aside.items())
-        return PairsError(f"No pair can be tested once these series are set aside: {named}. {_HOW_TO_KEEP}")
+        return PairsError(f"No pair can be tested once these symbols are set aside: {named}. {_HOW_TO_KEEP}")
     if bars < min_bars:
         return PairsError(
-            f"Too few bars: no two series share more than {bars}, and a test takes {min_bars}. "
+            f"Too few bars: no two symbols share more than {bars}, and a test takes {min_bars}. "
             "Give a longer history or a smaller min_bars."
         )
-    return PairsError("No pair can be tested: in each, one series is constant or a copy of the other.")
+    return PairsError("No pair can be tested: in each, one symbol is constant or a copy of the other.")
 
 
 def _pair_table(closes: pd.DataFrame, ranking: Ranking, settings: Settings) -> pd.DataFrame:

@@ -46,7 +46,7 @@ class ScreenSummary(PrintableSummary):
         ]
         dates = f"{self['start'][:10]} to {self['end'][:10]}"
         return Presentation(
-            f"{counted(self['tested'], 'pair')} of {self['series']:,} series, {dates}",
+            f"{counted(self['tested'], 'pair')} of {self['series']:,} symbols, {dates}",
             self._verdict(),
             [Table(["Pair", *(title for title, _ in _COLUMNS.values())], rows)] if rows else [],
             [(name, text) for name, text in facts if text],
@@ -56,14 +56,14 @@ class ScreenSummary(PrintableSummary):
     def _most_found(self) -> str:
         counts = self.get("discoveries_by_series", {})
         if max(counts.values(), default=0) < 2:
-            return "no series is in more than one discovery" if len(counts) > 2 else ""
+            return "no symbol is in more than one discovery" if len(counts) > 2 else ""
         most = ", ".join(f"{listed([symbol])} in {count:,}" for symbol, count in list(counts.items())[:5])
         return f"{most} of the {self['discoveries']:,} discoveries"
 
     def _set_aside(self) -> str:
         kinds = self.get("set_aside", {})
         reasons = "; ".join(f"{reason}: {listed(symbols, _NAMED)}" for reason, symbols in kinds.items())
-        return reasons and f"{sum(map(len, kinds.values())):,} series (see --keep); {reasons}"
+        return reasons and f"{counted(sum(map(len, kinds.values())), 'symbol')} (see --keep); {reasons}"
 
     def _skipped(self) -> str:
         return "; ".join(
@@ -85,7 +85,7 @@ class ScreenSummary(PrintableSummary):
         others = [note for note in self["notes"] if _LEFT_OUT not in note]
         if len(left_out) > _NAMED:
             names = listed((note.partition(_LEFT_OUT)[0] for note in left_out), _IN_FULL)
-            left_out = [f"{len(left_out):,} series could not be read: {names}; {_IN_FILES}, with the reasons"]
+            left_out = [f"{counted(len(left_out), 'symbol')} could not be read: {names}; {_IN_FILES}, with the reasons"]
         if len(others) > _NOTES:
             others = [*others[1 - _NOTES :], f"{len(others) + 1 - _NOTES:,} more notes; {_IN_FILES}"]
         return [*left_out, *(textwrap.shorten(note, _NOTE_WIDTH, placeholder=" ...") for note in others)]

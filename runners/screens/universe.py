@@ -42,7 +42,7 @@ def as_table(prices: Prices, settings: Settings, named: Iterable[str] = (), *, p
     table = for_account(table, settings.roll, settings.corporate_actions)
     if len(table.closes.columns) < 2:
         why = "".join(f" {note}" for note in table.notes[:3])
-        raise PairsError(f"Pairs need two series or more, and only {listed(table.closes)} can be used.{why}")
+        raise PairsError(f"Pairs need two symbols or more, and only {listed(table.closes)} can be used.{why}")
     return table
 
 
@@ -137,11 +137,11 @@ def group_columns(table: PriceTable, groups: Groups | None) -> tuple[list[list[i
         columns = {names.get_loc(alike[0]) for alike in found.values() if len(alike) == 1}
         if len(columns) > 1:
             members.append(sorted(columns))
-    notes = [f"In a group but not in the table: {known.listed_with_nearest(unknown)}"] if unknown else []
+    notes = [f"In a group but not in the universe: {known.listed_with_nearest(unknown)}"] if unknown else []
     if not members:
-        raise PairsError(" ".join([f"No group has two series of the table, which holds {listed(names)}.", *notes]))
+        raise PairsError(" ".join([f"No group has two symbols of the universe, which holds {listed(names)}.", *notes]))
     if len(alone := names.delete(np.concatenate(members))):
-        notes.append(f"In no group with another series, and so not tested: {listed(alone)}")
+        notes.append(f"In no group with another symbol, and so not tested: {listed(alone)}")
     return members, notes
 
 

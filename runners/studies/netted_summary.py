@@ -114,7 +114,7 @@ def netted_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
         yield (
             "Concentration",
-            f"{spread['mean_series_held']:.0f} series held, as spread as {spread['effective_series']:.0f} equal ones; "
+            f"{spread['mean_series_held']:.0f} symbols, as diverse as {spread['effective_series']:.0f} equal ones; "
             f"the largest was {spread['largest_in']}, at {spread['largest_weight']:.1%}",
         )
         yield (
@@ -124,13 +124,13 @@ def netted_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
         yield (
             "Winners and losers",
-            f"{(gains > 0).sum():,} series made {gains[gains > 0].sum():,.0f} before costs, "
+            f"{counted(int((gains > 0).sum()), 'symbol')} made {gains[gains > 0].sum():,.0f} before costs, "
             f"and {(gains < 0).sum():,} lost {abs(gains[gains < 0].sum()):,.0f}",
         )
         yield (
             "Capital in use",
             f"{probability['mean']:.0%} on average and {probability['last']:.0%} now, "
-            "by the evidence that this table's pairs work",
+            "by the evidence that this universe's pairs work",
         )
     reasons = Counter(reason for own in summary["left_out"].values() for reason in own)
     for reason, _ in reasons.most_common():

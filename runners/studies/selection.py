@@ -121,7 +121,7 @@ def window_failures(failed: pd.DataFrame) -> Iterator[str]:
     """One message for each pair in these rows of the table of windows."""
     for pair, own in failed.groupby("pair", sort=False):
         since, reason = own["test_start"].iloc[0].date(), own["reason"].iloc[0]
-        yield f"{pair} stood aside in {counted(len(own), 'window')}, first on {since}: {reason}"
+        yield f"{pair} was flat in {counted(len(own), 'window')}, first on {since}: {reason}"
 
 
 def no_pairs(settings: Settings, outside: Flags) -> PairsError:
@@ -142,7 +142,7 @@ def on_its_bars(table: PriceTable) -> PriceTable:
 def skipped_dates(table: PriceTable, is_bar: np.ndarray) -> list[str]:
     if not len(skipped := table.closes[~is_bar].dropna(axis=1, how="all")):
         return []
-    return [f"{counted(len(skipped), 'date')} not counted as bars, as few series have a price then: {listed(skipped)}"]
+    return [f"{counted(len(skipped), 'date')} not counted as bars, as few symbols have a price then: {listed(skipped)}"]
 
 
 def _choose(logs: Floats, members: list[list[int]], alive: np.ndarray, count: int, fewest_bars: int) -> bytes:

@@ -23,7 +23,7 @@ from .record import StudyRecord
 
 _SHOWN_AT_EACH_END, _MOST_WARNINGS = 10, 12
 _STOPPED = "closed out at {}, and charged the gap if trading resumed within 90 days"
-_SURVIVORS = "Every series lasts to the end of the table. If the failures were left out, these results are flattered."
+_SURVIVORS = "Every symbol lasts to the last date. If failures were left out, these results are biased upward."
 
 
 class StudySummary(PrintableSummary):

@@ -32,7 +32,7 @@ def ranking_charts(record: SweepRecord) -> list[Chart]:
         return []
     marks = [Line("Trial", sharpes, BLUE, "dots")]
     if (luck := record.overfitting.luck_sharpe) is not None:
-        marks.append(Line("Best by luck alone", pd.Series(luck, sharpes.index), ORANGE))
+        marks.append(Line("Expected max without skill", pd.Series(luck, sharpes.index), ORANGE))
     note = "Over the bars that all trials trade. A trial that was ruined, or never traded, has no dot."
     return [Chart("Sharpe ratio of each trial", marks, x_title="Rank", note=note, levels=[0])]
 

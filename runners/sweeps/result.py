@@ -17,7 +17,7 @@ FILES = ("trials.csv", "equity.csv", "chart.png", "report.html")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult(SweepRecord, ShownAsSummary):
-    """A walk forward for each combination of settings, and how much of the best one is luck.
+    """A walk forward for each combination of settings, and how much of the best one is overfitting.
 
     `sweep` returns it. It prints as its summary.
 
@@ -61,7 +61,7 @@ class SweepResult(SweepRecord, ShownAsSummary):
         -------
         dict
             Plain JSON values that print as tables: the `ranking`, the `best` settings, and whether they were `found`
-            to be more than luck.
+            to be statistically significant.
         """
         return self._summary
 

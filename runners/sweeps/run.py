@@ -40,7 +40,7 @@ def sweep(
     progress: bool = False,
     **changes: object,
 ) -> SweepResult:
-    """Walk a pair forward under every combination in `grid`, and judge the best against luck.
+    """Walk a pair forward under every combination in `grid`, and test the best for overfitting.
 
     Parameters
     ----------
@@ -69,7 +69,7 @@ def sweep(
     SweepResult
         Its `trials` has a row for each combination, ranked by the Sharpe ratio on the bars that all of them trade,
         with ruined accounts last. Combinations that trade alike count as one trial. `overfitting` says how much of
-        the best may be luck.
+        the best is not statistically significant.
 
     Raises
     ------
@@ -133,7 +133,7 @@ def sweep(
         buy_and_hold=pd.Series(held.values, held.dates, name="buy_and_hold"),
         overfitting=overfitting,
         work=work,
-        failures=tuple(f"{counted(count, 'window')} stood aside, having {reason}" for reason, count in failed.items()),
+        failures=tuple(f"{counted(count, 'window')} stayed flat, having {reason}" for reason, count in failed.items()),
         checks=checks,
         repeats=repeats,
     )

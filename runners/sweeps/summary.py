@@ -24,8 +24,11 @@ class SweepSummary(PrintableSummary):
         first, second = self["pair"]
         shown = [row for row in self["ranking"] if row.get("same_as") is None][:_SHOWN]
         facts = [
-            ("Deflated Sharpe ratio", f"{figure(self['deflated_sharpe'], '.2f')}; under {CONFIDENCE}, it may be luck"),
-            ("Best Sharpe by luck alone", figure(self["luck_sharpe"], ".2f")),
+            (
+                "Deflated Sharpe ratio",
+                f"{figure(self['deflated_sharpe'], '.2f')}; under {CONFIDENCE}, it is not significant",
+            ),
+            ("Expected max Sharpe without skill", figure(self["luck_sharpe"], ".2f")),
             ("Probability of overfitting", figure(self["overfitting_probability"], ".0%")),
             ("Buy and hold", f"{self['buy_and_hold_return']:+,.1%} over the best trial's bars"),
         ]

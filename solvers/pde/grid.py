@@ -37,7 +37,7 @@ class StrategyGrid(Policy):
     `solve` and `solve_exponential` return one by default, and `load` reads a saved one, so there is no need to call
     the constructor. It is used as any `Policy` is.
 
-    Off the grid the myopic term stays exact. The hedging term stays linear in the spread, as it is under constant
+    Off the grid the myopic term stays exact. The hedging demand stays linear in the spread, as it is under constant
     volatility, and levels off smoothly in the price level.
 
     Parameters

@@ -25,7 +25,7 @@ _SWAMPED = 0.25
 
 
 class PaperPolicy(Policy):
-    """phi / phi(0) on a regular mesh in time to the horizon, x and y. Off the mesh the hedging term is the edge's."""
+    """phi / phi(0) on a regular mesh in time to the horizon, x and y. Off the mesh the hedging demand is the edge's."""
 
     method = "paper"
 

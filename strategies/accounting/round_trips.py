@@ -83,15 +83,16 @@ def with_payments(
     bars = np.minimum(account.dates.searchsorted(fills.index), len(account.dates) - 1)
     paid = np.zeros(account.shares[:, 0].shape)
     np.add.at(paid, (bars, pd.Index(names).get_indexer(fills["symbol"])), fills["value"] + fills["commission"])
-    paid /= np.reshape(money, (-1, 1))
-    positions = account.positions[:, 0]
-    # Fees are known only in all, so the positions that accrued them share them by size.
+    units = np.broadcast_to(np.reshape(money, (-1, 1)), (len(paid), 1))
+    positions, costs = account.positions[:, 0], account.costs / units
     held = _earlier(positions)
-    paid += account.costs[:, [BORROW]] * _parts(np.minimum(held, 0)) + account.costs[:, [CARRY]] * _parts(held)
+    paid = paid / units + held * (_earlier(units) / units - 1)  # a deposit makes each position a smaller part
+    # Fees are known only in all, so the positions that accrued them share them by size.
+    paid += costs[:, [BORROW]] * _parts(np.minimum(held, 0)) + costs[:, [CARRY]] * _parts(held)
     paid[0] += np.where(paid[0] == 0, positions[0], 0.0)  # held from before the run
     if alone:
         made = np.diff(account.values, prepend=account.starting_value)
-        made += account.costs[:, [LOAN_INTEREST, CASH_INTEREST]].sum(axis=1)
+        made += costs[:, [LOAN_INTEREST, CASH_INTEREST]].sum(axis=1)
         unexplained = made - (positions - held - paid).sum(axis=1)
         paid -= unexplained[:, None] * _parts(np.abs(held) + np.abs(positions))
     shape = (len(paid), 1, 2) if len(names) == 2 else (len(paid), -1, 1)

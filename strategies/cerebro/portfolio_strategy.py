@@ -97,7 +97,7 @@ class PortfolioStrategy(RebalancingStrategy):
     )
     _SUBJECT = "The portfolio"
     _CHOOSES_PAIRS = True
-    _AFTER_A_FAILURE = "That series gets no order for one window, and its neighbours hedge what is held of it."
+    _AFTER_A_FAILURE = "That symbol gets no order for one window, and its neighbours hedge what is held of it."
 
     def __init__(self, **unknown: Any) -> None:
         super().__init__(**unknown)
@@ -290,7 +290,7 @@ class PortfolioStrategy(RebalancingStrategy):
         self._left_out = chosen.left_out
         for pair, plan in zip(self.pairs, self._policy.plans, strict=True):
             if plan.failed:
-                self._event_log.report("pair_failed", f"{'/'.join(pair)} stands aside, having {plan.reason}")
+                self._event_log.report("pair_failed", f"{'/'.join(pair)} stays flat, having {plan.reason}")
 
     def _decide(self, snapshot: Snapshot) -> None:
         # One refused order is no reason to close hundreds of positions: its series rests, and the others hedge it.

@@ -319,7 +319,7 @@ class RebalancingStrategy(TrackedStrategy):
         if not self._observe(snapshot) or self._is_old:
             return
         if not has_account or not math.isfinite(equity := self._equity()):
-            cause = "Mend the feeds with missing prices." if self._simulated else "It may have no account data yet."
+            cause = "Correct the feeds with missing prices." if self._simulated else "It may have no account data yet."
             self._event_log.report(
                 "no_value",
                 f"The broker gives the account's value as {self._step.value()}. {cause} No order is sent.",

@@ -44,7 +44,7 @@ def net_limits(settings: Settings, neighbours: int, max_weight: float | None) ->
     ]
     if by_leg := by_leg + ["no_short"] * (settings.no_short in ("first", "second")):
         raise PairsError(
-            f"{by_leg[0]} tells a first leg from a second, but with neighbours a series is both. "
+            f"{by_leg[0]} tells a first leg from a second, but with neighbours a symbol is both. "
             + ("Name the symbols." if by_leg[0] == "no_short" else "Give one value, or one for each symbol.")
         )
     gross = settings.max_leverage or math.inf

@@ -159,7 +159,9 @@ class Settings:
     risk_aversion: float | None = _setting(
         None, OrNone(_POSITIVE), "Use exponential utility, with this aversion per unit of money."
     )
-    max_leverage: float | None = _setting(2.0, OrNone(_POSITIVE), "Cap on long plus short value over equity, or none.")
+    max_leverage: float | None = _setting(
+        2.0, OrNone(_POSITIVE), "The leverage limit: long plus short value over equity, or none."
+    )
     policy: PolicyName = _one_of("optimal", PolicyName, "What to trade")
     volatility: Volatility = _one_of("cev", Volatility, "How the solved policy forecasts risk")
     solver: Solver = _one_of("fast", Solver, "How to solve for the optimal policy")
@@ -170,12 +172,12 @@ class Settings:
     drift_prior: float | None = _setting(
         0.0,
         OrNone(_NOT_NEGATIVE),
-        "Prior deviation of the drifts, a yearly fraction; 0 bets on none, none keeps the fit.",
+        "Prior standard deviation of the drifts, a yearly fraction; 0 bets on none, none keeps the fit.",
     )
     theta_prior: float | None = _setting(
-        0.5, OrNone(_NOT_NEGATIVE), "Prior deviation of the CEV exponents; none keeps the fit."
+        0.5, OrNone(_NOT_NEGATIVE), "Prior standard deviation of the CEV exponents; none keeps the fit."
     )
-    shrink_hedge: bool = _setting(True, Switch(), "Pull the hedge ratio toward the ratio of the volatilities.")
+    shrink_hedge: bool = _setting(True, Switch(), "Shrink the hedge ratio toward the ratio of the volatilities.")
     shrink_speeds: bool = _setting(True, Switch(), "Trade only the spread, at the speed that the data support.")
     evidence: Evidence = _one_of("graded", Evidence, "How evidence of cointegration sizes the position")
     exit_z: float | None = _setting(

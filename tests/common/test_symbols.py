@@ -28,7 +28,7 @@ def test_spellings_of_one_symbol_match_and_others_do_not(written, name):
 
 
 def test_a_miss_is_offered_the_nearest_names_and_a_tie_is_refused():
-    with pytest.raises(PairsError, match=r"The table has no series 'oxi'\. Did you mean OXY\?"):
+    with pytest.raises(PairsError, match=r"The table has no symbol 'oxi'\. Did you mean OXY\?"):
         NAMES.find("oxi")
     with pytest.raises(PairsError, match=r"could be any of BRK-B, BRK\.B"):
         Symbols(["BRK-B", "BRK.B"]).get("BRK B")

@@ -69,7 +69,10 @@ class TableOptions(ReadingOptions):
     table: Annotated[str, typer.Argument(metavar="TABLE", help="A wide or long table, or a folder of price files.")]
     fx: Annotated[
         list[str] | None,
-        _flag(metavar="SYMBOL=RATE", help="Multiply a series by a number, or by a file or ticker of rates. Repeat it."),
+        _flag(
+            metavar="SYMBOL=RATE",
+            help="Multiply a symbol's prices by a number, or by a file or ticker of rates. Repeat it.",
+        ),
     ] = None
 
     def exchange_rates(self) -> dict[str, str]:
@@ -77,7 +80,7 @@ class TableOptions(ReadingOptions):
         for text in self.fx or ():
             symbol, _, rate = text.partition("=")
             if not (symbol and rate):
-                raise PairsError(f"--fx {quoted(text)} names no series. Write it as --fx FDAX=EURUSD.csv.")
+                raise PairsError(f"--fx {quoted(text)} names no symbol. Write it as --fx FDAX=EURUSD.csv.")
             rates[symbol] = rate
         return rates
 

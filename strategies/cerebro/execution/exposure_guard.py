@@ -53,7 +53,7 @@ class ExposureGuard:
         part = largest_part(lambda part: gross([part * shares for shares in wanted]) <= limit)
         book.event_log.report(
             "exposure_limit",
-            f"The orders would have taken the broker's gross exposure to {gross(wanted):,.0f}, past the cap of "
+            f"The orders would have taken the broker's gross exposure to {gross(wanted):,.0f}, past its limit of "
             f"{cap:,.0f}, so the position was cut to {part:.0%}. Shares that are not this strategy's count too.",
         )
         cut = self._in_lots([part * shares for shares in wanted])

@@ -204,7 +204,7 @@ class Reconciler:
                 feed,
                 "position_found",
                 f"The broker already holds {found:+g} {self._name(feed)} that holding= does not name. It is left "
-                "alone, and counts toward the cap; if it is this strategy's, restart with holding=.",
+                "alone, and counts as leverage; if it is this strategy's, restart with holding=.",
             )
         self.unowned[feed] = found
 

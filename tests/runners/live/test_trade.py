@@ -403,7 +403,7 @@ def test_the_keys_reach_no_file_and_no_message(pair, monkeypatch, tmp_path, secr
     ("flags", "message"),
     [
         (["--cash", 5000], "reads the cash from the broker"),
-        (["--neighbours", 2], "are for a table"),
+        (["--neighbours", 2], "are for a universe"),
         (["--pairs", "A/B"], "takes one table"),
         (["--multiplier", 50], "has no futures"),
     ],

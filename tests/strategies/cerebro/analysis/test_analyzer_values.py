@@ -234,6 +234,11 @@ def test_deposits_are_told_from_profits_on_bars_with_fills_and_large_moves(multi
     assert all(f"{flow:+,.2f}" in event.message for flow, event in zip(deposits.values(), events, strict=True))
 
 
+def test_a_deposit_is_no_loss_of_an_open_trade():
+    analyzer = analysed(MarginBroker(settings=SETTINGS.replace(rate=0.0)), deposits={4: 20_000}).analyzers.pair
+    assert analyzer.round_trips["pnl"].sum() == pytest.approx(CASH * analyzer.get_analysis()["total_return"])
+
+
 def test_a_small_flow_is_a_dividend_unless_the_broker_counts_it():
     kept = books(None, rate=0, borrow=0, deposits={2: 350})
     guessed, counted = (analysed(paper(kind, 1), deposits={2: 350}).analyzers.pair for kind in (Uncounted, PaperBroker))
