@@ -98,7 +98,9 @@ def _rows(by_ticker: list[SeriesLayout], codes: NDArray[np.intp], dates: Stamps,
         filled = known.groupby(rows["ticker"]).ffill().groupby(rows["ticker"]).bfill()
         rows["code"] = filled.where(rows["ticker"] >= 0, known).fillna(-1).astype(int)
     # A firm's identifier, such as GVKEY, is shared by its classes of shares, which trade side by side.
-    named = rows[rows["ticker"] >= 0].dropna().drop_duplicates()
+    named = rows[rows["ticker"] >= 0]
+    by_code = named.groupby("code")["ticker"]
+    named = named[by_code.transform("min") < by_code.transform("max")].dropna().drop_duplicates()
     shared = rows["code"].isin(named.loc[named.duplicated(["code", "date"]), "code"]) | (rows["code"] < 0)
     rows["security"] = rows["code"].astype(np.int64) * (len(by_ticker) + 1) + (rows["ticker"] + 1) * shared
     return rows

@@ -32,6 +32,7 @@ _STARTS = "start starting begin beg from since added add in entry entered join j
 _ENDS = "end ending thru through to until till removed remove removal out exit left last deleted deletion mbrend"
 _FILLER = re.compile(r"^(date|effective|valid|index|member(ship)?)+|(date|dt|day|on|at)$")
 _OPEN_END = re.compile(r"(?i)present|current|now|today|open|active|[.e]|(31\W?12\W?|12\W?31\W?)?9999.*")
+_REMARK = re.compile(r"^\W+$|: |^(\S+ ){3}")  # a footer, in the place of a symbol
 _ROWS_SEARCHED = 50
 _FORM = "it needs columns headed symbol, start and end, with a row for each spell. Leave an end empty if it has none."
 
@@ -129,6 +130,8 @@ def _read(tables: list[PlainTable]) -> MemberList:
         wanted = (columns.ticker, columns.identifier, columns.start, columns.end)
         ticker, identifier, start, end = ("" if k is None else printable("".join(row[k : k + 1])) for k in wanted)
         identifier = "" if BLANK.fullmatch(identifier) else identifier
+        if not (identifier or start or end) and _REMARK.search(ticker):
+            continue
         if not (ticker or identifier):
             raise PairsError(f"row {number} has no symbol. Give it one, or delete the row.")
         numbers.append(number)

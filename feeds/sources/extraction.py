@@ -162,7 +162,9 @@ class Extractor:
         rows = positions(self.sheet, slice(None) if listing.rows is None else listing.rows)
         written = self._moments[listing.date].written
         rows = rows[~np.isnan(returns[rows]) & ~np.isnat(written[rows])]
-        rows = rows[self.reading.covers(written[rows]) & are_final(written[rows], np.unique(priced))]
+        if not len(rows):
+            return ()
+        rows = rows[self.reading.covers(written[rows]) & are_final(written[rows], np.sort(priced))]
         stated = dict(sorted(zip(map(pd.Timestamp, written[rows]), returns[rows].tolist(), strict=True)))
         if wrong := [
             f"the delisting return of {day_text(day)} is {own:g}"

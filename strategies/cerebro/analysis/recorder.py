@@ -12,6 +12,8 @@ import pandas as pd
 from ....errors import PairsError
 from ....feeds.array_feed import fx_rates_now
 from ....feeds.frequency import periods_per_year
+from ....feeds.listings.delistings import delistings_beside, payouts
+from ....feeds.records import Delisting
 from ....types import Floats
 from ...accounting.account import COST_KINDS, Account, moves_of, total_return_prices
 from ...accounting.actions import net_of_tax
@@ -109,6 +111,7 @@ class Recorder(bt.Analyzer):
         row += [reader.close for reader in readers] + [reader.joined for reader in readers]
         legs = zip(readers, source._leg_terms, strict=True)
         row += [rates.close if terms.futures and (rates := fx_rates_now(own.feed)) else 1.0 for own, terms in legs]
+        row += [reader.stamp for reader in readers]
         period, when = self._now()
         if period > self._period:
             self._period = period
@@ -136,8 +139,8 @@ class Recorder(bt.Analyzer):
         if not self._dates:
             return
         dates, legs = pd.DatetimeIndex(self._dates, name="date"), len(self.names)
-        columns = np.cumsum([1, 1, len(COST_KINDS), legs, legs, legs])
-        values, units, totals, shares, marks, self.closes, fx_rates = np.split(
+        columns = np.cumsum([1, 1, len(COST_KINDS), legs, legs, legs, legs])
+        values, units, totals, shares, marks, self.closes, fx_rates, stamps = np.split(
             np.reshape(self._rows, (len(dates), -1)), columns, 1
         )
         multipliers = [terms.multiplier for terms in source._leg_terms]
@@ -160,9 +163,26 @@ class Recorder(bt.Analyzer):
         self.cash_returns = Market(dates, self.closes[:, None]).cash_returns(source.settings)
         futures = np.array([terms.futures for terms in source._leg_terms])
         self._held_prices = total_return_prices(self.closes, futures, moves_of(fx_rates), self.cash_returns)
+        for leg, reader in enumerate(source._readers):
+            priced = (
+                dates[np.append(True, stamps[1:, leg] > stamps[:-1, leg]) & (self.closes[:, leg] > 0)]
+                if reader.close
+                else dates
+            )
+            for each in delistings_beside(reader.name, priced.to_numpy(), dates.to_numpy(), reader.delistings):
+                paid = payouts(np.array([each.own_return]), futures[[leg]], source.settings.delisting_return)
+                _book_delisting(self._held_prices[:, leg], dates, each, paid[0])
         if tax := source.settings.dividend_tax:
             yields = pd.DataFrame([reader.yields for reader in source._readers], dtype=float).T.reindex(dates)
             self._held_prices = net_of_tax(self._held_prices, yields.fillna(0.0).to_numpy(), tax)
+
+
+def _book_delisting(prices: Floats, dates: pd.DatetimeIndex, delisting: Delisting, paid: float) -> None:
+    """Buy and hold takes what it pays, and puts that into the new listing if there is one."""
+    if delisting.relisted is not None:
+        back = dates.get_loc(delisting.relisted)
+        prices[back:] *= prices[back - 1] / prices[back]
+    prices[dates.get_loc(delisting.date) :] *= paid
 
 
 def _is_value(value: float | None, broker: Any) -> bool:

@@ -27,7 +27,9 @@ WRITERS = {
     "bare.txt": lambda path: SPELLS.to_csv(path, index=False, header=False, sep="\t"),
     "german.csv": lambda path: SPELLS.to_csv(path, index=False, sep=";", date_format="%d.%m.%Y", encoding="utf-16"),
     "packed.csv": lambda path: SPELLS.to_csv(path, index=False, date_format="%Y%m%d", na_rep="99991231"),
-    "words.csv": lambda path: path.write_text("Index members\n\n" + SPELLS.to_csv(index=False, na_rep="Present")),
+    "words.csv": lambda path: path.write_text(
+        "Index members\n\n" + SPELLS.to_csv(index=False, na_rep="Present") + "Source: a vendor"
+    ),
     "a.json": lambda path: SPELLS.to_json(path, orient="records", date_format="iso"),
     "a.parquet": SPELLS.to_parquet,
     "a.feather": SPELLS.to_feather,

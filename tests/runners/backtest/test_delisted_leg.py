@@ -5,7 +5,7 @@ import pytest
 
 from optimal_pairs.feeds import ArrayFeed, PairsError, as_pair, load_pair, read_prices
 from optimal_pairs.runners import signal, study, sweep, walk_forward
-from optimal_pairs.strategies import MarginBroker, OptimalPairsStrategy, PairAnalyzer, Settings
+from optimal_pairs.strategies import BuyAndHoldAnalyzer, MarginBroker, OptimalPairsStrategy, PairAnalyzer, Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::optimal_pairs.errors.PairsWarning")
 
@@ -86,7 +86,9 @@ def test_in_cerebro_both_legs_are_closed_once_it_counts_as_delisted(absent, stat
         cerebro.adddata(ArrayFeed(dataname=frame), name=name)
     cerebro.addstrategy(OptimalPairsStrategy, settings=FREE, delisting_return=-0.3)
     cerebro.addanalyzer(PairAnalyzer)
-    account = cerebro.run()[0].analyzers[0].account
+    cerebro.addanalyzer(BuyAndHoldAnalyzer)
+    analyzers = cerebro.run()[0].analyzers
+    account = analyzers[0].account
     values, closed = pd.Series(account.values, account.dates), 120 if stated else 184
     first, second = account.shares[19, 0]
     gain = first * absent["A"].iloc[119] * (stated or -0.3) + second * (
@@ -94,3 +96,6 @@ def test_in_cerebro_both_legs_are_closed_once_it_counts_as_delisted(absent, stat
     )
     np.testing.assert_allclose(values[dates[closed] : dates[325]], values[dates[119]] + gain)
     assert account.shares[-1].all()
+    a, b = absent["A"].to_numpy(), absent["B"].to_numpy()
+    held = (a[119] / a[100] * (1 + (stated or -0.3)) * a[-1] / a[190] + b[-1] / b[100]) / 2
+    assert analyzers[1].get_analysis()["buy_and_hold"]["total_return"] == pytest.approx(held - 1)
