@@ -1,12 +1,9 @@
-"""The netted account of docs/results: on real prices, on simulated markets, and at ten times the size.
+"""The netted account of docs/results: on real prices and on simulated markets.
 
-Give any of `real`, `simulated` and `size`; by default, all three.
+Give `real` or `simulated`; by default, both.
 """
 
-import resource
-import subprocess
 import sys
-import time
 
 import numpy as np
 import pandas as pd
@@ -102,26 +99,6 @@ def simulated() -> None:
     print_table(["Market", *header], rows)
 
 
-def size() -> None:
-    """Each size has a process of its own, so that its peak memory is its own."""
-    rows = []
-    for series in (141, 1410):
-        printed = subprocess.run([sys.executable, __file__, str(series)], capture_output=True, text=True, check=True)
-        rows.append([series, *map(float, printed.stdout.split())])
-    rows.append(["Ratio", *(f"{large / small:.1f}" for small, large in zip(rows[0][1:], rows[1][1:], strict=True))])
-    print_table(["Series", "Pairs", "Processor seconds", "Peak MB"], rows)
-
-
-def one_size(series: int) -> None:
-    run(market(30, 600, 0)).summary()  # loads the compiled loops
-    closes, started = market(series, 3680, 0, planted=0.4), time.process_time()
-    pairs = len(run(closes).summary()["pairs"])
-    print(pairs, round(time.process_time() - started, 1), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["real", "simulated", "size"]:
-        if part.isdigit():
-            one_size(int(part))
-        else:
-            {"real": real, "simulated": simulated, "size": size}[part]()
+    for part in sys.argv[1:] or ["real", "simulated"]:
+        {"real": real, "simulated": simulated}[part]()
