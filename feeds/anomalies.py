@@ -70,7 +70,7 @@ def find_absences(leg: Leg) -> list[Anomaly]:
     found = []
     for bar in long_absences(leg.dates).tolist():
         text = (
-            f"it has no price between {leg.at(bar - 1)} and {leg.at(bar)}. A series that is gone so long while others "
+            f"it has no price between {leg.at(bar - 1)} and {leg.at(bar)}. A symbol that is gone so long while others "
             "trade was delisted: it comes back as a new listing, and that move is not booked. If it traded meanwhile, "
             "add the missing prices."
         )

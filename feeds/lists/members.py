@@ -85,7 +85,7 @@ class Membership:
                     spans.setdefault(absent.setdefault(symbol_key(name), name), []).append((spell.start, spell.end))
         if sum(bool(spans[name]) for name in names) < 2:
             raise PairsError(
-                f"members names fewer than two of the series. It lists {listed(absent.values() or matcher.tickers, 4)}"
+                f"members names fewer than two of the symbols. It lists {listed(absent.values() or matcher.tickers, 4)}"
                 f", and the prices are of {listed(names, 4)}. Use the same symbols in both."
             )
         rows = [(column, *span) for column, own in enumerate(spans.values()) for span in _joined(own)]

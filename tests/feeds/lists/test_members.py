@@ -102,7 +102,7 @@ def test_an_identifier_outranks_the_ticker_if_it_is_of_the_same_kind():
         ("symbol,start,end\nKO,2020-01-31,\nNA,2020-01-31,soon", "'soon' in row 3 is no date"),
         ("symbol,start,end\n,2020-01-31,", "row 2 has no symbol"),
         ("symbol,start,end\nKO,01/02/2020,03/04/2021", "Write the dates as 2020-01-31"),
-        ("symbol,start,end\n10001,2020-01-31,", "fewer than two of the series. It lists 10001, and the prices are of"),
+        ("symbol,start,end\n10001,2020-01-31,", "fewer than two of the symbols. It lists 10001, and the prices are of"),
     ],
 )
 def test_a_bad_list_is_refused(text, message, tmp_path):

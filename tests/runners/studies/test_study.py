@@ -152,7 +152,7 @@ def test_failing_pairs_are_reported_and_the_rest_go_on(universe, quick, monkeypa
     table = universe.assign(FLAT=1.0, SHORT=universe["E"].tail(50), COPY=universe["F"])
     result = study(table, quick, pairs="A/B,C/D,FLAT/E,SHORT/F,COPY/F,NOPE/A")
     pd.testing.assert_frame_equal(result.pairs.loc[["A/B"]], expected)
-    causes = ["constant", "Too few bars", "same series", "no series 'NOPE'", "LinAlgError: singular"]
+    causes = ["constant", "Too few bars", "same series", "no symbol 'NOPE'", "LinAlgError: singular"]
     assert all(cause in failure for cause, failure in zip(causes, result.failures, strict=True))
 
 
@@ -178,7 +178,7 @@ def test_the_command_saves_what_it_prints(cli, universe_csv, tmp_path):
     [
         ({}, {"pairs": "A/B", "best": 2}, "not both"),
         ({}, {"pairs": "A,B"}, "'A' is not a pair"),
-        ({}, {"pairs": "A/Z"}, "no series 'Z'"),
+        ({}, {"pairs": "A/Z"}, "no symbol 'Z'"),
         ({}, {"pairs": []}, "No pair is named"),
         ({}, {"best": 0}, "best is 0"),
         ({}, {"jobs": 0}, "jobs is 0"),
