@@ -9,9 +9,11 @@ import typer
 from ...errors import PairsError
 from ...strategies.settings.fields import Settings
 from ..output.jsonable import to_json
+from ..parallel.waiting import announce
 from .options.settings import BriefSettingOptions, JobsFlag
 from .terminal import JsonFlag, note_written, say, show_presentation
 
+_SECONDS = 13.0  # of the three backtests and their reports
 _HEADINGS = {
     "simulated": "SIMULATED PRICES, where the model holds. Real pairs do not behave this well.",
     "crude": "REAL PRICES of two oils that keep together. They are monthly averages, at which nobody could trade.",
@@ -56,11 +58,12 @@ def demo(
     folders = {name: out if name == "real" else out / name for name in pairs}
     for folder in folders.values():
         check_folder(folder, FILES)
+    announce(0, alone=_SECONDS)
     results = {}
     for name, prices in pairs.items():
         try:
             used = settings.replace(**_MONTHLY) if name == "crude" else settings
-            result = walk_forward(prices, used, jobs=jobs, progress=True)
+            result = walk_forward(prices, used, jobs=jobs)
         except PairsError as mistake:
             if name != "crude":
                 raise

@@ -8,12 +8,15 @@ import typer
 
 from ...text import printable
 from ..output.jsonable import to_json
-from ..parallel.waiting import waiting
+from ..parallel.waiting import announce, waiting
 from .terminal import JsonFlag, say, show_summary
 
 
 def _prices_flag(tickers: str) -> Any:
     return typer.Option(metavar="A B", help=f"Two price files or tickers. Without it, {tickers} come from Yahoo.")
+
+
+_SECONDS = 13.0  # of the experiments and their figures
 
 
 def reproduce(
@@ -37,6 +40,7 @@ def reproduce(
     from ..paper.reproduction import FILES, FORMAT, run_experiments
 
     check_folder(out, FILES.values())
+    announce(0, alone=_SECONDS)
     summaries = {}
     pictures: dict[str, bytes] = {}
     for name, summary, figures in run_experiments(gold, bank, offline=offline):
