@@ -125,6 +125,11 @@ def test_nothing_is_ordered_on_a_date_on_which_most_have_no_price(closes):
     assert "No orders." in repr(advice)
 
 
+def test_an_account_that_is_flat_for_want_of_a_signal_is_not_told_that_it_is_too_small(closes):
+    advice = netted(closes, evidence="gate").orders()
+    assert (advice["orders"], advice["reason"]) == ([], None)
+
+
 def test_an_account_too_small_for_a_lot_is_told_what_it_takes(closes):
     result = netted(closes, lot=1000)
     least = float(result.orders(cash=1000)["reason"].split("account of ")[1].split(", ")[0].replace(",", ""))

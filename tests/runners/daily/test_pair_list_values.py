@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from optimal_pairs.runners import study
+from optimal_pairs.runners import signal, study
 from optimal_pairs.runners.daily.shared_legs import in_whole_lots, likeliest_split, pro_rata
 from optimal_pairs.strategies import Settings
 from optimal_pairs.strategies.rebalancing.signals import columns_of
@@ -91,3 +91,14 @@ def test_a_close_out_keeps_only_the_pairs_that_cannot_be_traded_and_a_flat_pair_
         wanted.orders({"A": 300, "B": -200, "cash": part * values.abs().sum() - values.sum()}) for part in (0.29, 0.31)
     )
     assert (len(closed["target_shares"]), len(open_["target_shares"])) == (0, 2)
+
+
+def test_a_list_of_one_pair_pays_for_a_late_roll_and_has_each_leg_s_terms_as_its_signal_does(chains):
+    pair, folder = chains
+    terms = {"multiplier": {"ES": 50, "NQ": 20}, "cost_bps": {"ES": 0.3, "NQ": 0.9}, "lot": 0}
+    settings = Settings(train=150, policy="adaptive", evidence="ignore", **terms)
+    held = {pair.contracts["ES"].iloc[-40]: 300, pair.contracts["NQ"].iloc[-1]: -500, "cash": 2e6}
+    listed = study(folder, settings, pairs="ES/NQ", resume=False).orders(held)
+    alone = signal(pair, settings, holdings=held)
+    assert listed["pairs"][0]["target_shares"] == pytest.approx(alone["target_shares"], rel=1e-9)
+    assert listed["expected_cost"] == pytest.approx(alone["expected_cost"], rel=1e-9)

@@ -80,6 +80,9 @@ def test_the_band_is_shown_at_the_capital_in_use_and_after_the_cap(simulate):
     assert advice["policy_weights"] == pytest.approx(today.share * target)
     assert np.array(advice["band"]) == pytest.approx(edges)
     assert all(shows(repr(advice), "band", *(f"{weight:+.3f}" for weight in edge)) for edge in edges)
+    in_money = settings.replace(gamma=Settings().gamma, risk_aversion=1e-4)
+    small, large = (signal(closes, in_money, cash=cash)["policy_weights"] for cash in (1e5, 4e5))
+    assert np.divide(small, large) == pytest.approx([4, 4])
     capped = signal(closes, settings, max_leverage=0.01)["band"]
     assert np.abs(capped).sum(axis=1) == pytest.approx([0.01 * today.share] * 2)
 
@@ -157,7 +160,7 @@ def test_a_roll_that_is_near_is_announced_unless_it_has_been_made(chains):
     assert "to be rolled" not in repr(twice)
 
 
-@pytest.mark.parametrize(("multiplier", "band"), [(None, 0.02), (3, 0.02), (None, 0.3), (None, 0.0)])
+@pytest.mark.parametrize(("multiplier", "band"), [(None, 0.02), ((3, 7), 0.02), (None, 0.3), (None, 0.0)])
 def test_the_next_trade_is_where_a_weight_drifts_to_the_edge_of_its_band(multiplier, band):
     asked = Signal(share=1.0, target1=0.5, target2=-0.4, load1=1.0, spread_band=band, hedge_band=9.0)
 

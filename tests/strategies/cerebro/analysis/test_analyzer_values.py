@@ -215,7 +215,7 @@ def paper(kind, multiplier):
 
 
 @pytest.mark.parametrize("multiplier", [1, 4])
-@pytest.mark.parametrize("deposits", [{3: 9000, 5: -6000}, {4: 520, 6: -2000}], ids=str)
+@pytest.mark.parametrize("deposits", [{1: 9000, 5: -6000}, {4: 520, 6: -2000}], ids=str)
 def test_deposits_are_told_from_profits_on_bars_with_fills_and_large_moves(multiplier, deposits):
     analyzer = analysed(paper(Uncounted, multiplier), deposits=deposits).analyzers.pair
     kept = books(None, (multiplier, multiplier), 0, 0, deposits)
@@ -285,7 +285,10 @@ def test_a_day_has_one_row_however_its_feeds_are_stamped_and_a_holiday_keeps_the
 def test_a_close_out_and_ruin_are_recorded(steady):
     settings = SETTINGS.replace(max_leverage=None, maintenance_margin=0.2, test=2, fill="close")
     run = {"grid": steady(-2.4, 2.4), "observers": [WeightsObserver]}
-    strategy = analysed(MarginBroker(settings=settings), OptimalPairsStrategy, **run)
+    strategy = analysed(MarginBroker(settings=settings.replace(slippage_bps=4)), OptimalPairsStrategy, **run)
+    assert strategy.analyzers.pair.get_analysis()["costs"] == pytest.approx(
+        strategy.broker.costs
+    )  # the first bar's too
     assert strategy.analyzers.pair.account.closeouts[0] == DATES[1]
 
     run["grid"] = steady(-12, 12)
