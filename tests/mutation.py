@@ -42,7 +42,7 @@ AREAS = {
     "rule": (
         "strategies/rebalancing/rule.py strategies/rebalancing/limits.py strategies/rebalancing/instrument.py "
         "strategies/rebalancing/terms.py",
-        "strategies/*/test_rule_values.py strategies/*/test_ledger_values.py",
+        "strategies/*/test_rule_values.py strategies/*/test_ledger_values.py strategies/*/test_net_rule_values.py",
     ),
     "band": ("strategies/rebalancing/no_trade_band.py", "strategies/*/test_band_values.py"),
     "accounts": (
@@ -62,7 +62,7 @@ AREAS = {
     "statistics": (
         "strategies/accounting/performance.py runners/evaluation/significance.py runners/evaluation/overfitting.py "
         "runners/evaluation/account_summary.py",
-        "runners/*/test_statistics_values.py runners/*/test_overfitting.py",
+        "runners/*/test_statistics_values.py runners/*/test_overfitting.py strategies/*/*/test_analyzer_values.py",
     ),
     "trades": (
         "strategies/accounting/round_trips.py strategies/accounting/fills.py",

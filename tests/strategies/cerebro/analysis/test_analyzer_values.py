@@ -1,5 +1,7 @@
 """The analyzers' figures, against books kept by hand on a few weekly bars at a high rate of interest."""
 
+import itertools
+
 import backtrader as bt
 import numpy as np
 import pandas as pd
@@ -75,17 +77,22 @@ def books(fills=None, multipliers=(1, 1), rate=RATE, borrow=BORROW, deposits=())
     return pd.DataFrame(rows, DATES, ["value", "A", "B", "traded", "fee", "interest", "gain"])
 
 
-def figures(values, periods=52, start=None):
-    values = np.array([start or values.iloc[0], *values.iloc[1:]])
+def figures(values, periods=52):
+    values = values.to_numpy()
     returns = values[1:] / values[:-1] - 1
-    excess = returns - CASH_RETURN
+    excess, falls = (
+        returns - CASH_RETURN,
+        np.array([1 - now / values[: bar + 1].max() for bar, now in enumerate(values)]),
+    )
     return {
         "total_return": values[-1] / values[0] - 1,
         "cagr": (values[-1] / values[0]) ** (periods / len(returns)) - 1,
         "volatility": returns.std(ddof=1) * periods**0.5,
         "sharpe": excess.mean() / excess.std(ddof=1) * periods**0.5,
         "sortino": excess.mean() / np.mean(excess.clip(max=0) ** 2) ** 0.5 * periods**0.5,
-        "max_drawdown": max(1 - value / values[: bar + 1].max() for bar, value in enumerate(values)),
+        "max_drawdown": falls.max(),
+        "time_under_water": np.mean(falls > 0),
+        "longest_drawdown_bars": max(len(list(run)) * is_under for is_under, run in itertools.groupby(falls > 0)),
     }
 
 
