@@ -95,7 +95,7 @@ def simulated() -> None:
         runs = np.array([figures(run(market(70, 2520, seed, **kind))) for seed in range(SEEDS)])
         gain, *others = runs.mean(axis=0)
         rows.append([name, f"{gain:+.2%}", f"{runs[:, 0].min():+.2%}", *(f"{value:.2f}" for value in others)])
-    header = ["A year", "Worst seed", "Sharpe", "Without the net band", "Distance rule", "Turnover", "Without", "Gross"]
+    header = ["CAGR", "Worst seed", "Sharpe", "Without the net band", "Distance rule", "Turnover", "Without", "Gross"]
     print_table(["Market", *header], rows)
 
 

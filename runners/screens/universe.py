@@ -11,11 +11,13 @@ import pandas as pd
 
 from ...errors import PairsError
 from ...feeds.anomalies import Leg, find_anomalies, find_changes_of_unit
+from ...feeds.frequency import is_intraday
 from ...feeds.listings.delistings import delistings_beside, longest_pause
 from ...feeds.listings.identifiers import other_names
-from ...feeds.pair import as_pair
-from ...feeds.records import Anomaly, day_text
+from ...feeds.pair import align
+from ...feeds.records import FRAME, Anomaly, Source, day_text
 from ...feeds.sources.catalog import PriceSource
+from ...feeds.sources.history import Clock, History
 from ...feeds.sources.options import Reading
 from ...feeds.table import PriceTable, read_table
 from ...feeds.traded.real_shares import for_account
@@ -199,13 +201,23 @@ def anomalies_in(
     found: list[Anomaly] = []
     unchecked = used = dict.fromkeys([*(symbol for pair in pairs for symbol in pair), *also])
     for pair in pairs[:closely]:
+        if table.closes[list(pair)].count().min() < 2:
+            continue
         with suppress(PairsError):  # a pair that a backtest would refuse is left to the second check
-            found += as_pair(table.closes[list(pair)]).warnings
+            found += align(*(_history(table.closes[symbol]) for symbol in pair)).warnings
             unchecked = {symbol: None for symbol in unchecked if symbol not in pair}
     for symbol in unchecked:
         closes = table.closes[symbol].dropna()
         found += find_anomalies(Leg(symbol, closes.index.to_numpy(), closes.to_numpy()))
     return each_once([*found, *changes_of_unit(table, used)])
+
+
+def _history(closes: pd.Series) -> History:
+    """These closes have been read once already."""
+    priced = closes.dropna()
+    dates = priced.index.to_numpy("datetime64[us]")
+    clock: Clock = "utc" if is_intraday(dates) else "date"
+    return History(Source(str(closes.name), FRAME, ""), dates, {"close": priced.to_numpy(float)}, clock)
 
 
 def changes_of_unit(table: PriceTable, symbols: Iterable[str]) -> Iterator[Anomaly]:
