@@ -120,8 +120,7 @@ def net_orders(table: PriceTable, settings: Settings, today: NettedToday, stated
     tradable, ended, is_bar = (np.asarray(each)[-1] for each in (market.tradable, market.stopped, market.is_bar))
     free = tradable & ~ended & is_bar & market.terms(settings).estimated[-1]
     now = NetPositions(np.where(ended, 0.0, held), prices, free, terms)
-    wanted, reason = _decide(rule, owned.value - owned.roll_cost, now, settings)
-    wanted = np.where(free, wanted, held)
+    wanted, reason = _decide(rule, owned.value - owned.roll_cost, now, held, settings)
 
     warnings = {}
     if not is_bar:
@@ -188,10 +187,14 @@ def why_account_closed(
     return closed and f"{closed[0].upper()}{closed[1:]}."
 
 
-def _decide(rule: NetRule, value: float, now: NetPositions, settings: Settings) -> tuple[Floats, str | None]:
+def _decide(
+    rule: NetRule, value: float, now: NetPositions, held: Floats, settings: Settings
+) -> tuple[Floats, str | None]:
+    """`held` also has the symbols that ended, which `now` no longer counts."""
     signal, risks = on_bar(rule.signals, -1), in_window(rule.risks, -1)
     closed = why_account_closed(value, now.held, now.prices, now.instruments, settings)
     wanted = rebalance_net(signal, risks, rule.limits, 0.0 if closed else value, now)
+    wanted = np.where(now.free, wanted, held)
     if closed:
         stay = counted(int(np.count_nonzero(wanted)), "position")
         return wanted, closed + f" {stay} cannot be traded today." * bool(wanted.any())

@@ -67,7 +67,7 @@ def test_one_tenor_of_many(saved):
         assert read_rates(f"{path}{choices}").tolist() == pytest.approx([0.0008, 0.0009])
     with pytest.raises(PairsError, match="#3 Mo#percent"):
         read_rates(f"{path}#3 Mo")
-    with pytest.raises(PairsError, match="no series '2 Mo'"):
+    with pytest.raises(PairsError, match="no symbol '2 Mo'"):
         read_rates(f"{path}#2 Mo")
 
 

@@ -20,7 +20,7 @@ def test_wide_long_and_folder_agree_and_nothing_is_filled(gappy, saved):
 
 def test_symbols_are_taken_in_the_order_given(gappy):
     assert load_table(gappy, symbols=["z", "X"]).closes.columns.tolist() == ["Z", "X"]
-    with pytest.raises(PairsError, match="no series 'Q'"):
+    with pytest.raises(PairsError, match="no symbol 'Q'"):
         load_table(gappy, symbols=["Q"])
 
 

@@ -213,7 +213,7 @@ def test_the_second_month_shares_the_front_contract_while_no_later_one_is_listed
 
 
 def test_a_numbered_symbol_of_no_chain_is_not_found(twins):
-    with pytest.raises(PairsError, match="no series 'X2'"):
+    with pytest.raises(PairsError, match="no symbol 'X2'"):
         read_prices(twins, "X2")
 
 

@@ -118,7 +118,7 @@ def test_the_command_saves_every_pair_and_keeps_names_as_text(cli, universe, tmp
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda table: table[["A"]], {}, "two series or more"),
+        (lambda table: table[["A"]], {}, "two symbols or more"),
         (lambda table: table.head(20), {}, "Too few bars"),
         (lambda table: table[["A"]].assign(B=table["A"]), {}, "No pair can be tested"),
         (lambda table: table, {"lags": -1}, "lags is -1"),

@@ -98,7 +98,7 @@ def test_a_screen_in_which_no_pair_ranks_still_shows_why(market, tmp_path):
     ("columns", "options", "message"),
     [
         (["S0", "S5"], {}, r"set aside: S5 \(stationary by itself\).*--keep"),
-        (["S0", "S1"], {"keep": ["S9"]}, "no series 'S9'"),
+        (["S0", "S1"], {"keep": ["S9"]}, "no symbol 'S9'"),
         (["S0", "S1"], {"keep": True}, "checks=False"),
         (["S0", "S1"], {"max_pairs": 0}, "max_pairs is 0"),
     ],
@@ -124,7 +124,7 @@ def test_blocks_that_keep_only_the_best_give_the_head_of_the_whole_ranking(marke
     pd.testing.assert_frame_equal(best.pairs, whole.pairs.head(50), rtol=1e-8)
     pd.testing.assert_frame_equal(best.skipped, whole.skipped)
     assert best.counts == whole.counts
-    assert f"{len(whole.pairs):,} pairs of 60 series" in repr(best)
+    assert f"{len(whole.pairs):,} pairs of 60 symbols" in repr(best)
     assert "the best 50 pairs" in repr(best)
     assert len(screen(market, groups=groups, max_pairs=1).pairs) == len(whole.discoveries) > 1
 
@@ -150,7 +150,7 @@ def test_the_text_fits_a_screen_however_much_is_wrong(market, cli, tmp_path):
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     splits = sum(warning["kind"] == "split" for warning in summary["warnings"])
     assert f"split {splits}" in ran.out
-    assert "80 series could not be read" in ran.out
+    assert "80 symbols could not be read" in ran.out
     assert sum("is left out" in note for note in summary["notes"]) == 80
     assert pd.read_csv(tmp_path / "out" / "series.csv", index_col=0).loc["S3", "reason"] == "jump"
 

@@ -155,7 +155,7 @@ def test_orders_count_shares_at_the_traded_close_and_leave_a_silent_series_alone
         {name: shares / 4 for name, shares in plain["target_shares"].items()}
     )
     assert plain["target_shares"]["C"] == 10
-    assert [warning["kind"] for warning in plain["warnings"]] == ["old", "no_price", "other_holdings"]
+    assert [warning["kind"] for warning in plain["warnings"]] == ["old", "no_price", "other_holdings", "jump"]
 
 
 def test_the_command_writes_the_report_and_today_s_orders(cli, universe, tmp_path):

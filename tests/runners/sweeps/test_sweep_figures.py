@@ -74,7 +74,7 @@ def test_the_deflated_sharpe_ratio(result, excess):
         (luck * WEEKS**0.5, deflated), rel=1e-6
     )
     assert summary["found"] == (deflated >= 0.95)
-    assert shows(repr(summary), "luck", f"{luck * WEEKS**0.5:.2f}")
+    assert shows(repr(summary), "without skill", f"{luck * WEEKS**0.5:.2f}")
     assert shows(repr(summary), "Deflated", f"{deflated:.2f}")
 
 
