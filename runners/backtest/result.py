@@ -117,7 +117,9 @@ class WalkForwardResult(BacktestRecord, ShownAsSummary):
         from ..output.folder import csv_bytes, png_bytes, write_folder
         from .page import backtest_page
 
-        tables = map(csv_bytes, (self.equity, self.windows, self.trades, self.round_trips, self.states))
+        tables = map(
+            csv_bytes, (self.equity, self.windows, self.trades, self.round_trips.set_index("symbol"), self.states)
+        )
         contents = (*tables, png_bytes(self.plot()), backtest_page(self, self.summary()).encode())
         write_folder(folder, dict(zip(FILES, contents, strict=True)), self.summary())
 

@@ -135,7 +135,15 @@ class StudyResult(StudyRecord, ShownAsSummary):
         from ..output.folder import csv_bytes, png_bytes, write_folder
         from .page import study_page
 
-        tables = (self.equity, self.pairs, self.windows, self.weights, self.series, self.round_trips, self.states)
+        tables = (
+            self.equity,
+            self.pairs,
+            self.windows,
+            self.weights,
+            self.series,
+            self.round_trips.set_index("symbol"),
+            self.states,
+        )
         files = {name: csv_bytes(table) for name, table in zip(FILES, tables, strict=False) if table is not None}
         files |= {"chart.png": png_bytes(self.plot()), "report.html": study_page(self, self.summary()).encode()}
         write_folder(folder, files, self.summary())
