@@ -16,6 +16,7 @@ Json = dict[str, Any]
 _SHORTEST_CLOSURE = pd.Timedelta(hours=2)
 # Plotly slows with each, and more than these are too narrow to matter.
 _MOST_CLOSURES = 70
+_MOST_FOR_FINE_TICKS = 100
 _HOVER = {"number": ",.4~g", "money": ",.0f", "percent": ",.2%"}
 _TICKS = {"number": "", "money": ",~r", "percent": ",~%"}
 _STYLES: dict[str, Json] = {
@@ -53,6 +54,8 @@ def _layout(chart: Chart) -> Json:
         yaxis |= {"type": "category", "dtick": 1, "showgrid": False, "tickfont": {"size": 11}}
     if chart.log:
         yaxis |= {"nticks": 4, "exponentformat": "power"}  # with more, it labels 1 to 9 in each decade
+        if chart.unit == "money" and _ratio_of_extremes(chart) < _MOST_FOR_FINE_TICKS:
+            yaxis["dtick"] = "D2"  # 1, 2 and 5, where it would label every digit, and the labels would touch
     if chart.y_range:
         yaxis["range"] = list(chart.y_range)
     dashed = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"color": GREY, "width": 1, "dash": "dot"}}
@@ -69,6 +72,11 @@ def _layout(chart: Chart) -> Json:
         "yaxis2": {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
         "shapes": [{**dashed, "y0": level, "y1": level} for level in chart.levels],
     }
+
+
+def _ratio_of_extremes(chart: Chart) -> float:
+    values = pd.concat([mark.values for mark in chart.marks if isinstance(mark, Line)])
+    return float(values.max() / values.min())
 
 
 def _closures(chart: Chart) -> list[Json]:

@@ -41,7 +41,7 @@ def sweep_page(record: SweepRecord, summary: PrintableSummary) -> str:
         rerun_section(summary, rerun_advice("sweep", record.prices.closes.index), *more),
     ]
     figures, chart = pair_opening(best, best.summary())
-    opening = Opening(figures, replace(chart, title=f"{chart.title}: the best trial, chosen with hindsight"))
+    opening = Opening(figures, replace(chart, title=f"{chart.title}: the best trial in hindsight, on all its bars"))
     return render("Sweep", head, sections, opening, alarm=best.ruined)
 
 

@@ -26,7 +26,7 @@ class SweepSummary(PrintableSummary):
         facts = [
             (
                 "Deflated Sharpe ratio",
-                f"{figure(self['deflated_sharpe'], '.2f')}; under {CONFIDENCE}, it is not significant",
+                f"{figure(self['deflated_sharpe'], '.2f')}; significance needs {CONFIDENCE}",
             ),
             ("Expected max Sharpe without skill", figure(self["luck_sharpe"], ".2f")),
             ("Probability of overfitting", figure(self["overfitting_probability"], ".0%")),
