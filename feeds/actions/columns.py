@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ...text import folded
 from ...types import Floats
+from ..parsing.column_names import cuts_of
 from ..parsing.numbers import DecimalSign, read_numbers
 from ..parsing.sheet import Cells, Sheet, distinct, trimmed
 
@@ -17,7 +18,6 @@ _HEADINGS = re.compile(
     r"|(?P<splits>(stock)?splits?(coefficient|factor|ratio)?)"
 )
 _ASIDE = re.compile(r"^\d\. |\(.*?\)$|[\W_]")
-_JOINT = re.compile(r"[\s._,:|/-]+")
 _RATIO = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|-?for-?) ?(\d+(?:\.\d+)?)")
 
 
@@ -42,11 +42,7 @@ def _kinds(headings: tuple[str, ...]) -> Iterator[tuple[str, tuple[str, ...]]]:
         if kind := _kind(text):
             yield kind, headings
         elif re.search("(?i)div|split", text):
-            for joint in _JOINT.finditer(text):
-                sides = text[: joint.start()], text[joint.end() :]
-                yield from (
-                    (kind, (name,)) for own, name in (sides, sides[::-1]) if (kind := _kind(own)) and name.isupper()
-                )
+            yield from ((kind, (name,)) for own, name in cuts_of(text) if (kind := _kind(own)) and name.isupper())
 
 
 def _kind(heading: str) -> str | None:

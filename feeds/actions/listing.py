@@ -13,7 +13,7 @@ from ..records import day_text
 from .basis import Factors, Listed, factors_of
 
 ACTION_FIELDS = tuple(f"action_{name}" for name in Factors._fields)
-UNUSED = "not used. With corporate_actions, the account holds real shares, which are split and paid dividends"
+_UNUSED = "not used. With corporate_actions, the account holds real shares, which are split and paid dividends"
 
 
 class Finding(NamedTuple):
@@ -32,7 +32,12 @@ class ListedActions(NamedTuple):
 
 def unused_note(headings: Iterable[str]) -> str:
     names = [quoted(text) for text in headings]
-    return f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} {UNUSED}"
+    return f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} {_UNUSED}"
+
+
+def without_unused(notes: Iterable[str]) -> list[str]:
+    """All but those that `unused_note` made."""
+    return [note for note in notes if not note.endswith(_UNUSED)]
 
 
 def action_fields(cells: Listed, dates: Stamps, raw: bool) -> tuple[dict[str, Floats], Finding]:

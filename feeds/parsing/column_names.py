@@ -137,12 +137,16 @@ def looks_like_ticker(heading: str) -> bool:
     return re.fullmatch(r"[A-Z]{1,5}([.-][A-Z]{1,2})?", heading) is not None
 
 
+def cuts_of(heading: str) -> list[tuple[str, str]]:
+    """Each way to cut a heading in two at a separator, with either part first."""
+    cuts = [(heading[: gap.start()], heading[gap.end() :]) for gap in re.finditer(r"[\s._,:|/-]+", heading)]
+    return [*cuts, *(cut[::-1] for cut in cuts)]
+
+
 def split_heading(heading: str) -> tuple[str, str]:
     """The field and the symbol of a heading that joins them: GDX.Close, Adj Close_GDX, ('Close', 'GDX')."""
     text = re.sub(r"""[()'"]""", "", heading[:200])
-    cuts = [(text[: gap.start()], text[gap.end() :]) for gap in re.finditer(r"[\s._,:|/-]+", text)]
-    readings = [*cuts, *(cut[::-1] for cut in cuts)]
-    known = [(field, name) for field, name in readings if name and role(field).field in BAR_FIELDS]
+    known = [(field, name) for field, name in cuts_of(text) if name and role(field).field in BAR_FIELDS]
     known = [(field, name) for field, name in known if not _NOT_A_SYMBOL.match(name)]
     # The most words go to the field, so that GDX Adj Close is not the close of "GDX Adj".
     return max(known, key=lambda cut: len(_ASIDE.sub("", cut[0].lower()).strip("_ ")), default=("", ""))

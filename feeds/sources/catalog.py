@@ -15,7 +15,7 @@ import pandas as pd
 from ...errors import PairsError, blaming
 from ...symbols import Symbols
 from ...text import listed, printable, quoted
-from ..actions.listing import UNUSED
+from ..actions.listing import without_unused
 from ..listings.identifiers import listings_of, other_names
 from ..parsing.charsets import as_utf8
 from ..parsing.delimited import sheet_from_text
@@ -220,7 +220,7 @@ def _from_yahoo(ticker: str, reading: Reading) -> Catalog:
         quotes = download(ticker, until=reading.last)
         source = Source(ticker, "Yahoo Finance", "", reading.flags)
         history = _from_sheets(lambda: [sheet_from_frame(quotes.bars)], source, ticker, reading).read()
-        notes = (note for note in history.notes if not note.endswith(UNUSED))  # nobody asked for those columns
+        notes = without_unused(history.notes)  # nobody asked for those columns
         return replace(history, currency=quotes.currency, notes=(*quotes.notes, *notes))
 
     return Catalog(ticker, {ticker: read})

@@ -13,14 +13,14 @@ from ...errors import PairsError
 from ...text import counted, listed
 from ...types import Floats
 from ..actions.basis import Factors
-from ..actions.listing import UNUSED, ListedActions
+from ..actions.listing import ListedActions, without_unused
 from ..anomalies import Leg, find_anomalies
 from ..pair import PricePair
 from ..records import Anomaly, day_text
 from ..sources.history import History
 from ..sources.options import RollRule
 from ..table import PriceTable
-from .rerolling import Prices, rolled_by
+from .rerolling import Prices, chain_names, rolled_by
 
 # Smaller gaps between an adjusted close and the listed actions are rounding, or another formula for one dividend.
 _LEAST_GAP, _LEAST_GAP_ON_AN_EX_DATE = 2e-4, 2e-3
@@ -76,7 +76,7 @@ def _real_frames(prices: PricePair | PriceTable) -> tuple[dict[str, pd.DataFrame
     """A frame for each array of `RealShares`, and the notes."""
     closes, actions = prices.closes, prices.actions or {}
     quotes = closes if prices.quotes is None else prices.quotes
-    chains = () if prices.contracts is None else set(closes.columns[(prices.contracts != "").any()])
+    chains = set(chain_names(prices))
     shares = [name for name in closes if name not in chains]
     if all(name not in actions and closes[name].equals(quotes[name]) for name in shares):
         raise PairsError(
@@ -92,9 +92,8 @@ def _real_frames(prices: PricePair | PriceTable) -> tuple[dict[str, pd.DataFrame
         for note in own.notes:
             concerned.setdefault(note, []).append(name)
     frames = (pd.DataFrame(each, closes.index, closes.columns) for each in fields)
-    kept = (note for note in prices.notes if not note.endswith(UNUSED))
     added = (f"{listed(names, 3)}: {note}" for note, names in concerned.items())
-    return dict(zip(RealShares._fields, frames, strict=False)), (*kept, *added)
+    return dict(zip(RealShares._fields, frames, strict=False)), (*without_unused(prices.notes), *added)
 
 
 def as_traded(history: History) -> tuple[pd.DataFrame, History]:
@@ -107,7 +106,7 @@ def as_traded(history: History) -> tuple[pd.DataFrame, History]:
         frame["volume"] *= own.volume_factor
     splits, yields = (np.append(1.0, each[1:] / each[:-1]) for each in (own.split_factor, own.dividend_factor))
     actions = {"split": splits, "dividend": own.as_traded * (yields - 1), "adjusted": own.total_return}
-    notes = (*(note for note in history.notes if not note.endswith(UNUSED)), *own.notes)
+    notes = (*without_unused(history.notes), *own.notes)
     total = history.scaled(*[own.total_return / closes] * 2)
     return frame.assign(close=own.as_traded, **actions), replace(total, notes=notes)
 

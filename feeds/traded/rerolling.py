@@ -33,11 +33,16 @@ def rolled_by(prices: Prices, roll: RollRule) -> Prices:
     return again
 
 
+def chain_names(prices: PricePair | PriceTable) -> list[str]:
+    """The symbols that are chains of futures."""
+    return [] if prices.contracts is None else list(prices.contracts.columns[(prices.contracts != "").any()])
+
+
 def with_months_named(table: PriceTable, symbols: Iterable[str]) -> PriceTable:
     """The table, and those of `symbols` that number a month of one of its chains, as CL2 does."""
     if table.contracts is None or table._load_again is None:
         return table
-    known, chains = Symbols(table.closes), Symbols(table.contracts.columns[(table.contracts != "").any()])
+    known, chains = Symbols(table.closes), Symbols(chain_names(table))
     numbered = {symbol: numbered_month(symbol) for symbol in symbols if not known.candidates(symbol)}
     months = [symbol for symbol, own in numbered.items() if own and chains.candidates(own[0])]
     return table._load_again(symbols=[*table.closes, *months]) if months else table

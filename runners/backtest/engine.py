@@ -31,11 +31,13 @@ def trade_in_backtrader(prices: PricePair, signals: Floats, settings: Settings) 
     """`signals` has a row for each of the last bars of `prices`."""
     first, estimated = len(prices) - len(signals), settings.slippage_model == "liquidity"
     pair = prices[first:]
+    market = Market.of(pair)
     cerebro = bt.Cerebro(stdstats=False)
-    cerebro.broker = MarginBroker(settings=settings.replace(fill=Market.of(pair).resolve(settings.fill)))
+    cerebro.broker = MarginBroker(settings=settings.replace(fill=market.resolve(settings.fill)))
     for leg, name in enumerate(pair.names):
         # The bars are aligned already. As ticks they pair up by their exact stamps, whatever their spacing.
-        feed = ArrayFeed(dataname=_bars(pair, leg, estimated), timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
+        bars = _bars(pair, market, leg, estimated)
+        feed = ArrayFeed(dataname=bars, timeframe=bt.TimeFrame.Ticks)  # type: ignore[call-arg]
         cerebro.adddata(feed, name=name)
     earlier = bars_of(prices[:first], prices.names) if estimated and first else ()
     cerebro.addstrategy(OptimalPairsStrategy, grid=Replay(signals, earlier, prices.close_outs))
@@ -46,21 +48,20 @@ def trade_in_backtrader(prices: PricePair, signals: Floats, settings: Settings) 
     return Books(record.account, record.trades, record.events)
 
 
-def _as_traded(pair: PricePair) -> dict[str, pd.DataFrame | None]:
-    market = Market.of(pair)
+def _as_traded(pair: PricePair, market: Market) -> dict[str, pd.DataFrame | None]:
     splits, dividends = (pd.DataFrame(each, pair.closes.index) for each in (market.splits, market.dividends))
     opens = None if pair.opens is None else pair.quotes * (pair.opens / pair.closes)
     return {"close": pair.quotes, "open": opens, "adjusted": pair.closes, "split": splits, "dividend": dividends}
 
 
-def _bars(pair: PricePair, leg: int, with_volume: bool) -> pd.DataFrame:
+def _bars(pair: PricePair, market: Market, leg: int, with_volume: bool) -> pd.DataFrame:
     columns = {"close": pair.closes, "open": pair.opens, "halted": pair.halted}
     if with_volume:
         columns |= {"volume": pair.volumes, "quote": pair.quotes}
     if pair.contracts is not None and pair.contracts.iloc[0, leg]:
         columns |= {"contract": pair.contracts, "quote": pair.quotes}
     elif pair.split_factors is not None:
-        columns |= _as_traded(pair)
+        columns |= _as_traded(pair, market)
     if pair.fx_rates is not None:
         columns |= {FX_RATE: pair.fx_rates, PREVIOUS_FX_RATE: pair.previous_fx_rates}
     known = {name: each.iloc[:, leg] for name, each in columns.items() if each is not None}

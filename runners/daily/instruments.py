@@ -12,6 +12,7 @@ from ...feeds.parsing.times.contract_names import read_contract_name
 from ...feeds.records import Roll, next_roll
 from ...feeds.sources.chain import before_rolls
 from ...feeds.table import PriceTable
+from ...feeds.traded.rerolling import chain_names
 from ...strategies.rebalancing.terms import term_sheet
 from ...strategies.settings.fields import Settings
 
@@ -56,7 +57,7 @@ def instruments_of(prices: PricePair | PriceTable, settings: Settings, sides: Se
     """
     names, today = tuple(prices.closes), prices.closes.index[-1].date()
     quotes = (prices.closes if prices.quotes is None else prices.quotes).ffill().iloc[-1].fillna(1.0).tolist()
-    chains = set() if prices.contracts is None else set(prices.contracts.columns[(prices.contracts != "").any()])
+    chains = set(chain_names(prices))
     sheet, legs = term_sheet(settings, names), []
     sides = (0, 1) if isinstance(prices, PricePair) else sides or [0] * len(names)
     for name, price, side in zip(names, quotes, sides, strict=True):
